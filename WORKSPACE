@@ -1,0 +1,5 @@
+workspace(name = "unitheap")
+
+load("//third_party:repositories.bzl", "unitheap_offline_repositories")
+
+unitheap_offline_repositories()
