@@ -1,0 +1,148 @@
+// A position in a CBS, and the searches that move it.
+
+#ifndef UNITHEAP_FREELIST_LAND_CBS_CURSOR_H_
+#define UNITHEAP_FREELIST_LAND_CBS_CURSOR_H_
+
+#include <cstddef>
+#include <cstdint>
+
+#include "freelist/land/cbs.h"
+#include "freelist/land/cbs_node.h"
+
+namespace unitheap {
+
+// The path from the root to one range. Nodes have no links upward or sideways,
+// so this is the only way back up. The tree must not be empty.
+//
+// A search takes a predicate, which it asks of branches and of entries. It must
+// hold for a branch if it holds for any entry under it.
+template <CbsForm kForm>
+struct CbsCursor {
+  using Branch = CbsBranch<kForm>;
+  using Leaf = CbsNode<CbsEntry>;
+  using Inner = CbsNode<Branch>;
+
+  // A tree this tall would have more nodes than an address space can hold.
+  static constexpr size_t kMaxHeight = 24;
+
+  template <typename Node>
+  struct Step {
+    Node* node;
+    size_t slot;
+
+    auto& item() const { return node->items[slot]; }
+
+    // Moves on from `slot` to an item that is wanted. A slot beyond either end
+    // of the node is, being unsigned, at least its count.
+    template <From kFrom, typename Predicate>
+    bool Scan(Predicate wanted) {
+      for (size_t i = slot; i < node->count; i += kStride<kFrom>) {
+        if (wanted(node->items[i])) {
+          slot = i;
+          return true;
+        }
+      }
+      return false;
+    }
+
+    template <From kFrom>
+    void Enter(void* child) {
+      node = static_cast<Node*>(child);
+      slot = kFrom == From::kLow ? 0 : node->count - 1;
+    }
+  };
+
+  template <From kFrom>
+  static constexpr size_t kStride = kFrom == From::kLow ? 1 : SIZE_MAX;
+
+  Range range() const { return leaf.item().range(); }
+
+  // Goes to the first range whose limit is at least `key`, or else the last.
+  void Seek(const internal::CbsRoot& root, uintptr_t key) {
+    void* node = root.node;
+    height = root.height;
+    for (size_t level = height; level-- > 0;) {
+      Inner* inner = static_cast<Inner*>(node);
+      above[level] = {inner, inner->Seek(key)};
+      node = above[level].item().child;
+    }
+    leaf.node = static_cast<Leaf*>(node);
+    leaf.slot = leaf.node->Seek(key);
+  }
+
+  // Goes to the first range from one end that is wanted, if there is one. The
+  // predicate must be exact: true of a branch only if true of an entry below.
+  template <From kFrom, typename Predicate>
+  bool Descend(const internal::CbsRoot& root, Predicate wanted) {
+    void* node = root.node;
+    height = root.height;
+    for (size_t level = height; level-- > 0;) {
+      above[level].template Enter<kFrom>(node);
+      if (!above[level].template Scan<kFrom>(wanted)) return false;
+      node = above[level].item().child;
+    }
+    leaf.template Enter<kFrom>(node);
+    return leaf.template Scan<kFrom>(wanted);
+  }
+
+  // Goes to the next range, away from the end `kFrom`, that is wanted. If there
+  // is none, it returns false and the cursor is spent.
+  template <From kFrom, typename Predicate>
+  bool Advance(Predicate wanted) {
+    leaf.slot += kStride<kFrom>;
+    while (!leaf.template Scan<kFrom>(wanted)) {
+      if (!AdvanceLeaf<kFrom>(wanted)) return false;
+    }
+    return true;
+  }
+
+  // The range after this one, or an empty range.
+  Range PeekNext() const {
+    if (leaf.slot + 1 < leaf.node->count) {
+      return leaf.node->items[leaf.slot + 1].range();
+    }
+    for (size_t level = 0; level < height; ++level) {
+      const auto [inner, slot] = above[level];
+      if (slot + 1 == inner->count) continue;
+      void* node = inner->items[slot + 1].child;
+      while (level-- > 0) node = static_cast<Inner*>(node)->items[0].child;
+      return static_cast<Leaf*>(node)->items[0].range();
+    }
+    return Range{};
+  }
+
+  // Enters the next leaf whose branches are all wanted.
+  template <From kFrom, typename Predicate>
+  bool AdvanceLeaf(Predicate wanted) {
+    if (height == 0) return false;
+    size_t level = 0;
+    above[0].slot += kStride<kFrom>;
+    for (;;) {
+      if (!above[level].template Scan<kFrom>(wanted)) {
+        if (++level == height) return false;
+        above[level].slot += kStride<kFrom>;
+      } else if (level > 0) {
+        above[level - 1].template Enter<kFrom>(above[level].item().child);
+        --level;
+      } else {
+        leaf.template Enter<kFrom>(above[0].item().child);
+        return true;
+      }
+    }
+  }
+
+  Step<Leaf> leaf;
+  size_t height;
+  Step<Inner> above[kMaxHeight];  // above[0] is the leaf's parent.
+};
+
+// Predicates for a cursor.
+inline constexpr auto kAnyItem = [](const auto&) { return true; };
+
+inline auto AtLeast(Bytes size) {
+  return [size](const auto& item) { return item.size >= size.value(); };
+}
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_FREELIST_LAND_CBS_CURSOR_H_
