@@ -8,24 +8,24 @@
 namespace unitheap {
 
 // Why an operation was refused. A refused operation changes nothing.
-enum class [[nodiscard]] Error : uint8_t {
-  kOk = 0,
+enum class [[nodiscard]] Error : uint8_t{
+    kOk = 0,
 
-  // Ordinary results.
-  kNoFit,        // No free lump or range can hold the request.
-  kOutOfMemory,  // A limit was reached, or memory for bookkeeping ran out.
+    // Ordinary results.
+    kNoFit,        // No free lump or range can hold the request.
+    kOutOfMemory,  // A limit was reached, or memory for bookkeeping ran out.
 
-  // Misuse.
-  kZeroSize,
-  kTooLarge,     // The size overflows, or could never be granted.
-  kMisaligned,   // Also an alignment that is not a supported power of two.
-  kOutOfRange,   // The unit or address does not belong to this structure.
-  kNotABlock,    // The unit or address does not start a block.
-  kAlreadyFree,  // A double free.
-  kOverlap,      // Part of the range is in the set already.
-  kNotPresent,   // Part of the range is not in the set.
-  kUnsupported,  // This kind of structure has no such operation.
-  kCorrupt,      // Bookkeeping in the caller's memory was overwritten.
+    // Misuse.
+    kZeroSize,
+    kTooLarge,     // The size overflows, or could never be granted.
+    kMisaligned,   // Also an alignment that is not a supported power of two.
+    kOutOfRange,   // The unit or address does not belong to this structure.
+    kNotABlock,    // The unit or address does not start a block.
+    kAlreadyFree,  // A double free.
+    kOverlap,      // Part of the range is in the set already.
+    kNotPresent,   // Part of the range is not in the set.
+    kUnsupported,  // This kind of structure has no such operation.
+    kCorrupt,      // Bookkeeping in the caller's memory was overwritten.
 };
 
 // The cause as a lower-case phrase, in static storage.

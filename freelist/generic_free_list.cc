@@ -1,0 +1,383 @@
+#include "freelist/generic_free_list.h"
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "freelist/generic_free_list_checker.h"
+
+namespace unitheap {
+namespace {
+
+// The units to skip from `unit` to reach a multiple of `alignment`.
+size_t GapTo(size_t alignment, Unit unit) {
+  return -unit.value() & (alignment - 1);
+}
+
+}  // namespace
+
+template <typename Policy, typename Word>
+absl::StatusOr<BasicFreeList<Policy, Word>> BasicFreeList<Policy, Word>::Create(
+    const FreeListOptions& options) {
+  if (MaxUnits(options.heads) == Units(0)) {
+    size_t most = kMaxHeads;
+    while (MaxUnits(most) == Units(0)) --most;
+    return absl::InvalidArgumentError(
+        absl::StrCat("heads is ", options.heads, " but must be 1 to ", most));
+  }
+  if (options.units == Units(0)) {
+    return absl::InvalidArgumentError("units must be at least 1");
+  }
+  if (options.grain == Units(0) || options.grain > MaxUnits()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("grain is ", options.grain->value(), " but must be 1 to ",
+                     MaxUnits().value()));
+  }
+  if (reinterpret_cast<uintptr_t>(options.storage.data()) % sizeof(Word) != 0) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("storage must be aligned to ", sizeof(Word), " bytes"));
+  }
+
+  auto shared = std::make_shared<Shared>();
+  shared->origin = Origin(options.heads);
+  shared->heads.resize(options.heads);
+  shared->grain = options.grain.value_or(Units(0)).value();
+  shared->hard_grain = options.hard_grain;
+  shared->storage = options.storage;
+  BasicFreeList parent(std::move(shared), 0);
+  if (absl::Status status = parent.Reserve(options.units.value());
+      !status.ok()) {
+    return status;
+  }
+  parent.OpenLists();
+  parent.AddUnits(options.units.value());
+  return parent;
+}
+
+template <typename Policy, typename Word>
+Units BasicFreeList<Policy, Word>::MaxUnits(size_t heads) {
+  if (heads == 0 || heads > kMaxHeads) return Units(0);
+  return Units(Word::kUsedMark - std::min(Word::kUsedMark, Origin(heads)));
+}
+
+template <typename Policy, typename Word>
+Bytes BasicFreeList<Policy, Word>::StorageBytes(Units units, size_t heads) {
+  if (units > MaxUnits(heads)) return Bytes(0);
+  return Bytes((Origin(heads) + units.value() + 1) * sizeof(Word));
+}
+
+template <typename Policy, typename Word>
+BasicFreeList<Policy, Word>::BasicFreeList(std::shared_ptr<Shared> shared,
+                                           size_t ordinal)
+    : shared_(std::move(shared)),
+      head_(&shared_->heads[ordinal]),
+      lists_(ordinal * kSlotsPerHead) {}
+
+template <typename Policy, typename Word>
+absl::StatusOr<BasicFreeList<Policy, Word>> BasicFreeList<Policy, Word>::Child(
+    size_t ordinal) {
+  if (ordinal >= shared_->heads.size()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("ordinal is ", ordinal, " but the table's heads are 0 to ",
+                     shared_->heads.size() - 1));
+  }
+  BasicFreeList child(shared_, ordinal);
+  child.OpenLists();
+  return child;
+}
+
+template <typename Policy, typename Word>
+void BasicFreeList<Policy, Word>::OpenLists() {
+  if (shared_->table.Get(lists_ + 1).starts_lump()) return;
+  for (Slot list = lists_ + 1; list < lists_ + kSlotsPerHead; ++list) {
+    shared_->table.Set(list, Word::Linked(list, list, 1));
+  }
+}
+
+template <typename Policy, typename Word>
+absl::Status BasicFreeList<Policy, Word>::ResizeFreeList(Units units) {
+  if (units < this->units()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("a table of ", shared_->units, " units cannot shrink to ",
+                     units.value()));
+  }
+  if (units == this->units()) return absl::OkStatus();
+  absl::Status status = Reserve(units.value());
+  if (status.ok()) AddUnits(units.value());
+  return status;
+}
+
+template <typename Policy, typename Word>
+absl::Status BasicFreeList<Policy, Word>::Reserve(size_t units) {
+  Shared& shared = *shared_;
+  const size_t heads = shared.heads.size();
+  if (Units(units) > MaxUnits(heads)) {
+    return absl::InvalidArgumentError(absl::StrFormat(
+        "units is %d but a %d-bit word indexes at most %d beside %d head(s)",
+        units, sizeof(Word) * 8, MaxUnits(heads).value(), heads));
+  }
+  const size_t bytes = StorageBytes(Units(units), heads).value();
+  if (bytes > shared.storage.size()) {
+    if (shared.storage.data() != shared.own_storage.get()) {
+      return absl::InvalidArgumentError(
+          absl::StrFormat("%d units need %d bytes of storage but it has %d",
+                          units, bytes, shared.storage.size()));
+    }
+    // Doubling keeps growth in small steps linear. calloc leaves large storage
+    // untouched until it is used.
+    const size_t capacity = std::max(bytes, 2 * shared.storage.size());
+    auto* grown = static_cast<std::byte*>(std::calloc(capacity, 1));
+    if (grown == nullptr) {
+      return absl::ResourceExhaustedError(
+          absl::StrCat("no memory for a table of ", capacity, " bytes"));
+    }
+    std::copy(shared.storage.begin(), shared.storage.end(), grown);
+    shared.own_storage.reset(grown);
+    shared.storage = {grown, capacity};
+  }
+  if (!Word::kHasFenceBit) shared.fences.resize(bytes / sizeof(Word) / 8 + 1);
+  shared.table =
+      Table(reinterpret_cast<typename Word::Bits*>(shared.storage.data()),
+            shared.fences.data());
+  return absl::OkStatus();
+}
+
+// Works downward, so that the new lumps end up in address order on the list.
+template <typename Policy, typename Word>
+void BasicFreeList<Policy, Word>::AddUnits(size_t units) {
+  const Table table = shared_->table;
+  const size_t old_units = std::exchange(shared_->units, units);
+  const size_t grain = shared_->grain != 0 ? shared_->grain : units;
+  for (size_t end = units; end > old_units;) {
+    const size_t boundary = (end - 1) / grain * grain;
+    const Unit first(std::max(boundary, old_units));
+    const size_t size = end - first.value();
+    if (first.value() == boundary) {
+      Link(table, SlotOf(first), size, Word());
+      table.SetFence(SlotOf(first), IsHardGrainBoundary(first));
+      head_->net_freed += size;
+    } else {
+      table.WriteUsed(SlotOf(first), size, Word());
+      static_cast<void>(Free(first));
+    }
+    end = first.value();
+  }
+}
+
+template <typename Policy, typename Word>
+internal::Slot BasicFreeList<Policy, Word>::FindByWalking(
+    size_t size, size_t alignment) const {
+  const Table table = shared_->table;
+  const auto& occupancy = head_->occupancy;
+  for (size_t size_class = occupancy.FirstFrom(Policy::ClassOf(size));
+       size_class != 0; size_class = occupancy.FirstFrom(size_class + 1)) {
+    const Slot list = lists_ + size_class;
+    for (Slot first = table.Get(list).next(); first != list;) {
+      const Word word = table.Get(first);
+      if (GapTo(alignment, UnitOf(first)) + size <= table.SizeAt(first, word)) {
+        return first;
+      }
+      first = word.next();
+    }
+  }
+  return 0;
+}
+
+template <typename Policy, typename Word>
+Result<Unit> BasicFreeList<Policy, Word>::AllocAligned(Units size,
+                                                       Units alignment) {
+  if (const Error error = CheckSize(size); error != Error::kOk) return error;
+  if (!std::has_single_bit(alignment.value()) || alignment > MaxUnits()) {
+    return Error::kMisaligned;
+  }
+  const Table table = shared_->table;
+  const Slot lump = Find(size.value(), alignment.value());
+  if (lump == 0) return Error::kNoFit;
+  const size_t gap = GapTo(alignment.value(), UnitOf(lump));
+  if (gap != 0) {
+    const Word word = table.Get(lump);
+    const size_t lump_size = table.SizeAt(lump, word);
+    Relink(table, word, lump, gap, word);
+    Link(table, lump + gap, lump_size - gap, Word());
+  }
+  Carve(table, lump + gap, size.value());
+  return UnitOf(lump + gap);
+}
+
+template <typename Policy, typename Word>
+Result<Unit> BasicFreeList<Policy, Word>::AllocAt(Unit first, Units size) {
+  const Result<Lump> lump = LumpAt(first);
+  if (!lump.ok()) return lump.error();
+  if (const Error error = CheckSize(size); error != Error::kOk) return error;
+  if (!lump->free || lump->size < size) return Error::kNoFit;
+  Carve(shared_->table, SlotOf(first), size.value());
+  return first;
+}
+
+template <typename Policy, typename Word>
+bool BasicFreeList<Policy, Word>::CouldAlloc(Units size) const {
+  return CheckSize(size) == Error::kOk && Find(size.value(), 1) != 0;
+}
+
+template <typename Policy, typename Word>
+Error BasicFreeList<Policy, Word>::ResizeBlock(Unit first, Units size) {
+  const Result<Word> block = BlockWord(first);
+  if (!block.ok()) return block.error();
+  if (const Error error = CheckSize(size); error != Error::kOk) return error;
+  const Units old_size(block->size());
+  if (size == old_size) return Error::kOk;
+  if (size < old_size) {
+    static_cast<void>(SplitBlock(first, size));
+    return Free(first + size).error();
+  }
+
+  const Table table = shared_->table;
+  const Slot end = SlotOf(first + old_size);
+  const Word right = table.Get(end);
+  const size_t extra = (size - old_size).value();
+  if (!right.free() || table.IsFenced(end, right) ||
+      table.SizeAt(end, right) < extra) {
+    return Error::kNoFit;
+  }
+  Carve(table, end, extra);
+  table.Scrub(end);
+  table.WriteUsed(SlotOf(first), size.value(), *block);
+  return Error::kOk;
+}
+
+template <typename Policy, typename Word>
+Error BasicFreeList<Policy, Word>::SplitBlock(Unit first, Units size) {
+  const Result<Word> block = BlockWord(first);
+  if (!block.ok()) return block.error();
+  if (size == Units(0)) return Error::kZeroSize;
+  if (size.value() >= block->size()) return Error::kTooLarge;
+  const Table table = shared_->table;
+  table.WriteUsed(SlotOf(first), size.value(), *block);
+  table.WriteUsed(SlotOf(first + size), block->size() - size.value(), Word());
+  return Error::kOk;
+}
+
+template <typename Policy, typename Word>
+Result<Lump> BasicFreeList<Policy, Word>::LumpAt(Unit first) const {
+  if (first.value() >= shared_->units) return Error::kOutOfRange;
+  const Table table = shared_->table;
+  const Slot slot = SlotOf(first);
+  const Word word = table.Get(slot);
+  if (!word.starts_lump()) return Error::kNotABlock;
+  return Lump{first, Units(table.SizeAt(slot, word)), word.free(),
+              table.IsFenced(slot, word)};
+}
+
+template <typename Policy, typename Word>
+Result<Units> BasicFreeList<Policy, Word>::Size(Unit first) const {
+  const Result<Lump> lump = LumpAt(first);
+  if (!lump.ok()) return lump.error();
+  return lump->size;
+}
+
+template <typename Policy, typename Word>
+Error BasicFreeList<Policy, Word>::SetUncoalescable(Unit first) {
+  const Result<Lump> lump = LumpAt(first);
+  if (lump.ok()) shared_->table.SetFence(SlotOf(first), true);
+  return lump.error();
+}
+
+template <typename Policy, typename Word>
+Error BasicFreeList<Policy, Word>::ClearUncoalescable(Unit first) {
+  const Result<Lump> lump = LumpAt(first);
+  if (lump.ok()) {
+    shared_->table.SetFence(SlotOf(first), IsHardGrainBoundary(first));
+  }
+  return lump.error();
+}
+
+template <typename Policy, typename Word>
+Result<bool> BasicFreeList<Policy, Word>::IsUncoalescable(Unit first) const {
+  const Result<Lump> lump = LumpAt(first);
+  if (!lump.ok()) return lump.error();
+  return lump->uncoalescable;
+}
+
+template <typename Policy, typename Word>
+bool BasicFreeList<Policy, Word>::IsHardGrainBoundary(Unit unit) const {
+  return shared_->hard_grain && shared_->grain != 0 && unit != Unit(0) &&
+         unit.value() % shared_->grain == 0;
+}
+
+template <typename Policy, typename Word>
+Units BasicFreeList<Policy, Word>::FreeUnits() const {
+  size_t free = 0;
+  for (const Head& head : shared_->heads) free += head.net_freed;
+  return Units(free);
+}
+
+template <typename Policy, typename Word>
+Units BasicFreeList<Policy, Word>::LargestFreeLump(size_t most_steps) const {
+  const size_t size_class = head_->occupancy.Last();
+  if (size_class == 0) return Units(0);
+  if (Policy::HasOneSize(size_class)) most_steps = 1;
+  const Table table = shared_->table;
+  const Slot list = lists_ + size_class;
+  size_t largest = 0;
+  Slot first = table.Get(list).next();
+  for (size_t step = 0; step < most_steps && first != list; ++step) {
+    const Word word = table.Get(first);
+    largest = std::max(largest, table.SizeAt(first, word));
+    first = word.next();
+  }
+  return Units(largest);
+}
+
+template <typename Policy, typename Word>
+void BasicFreeList<Policy, Word>::ForEachLump(Visitor visit) const {
+  for (Result<Lump> lump = LumpAt(Unit(0)); lump.ok();
+       lump = LumpAt(lump->first + lump->size)) {
+    visit(*lump);
+  }
+}
+
+template <typename Policy, typename Word>
+void BasicFreeList<Policy, Word>::ForEachFreeLump(Visitor visit) const {
+  const Table table = shared_->table;
+  const auto& occupancy = head_->occupancy;
+  for (size_t size_class = occupancy.FirstFrom(1); size_class != 0;
+       size_class = occupancy.FirstFrom(size_class + 1)) {
+    const Slot list = lists_ + size_class;
+    for (Slot first = table.Get(list).next(); first != list;
+         first = table.Get(first).next()) {
+      visit(*LumpAt(UnitOf(first)));
+    }
+  }
+}
+
+template <typename Policy, typename Word>
+std::string BasicFreeList<Policy, Word>::DebugString() const {
+  std::string text = absl::StrFormat("%d units, %d free\n", shared_->units,
+                                     FreeUnits().value());
+  ForEachLump([&](const Lump& lump) {
+    absl::StrAppendFormat(&text, "  [%d, %d) %s%s\n", lump.first.value(),
+                          (lump.first + lump.size).value(),
+                          lump.free ? "free" : "used",
+                          lump.uncoalescable ? ", fenced" : "");
+  });
+  absl::StrAppend(&text, "head ", lists_ / kSlotsPerHead, ":");
+  ForEachFreeLump([&](const Lump& lump) {
+    absl::StrAppend(&text, " ", lump.first.value());
+  });
+  return text + "\n";
+}
+
+template <typename Policy, typename Word>
+absl::Status BasicFreeList<Policy, Word>::Verify() const {
+  return Checker(*this).Run();
+}
+
+template class BasicFreeList<Segregated, Word64>;
+template class BasicFreeList<Segregated, Word32>;
+template class BasicFreeList<FirstFit, Word64>;
+template class BasicFreeList<FirstFit, Word32>;
+
+}  // namespace unitheap

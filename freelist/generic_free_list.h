@@ -1,0 +1,207 @@
+// An allocator of abstract units, after the design of MMTk's GenericFreeList.
+// docs/unit_table.md gives the layout, and MMTk's names beside ours.
+
+#ifndef UNITHEAP_FREELIST_GENERIC_FREE_LIST_H_
+#define UNITHEAP_FREELIST_GENERIC_FREE_LIST_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <cstdlib>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "freelist/quantity.h"
+#include "freelist/result.h"
+#include "freelist/search_policy.h"
+#include "freelist/unit_table.h"
+#include "freelist/word.h"
+
+namespace unitheap {
+
+struct FreeListOptions {
+  Units units{};
+  // No block crosses a multiple of the grain.
+  std::optional<Units> grain{};
+  // If false, the grain only cuts the initial lumps, as in MMTk's code.
+  bool hard_grain = true;
+  // The lists that share the table: the parent and its children.
+  size_t heads = 1;
+  // Zeroed, word-aligned memory for the table, of at least StorageBytes(), that
+  // outlives every list. If it has no data, the table allocates its own.
+  std::span<std::byte> storage{};
+};
+
+// A run of units that is all free or all one block.
+struct Lump {
+  Unit first;
+  Units size;
+  bool free = false;
+  bool uncoalescable = false;
+};
+
+// A block, and the free lump that it joins.
+struct Freed {
+  Units size;
+  Unit merged_first;
+  Units merged_size;
+};
+
+// One head's view of a table of units. Requests are served from this head's
+// free lumps; blocks and fences belong to the table, so any head may free any
+// block. What an operation leaves free goes to the head that was called, even
+// where it merged with another head's lump.
+//
+// Misuse is refused in constant time and changes nothing.
+//
+// A list is not thread-safe. With Word64, different heads may allocate, resize
+// and free at the same time if fences part their units.
+template <typename Policy = Segregated, typename Word = Word64>
+class BasicFreeList {
+ public:
+  static constexpr size_t kMaxHeads = 128;
+
+  // Creates a table and returns its parent, ordinal 0, with every unit free.
+  static absl::StatusOr<BasicFreeList> Create(const FreeListOptions& options);
+
+  // The most units that this word can index beside `heads` heads.
+  static Units MaxUnits(size_t heads = 1);
+  // The storage for a table that may grow to `units`; 0 past MaxUnits().
+  static Bytes StorageBytes(Units units, size_t heads = 1);
+
+  BasicFreeList(BasicFreeList&&) noexcept = default;
+  BasicFreeList& operator=(BasicFreeList&&) noexcept = default;
+
+  // The list with this ordinal, which has no lumps until it frees a block. The
+  // table lives as long as any of its lists.
+  absl::StatusOr<BasicFreeList> Child(size_t ordinal);
+
+  // Gives the first unit of a new block, or kNoFit if no lump can hold it.
+  Result<Unit> Alloc(Units size);
+  // The same at a multiple of `alignment`, a power of two. The units that are
+  // skipped stay free.
+  Result<Unit> AllocAligned(Units size, Units alignment);
+  // The same from the lump that starts at `first`; kNoFit if it is used or too
+  // small.
+  Result<Unit> AllocAt(Unit first, Units size);
+  bool CouldAlloc(Units size) const;
+
+  // Frees a block and merges it with its free neighbours.
+  Result<Freed> Free(Unit first);
+  // What Free would return.
+  Result<Freed> PeekFree(Unit first) const;
+
+  // Grows or shrinks a block in place; kNoFit if the units after it are taken.
+  Error ResizeBlock(Unit first, Units size);
+  // Cuts a block in two, the first of `size` units.
+  Error SplitBlock(Unit first, Units size);
+
+  // The size of the lump that starts at `first`, used or free.
+  Result<Units> Size(Unit first) const;
+  Result<Lump> LumpAt(Unit first) const;
+
+  // A fence on a lump's first unit keeps it from merging with the lump below.
+  // Clearing one merges nothing, and leaves a hard grain boundary in place.
+  Error SetUncoalescable(Unit first);
+  Error ClearUncoalescable(Unit first);
+  Result<bool> IsUncoalescable(Unit first) const;
+
+  // Grows the table to `units`, giving the new ones to this head. Blocks and
+  // the other lists stay valid.
+  absl::Status ResizeFreeList(Units units);
+
+  Units units() const { return Units(shared_->units); }
+  // The free units of the whole table.
+  Units FreeUnits() const;
+  // The size of this head's largest lump. It walks the highest class; stopping
+  // it after `most_steps` can make a Segregated result up to 1/32 too small.
+  Units LargestFreeLump(size_t most_steps = SIZE_MAX) const;
+
+  // Visitors must not change the table.
+  using Visitor = absl::FunctionRef<void(const Lump&)>;
+  // Visits every lump of the table, in address order.
+  void ForEachLump(Visitor visit) const;
+  // Visits this head's free lumps, in the order that a search meets them.
+  void ForEachFreeLump(Visitor visit) const;
+
+  // The table's lumps and this head's list, for a person to read.
+  std::string DebugString() const;
+  // Checks every word and list, and says which invariant broke.
+  absl::Status Verify() const;
+
+ private:
+  using Slot = internal::Slot;
+  using Table = internal::UnitTable<Word>;
+
+  // The words are laid out as: kSlotsPerHead list sentinels for each head, the
+  // top sentinel, the units, the bottom sentinel.
+  static constexpr size_t kSlotsPerHead = Policy::ClassLimit(Word::kFieldBits);
+  static constexpr Slot Origin(size_t heads) {
+    return heads * kSlotsPerHead + 1;
+  }
+
+  // On cache lines of its own, since each head may have its own thread.
+  struct alignas(64) Head {
+    // Units that this head freed less those that it allocated. Lumps change
+    // heads, so only the sum over all heads has a meaning.
+    size_t net_freed = 0;
+    typename Policy::Occupancy occupancy;
+  };
+
+  struct Shared {
+    Table table;
+    Slot origin = 0;
+    size_t units = 0;
+    std::vector<Head> heads;
+    size_t grain = 0;  // 0 for none.
+    bool hard_grain = true;
+    std::span<std::byte> storage;
+    std::unique_ptr<void, decltype(&std::free)> own_storage{nullptr, std::free};
+    std::vector<uint8_t> fences;
+  };
+
+  class Checker;
+
+  BasicFreeList(std::shared_ptr<Shared> shared, size_t ordinal);
+
+  Slot SlotOf(Unit unit) const { return shared_->origin + unit.value(); }
+  Unit UnitOf(Slot slot) const { return Unit(slot - shared_->origin); }
+
+  Error CheckSize(Units size) const;
+  // The first word of the block that starts at `first`.
+  Result<Word> BlockWord(Unit first) const;
+  bool IsHardGrainBoundary(Unit unit) const;
+
+  // Searches give a lump's first slot, or 0.
+  Slot Find(size_t size, size_t alignment) const;
+  Slot FindByWalking(size_t size, size_t alignment) const;
+
+  void Link(Table table, Slot first, size_t size, Word old);
+  void Unlink(Table table, Word word);
+  // Replaces the free lump whose first word is `word` by one that overlaps it.
+  void Relink(Table table, Word word, Slot first, size_t size, Word old);
+  // Makes a block of the first `size` units of the free lump at `first`.
+  void Carve(Table table, Slot first, size_t size);
+
+  // Writes this head's sentinels on first use, so unused heads cost nothing.
+  void OpenLists();
+  absl::Status Reserve(size_t units);
+  void AddUnits(size_t units);
+
+  std::shared_ptr<Shared> shared_;
+  Head* head_;
+  Slot lists_;  // The sentinel of class c is at lists_ + c.
+};
+
+using GenericFreeList = BasicFreeList<>;
+
+}  // namespace unitheap
+
+#include "freelist/generic_free_list_inl.h"
+
+#endif  // UNITHEAP_FREELIST_GENERIC_FREE_LIST_H_
