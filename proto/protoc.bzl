@@ -4,18 +4,24 @@
 # because both move when another workspace imports this one.
 _PROTOC = "protoc -I$$(dirname $$(dirname {src})) --cpp_out={options}$(RULEDIR)/.. "
 
-def cc_proto_sources(name, src, imports = [], grpc = False):
-    """Generates SRC.pb.h and SRC.pb.cc, and with `grpc` the stubs too."""
+def _protoc(name, src, imports, options):
     stem = src[:-len(".proto")]
     path = "$(location %s)" % src
-    outs = [stem + ".pb.h", stem + ".pb.cc"]
-    cmd = _PROTOC.format(src = path, options = "")
-    if grpc:
-        outs += [stem + ".grpc.pb.h", stem + ".grpc.pb.cc"]
-        cmd += "--plugin=protoc-gen-grpc=$$(command -v grpc_cpp_plugin) --grpc_out=$(RULEDIR)/.. "
-    native.genrule(name = name, srcs = [src] + imports, outs = outs, cmd = cmd + path)
+    native.genrule(
+        name = name,
+        srcs = [src] + imports,
+        outs = [stem + ".pb.h", stem + ".pb.cc"],
+        cmd = _PROTOC.format(src = path, options = options) + path,
+    )
 
-def cc_wire_sources(name, src):
+def _wire_copy(src):
+    return src[:-len(".proto")] + "_wire.proto"
+
+def cc_proto_sources(name, src, imports = []):
+    """Generates SRC.pb.h and SRC.pb.cc."""
+    _protoc(name, src, imports, options = "")
+
+def cc_wire_sources(name, src, imports = []):
     """Generates SRC_wire.pb.h and .cc: the same messages in `unitheap::wire`.
 
     Our libraries link this copy, on protobuf's lite runtime. It registers no
@@ -23,17 +29,10 @@ def cc_wire_sources(name, src):
     link them beside its own generated code, where a second registration of the
     same file would abort.
     """
-    stem = src[:-len(".proto")] + "_wire"
     native.genrule(
         name = name + "_proto",
         srcs = [src],
-        outs = [stem + ".proto"],
+        outs = [_wire_copy(src)],
         cmd = "sed -e 's/^package .*/package unitheap.wire;/' -e '/^import/s/[.]proto/_wire&/' $< >$@",
     )
-    path = "$(location %s.proto)" % stem
-    native.genrule(
-        name = name,
-        srcs = [stem + ".proto"],
-        outs = [stem + ".pb.h", stem + ".pb.cc"],
-        cmd = _PROTOC.format(src = path, options = "lite:") + path,
-    )
+    _protoc(name, _wire_copy(src), [_wire_copy(i) for i in imports], options = "lite:")

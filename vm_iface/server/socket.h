@@ -1,0 +1,87 @@
+// Socket addresses and descriptors, for the server and for its clients.
+
+#ifndef UNITHEAP_VM_IFACE_SERVER_SOCKET_H_
+#define UNITHEAP_VM_IFACE_SERVER_SOCKET_H_
+
+#include <sys/socket.h>
+#include <sys/types.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+
+namespace unitheap::server {
+
+// An Unavailable status that reads "`what`: " and the text of `error`.
+absl::Status OsError(const std::string& what, int error);
+
+// Owns a file descriptor.
+class Descriptor {
+ public:
+  Descriptor() = default;
+  explicit Descriptor(int fd) : fd_(fd) {}
+  Descriptor(Descriptor&& other) noexcept : fd_(other.Release()) {}
+  Descriptor& operator=(Descriptor&& other) noexcept {
+    std::swap(fd_, other.fd_);
+    return *this;
+  }
+  ~Descriptor();
+
+  bool is_open() const { return fd_ >= 0; }
+  int get() const { return fd_; }
+  int Release() { return std::exchange(fd_, -1); }
+
+ private:
+  int fd_ = -1;
+};
+
+// Tells a file or a socket from a later one of the same name or number.
+struct FileId {
+  static std::optional<FileId> OfPath(const std::string& path);
+  static std::optional<FileId> OfDescriptor(int fd);
+  bool operator==(const FileId&) const = default;
+
+  dev_t device;
+  ino_t inode;
+};
+
+struct HostPort {
+  // Accepts PORT, HOST:PORT and [IPV6]:PORT. Without a host it means loopback.
+  static absl::StatusOr<HostPort> Parse(const std::string& text);
+  std::string ToString() const;
+
+  std::string host;
+  uint16_t port;
+};
+
+class SocketAddress {
+ public:
+  static absl::StatusOr<SocketAddress> OfPath(const std::string& path);
+
+  // At least one address, IPv4 first. A name may wait for the resolver.
+  static absl::StatusOr<std::vector<SocketAddress>> Resolve(
+      const HostPort& where);
+
+  // A stream socket of this family: non-blocking, and closed by exec.
+  Descriptor NewSocket() const;
+
+  const sockaddr* get() const {
+    return reinterpret_cast<const sockaddr*>(&storage_);
+  }
+  socklen_t size() const { return size_; }
+
+ private:
+  SocketAddress(const void* address, socklen_t size);
+
+  sockaddr_storage storage_ = {};
+  socklen_t size_;
+};
+
+}  // namespace unitheap::server
+
+#endif  // UNITHEAP_VM_IFACE_SERVER_SOCKET_H_
