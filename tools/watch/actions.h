@@ -1,0 +1,29 @@
+// What `stats`, `top` and `map` do, apart from their flags.
+
+#ifndef UNITHEAP_TOOLS_WATCH_ACTIONS_H_
+#define UNITHEAP_TOOLS_WATCH_ACTIONS_H_
+
+#include <chrono>
+#include <cstdint>
+#include <string>
+
+#include "absl/status/status.h"
+#include "tools/watch/formats.h"
+
+namespace unitheap::watch {
+
+absl::Status RunStats(const std::string& target, Format format,
+                      std::chrono::milliseconds timeout);
+
+// Ends after `count` updates, or for 0 when the user quits or the VM has gone.
+absl::Status RunTop(const std::string& target,
+                    std::chrono::milliseconds interval, uint64_t count,
+                    std::chrono::milliseconds timeout);
+
+// `out` may be "-" for standard output.
+absl::Status RunMap(const std::string& target, const std::string& out,
+                    std::chrono::milliseconds timeout);
+
+}  // namespace unitheap::watch
+
+#endif  // UNITHEAP_TOOLS_WATCH_ACTIONS_H_

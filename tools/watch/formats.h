@@ -1,0 +1,22 @@
+#ifndef UNITHEAP_TOOLS_WATCH_FORMATS_H_
+#define UNITHEAP_TOOLS_WATCH_FORMATS_H_
+
+#include <iosfwd>
+#include <string>
+
+#include "proto/stats.pb.h"
+
+namespace unitheap::watch {
+
+enum class Format { kText, kJson, kTextProto, kBinary, kPrometheus };
+
+// `target` is where the snapshot came from, for Prometheus's label.
+void WriteSnapshot(const v1::Snapshot& snapshot, Format format,
+                   const std::string& target, std::ostream& out);
+
+// Protobuf's JSON mapping, with the schema's own field names and its zeros.
+std::string ToJson(const v1::Snapshot& snapshot);
+
+}  // namespace unitheap::watch
+
+#endif  // UNITHEAP_TOOLS_WATCH_FORMATS_H_

@@ -1,0 +1,209 @@
+#include "tools/watch/metrics.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <initializer_list>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "tools/watch/snapshot.h"
+#include "tools/watch/text.h"
+
+namespace unitheap::watch {
+namespace {
+
+using prometheus::ClientMetric;
+using prometheus::MetricFamily;
+using prometheus::MetricType;
+
+double Seconds(uint64_t nanos) { return Real(nanos) / 1e9; }
+
+// How many values lie in buckets that end at or below `max`.
+uint64_t CountUpTo(const v1::Histogram& histogram, uint64_t max) {
+  uint64_t count = 0;
+  for (const v1::Histogram::Bucket& bucket : histogram.buckets()) {
+    if (bucket.max() > max) continue;
+    count += std::min(bucket.count(), UINT64_MAX - count);
+  }
+  return count;
+}
+
+// Adds samples that share some labels.
+class Scope {
+ public:
+  explicit Scope(std::map<std::string, MetricFamily>& families)
+      : families_(families) {}
+
+  Scope With(std::initializer_list<ClientMetric::Label> labels) const {
+    Scope inner = *this;
+    for (const ClientMetric::Label& label : labels) {
+      inner.labels_.push_back({label.name, Printable(label.value)});
+    }
+    return inner;
+  }
+
+  void Gauge(const char* name, double value, const char* help) const {
+    Add(name, MetricType::Gauge, help).gauge.value = value;
+  }
+
+  void Counter(const char* name, uint64_t value, const char* help) const {
+    Add(name, MetricType::Counter, help).counter.value = Real(value);
+  }
+
+  ClientMetric& Add(const char* name, MetricType type, const char* help) const {
+    MetricFamily& family = families_[name];
+    if (family.metric.empty()) {
+      family = {absl::StrCat("unitheap_", name), help, type, {}};
+    }
+    ClientMetric& metric = family.metric.emplace_back();
+    metric.label = labels_;
+    return metric;
+  }
+
+ private:
+  std::map<std::string, MetricFamily>& families_;
+  std::vector<ClientMetric::Label> labels_;
+};
+
+void AddUp(const Scope& vm, bool up) {
+  vm.Gauge("up", up ? 1 : 0, "1 if the VM answered, else 0.");
+}
+
+void AddStates(const Scope& scope, const char* name, const v1::HeapStats& heap,
+               const v1::PageCounts& pages) {
+  for (const auto& [state, count] : {std::pair{"used", pages.used()},
+                                     {"cached", pages.cached()},
+                                     {"free", pages.resident()},
+                                     {"returned", pages.returned()}}) {
+    scope.With({{"state", state}})
+        .Gauge(name, BytesOf(heap, count),
+               "Owned pages by state: used by the VM, cached by a thread, free "
+               "but resident, or returned to the OS.");
+  }
+}
+
+void AddPool(const Scope& scope, const v1::PoolStats& pool) {
+  scope.Gauge("pool_live_bytes", Real(pool.live_bytes()),
+              "Allocated and not yet freed.");
+  scope.Gauge("pool_free_bytes", Real(pool.free_bytes()),
+              "In the pool's extents and ready for allocation.");
+  scope.Gauge("pool_free_ranges", Real(pool.free_ranges()),
+              "Isolated free ranges.");
+  scope.Gauge("pool_overhead_bytes", Real(pool.overhead_bytes()),
+              "Bookkeeping.");
+  scope.Counter("pool_allocations_total", pool.allocations(), "Allocations.");
+  scope.Counter("pool_frees_total", pool.frees(), "Frees.");
+}
+
+void AddMalloc(const Scope& scope, const v1::MallocStats& heap) {
+  scope.Gauge("malloc_live_bytes", Real(heap.live_bytes()),
+              "The usable size of all live blocks.");
+  scope.Gauge("malloc_live_blocks", Real(heap.live_blocks()),
+              "Blocks allocated and not yet freed.");
+  scope.Gauge("malloc_free_bytes", Real(heap.free_bytes()),
+              "In the malloc heap's extents and ready for allocation.");
+  scope.Gauge("malloc_overhead_bytes", Real(heap.overhead_bytes()),
+              "Headers and other bookkeeping.");
+}
+
+void AddGc(const Scope& scope, const v1::GcStats& gc) {
+  scope.Counter("gc_collections_total", gc.collections(), "Collections.");
+  scope.Counter("gc_allocated_bytes_total", gc.allocated_bytes(),
+                "Handed to mutators.");
+  scope.Counter("gc_reclaimed_bytes_total", gc.reclaimed_bytes(),
+                "Found unreachable.");
+  scope.Gauge("gc_live_bytes", Real(gc.live_bytes()),
+              "Found reachable by the last collection.");
+  scope.Gauge("gc_last_pause_seconds", Seconds(gc.last_pause_nanos()),
+              "The latest pause.");
+  scope.Gauge("gc_max_pause_seconds", Seconds(gc.max_pause_nanos()),
+              "The longest pause.");
+
+  // Every VM has the same bounds, 16 us to 8.6 s, so that they can be summed.
+  ClientMetric::Histogram& pauses =
+      scope.Add("gc_pause_seconds", MetricType::Histogram, "Pauses.").histogram;
+  pauses.sample_count = CountUpTo(gc.pauses(), UINT64_MAX);
+  pauses.sample_sum = Seconds(gc.total_pause_nanos());
+  for (uint64_t nanos = 1 << 14; nanos <= uint64_t{1} << 33; nanos *= 2) {
+    pauses.bucket.push_back({CountUpTo(gc.pauses(), nanos), Seconds(nanos)});
+  }
+}
+
+void AddSpace(const Scope& scope, const v1::HeapStats& heap,
+              const v1::SpaceStats& space) {
+  AddStates(scope, "space_bytes", heap, space.pages());
+  if (space.has_limit_pages()) {
+    scope.Gauge("space_limit_bytes", BytesOf(heap, space.limit_pages()),
+                "The most that the space may have used or cached.");
+  }
+  scope.Gauge("space_peak_bytes", BytesOf(heap, space.peak_pages()),
+              "The most that was used or cached at one time.");
+  scope.Gauge("space_free_runs", Real(CountUpTo(space.free_runs(), UINT64_MAX)),
+              "Runs of free pages.");
+  scope.Gauge("space_largest_free_run_bytes",
+              BytesOf(heap, space.largest_free_run_pages()),
+              "The longest run of free pages.");
+  scope.Gauge("space_fragmentation_ratio", space.fragmentation(),
+              "1 - largest free run / free pages.");
+  scope.Counter("space_acquires_total", space.acquires(),
+                "Page blocks acquired.");
+  scope.Counter("space_releases_total", space.releases(),
+                "Page blocks released.");
+  scope.Counter("space_failures_total", space.failures(),
+                "Requests that ran out of memory.");
+  if (space.has_pool()) AddPool(scope, space.pool());
+  if (space.has_malloc()) AddMalloc(scope, space.malloc());
+  if (space.has_gc()) AddGc(scope, space.gc());
+}
+
+void AddHeap(const Scope& scope, const v1::HeapStats& heap) {
+  AddStates(scope, "heap_bytes", heap, heap.pages());
+  if (heap.has_limit_pages()) {
+    scope.Gauge("heap_limit_bytes", BytesOf(heap, heap.limit_pages()),
+                "The most that the heap may have used or cached.");
+  }
+  scope.Gauge("heap_reserved_bytes", BytesOf(heap, heap.reserved_pages()),
+              "Address space reserved.");
+  scope.Gauge("heap_unowned_resident_bytes",
+              BytesOf(heap, heap.unowned_resident_pages()),
+              "Owned by no space and not yet returned to the OS.");
+  scope.Gauge("heap_metadata_bytes", Real(heap.metadata_bytes()),
+              "The most that the page layer's tables can have touched.");
+  scope.Gauge("heap_uptime_seconds", Seconds(heap.uptime_nanos()),
+              "Time since the heap was created.");
+  for (const v1::SpaceStats& space : heap.spaces()) {
+    AddSpace(scope.With({{"space_id", absl::StrCat(space.id())},
+                         {"space", space.name()},
+                         {"kind", KindName(space.kind())}}),
+             heap, space);
+  }
+}
+
+}  // namespace
+
+void Metrics::AddVm(const std::string& target, const v1::Snapshot& snapshot) {
+  const Scope vm = Scope(families_).With({{"target", target}});
+  AddUp(vm, true);
+  vm.With({{"program", snapshot.program()},
+           {"pid", absl::StrCat(snapshot.pid())}})
+      .Gauge("process_info", 1, "The process behind a target.");
+  for (const v1::HeapStats& heap : snapshot.heaps()) {
+    AddHeap(
+        vm.With({{"heap_id", absl::StrCat(heap.id())}, {"heap", heap.name()}}),
+        heap);
+  }
+}
+
+void Metrics::AddDownVm(const std::string& target) {
+  AddUp(Scope(families_).With({{"target", target}}), false);
+}
+
+std::vector<MetricFamily> Metrics::TakeFamilies() {
+  std::vector<MetricFamily> families;
+  families.reserve(families_.size());
+  for (auto& [name, family] : families_) families.push_back(std::move(family));
+  families_.clear();
+  return families;
+}
+
+}  // namespace unitheap::watch

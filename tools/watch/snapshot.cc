@@ -1,0 +1,242 @@
+#include "tools/watch/snapshot.h"
+
+#include <google/protobuf/io/coded_stream.h>
+#include <google/protobuf/stubs/logging.h>
+
+#include <initializer_list>
+#include <set>
+
+#include "absl/strings/str_cat.h"
+
+namespace unitheap::watch {
+namespace {
+
+using google::protobuf::Descriptor;
+using google::protobuf::FieldDescriptor;
+using google::protobuf::io::CodedInputStream;
+
+constexpr uint32_t kFormatVersion = 1;
+constexpr size_t kMaxRecords = size_t{1} << 20;
+constexpr int kMaxHeaps = 4096;
+constexpr int kMaxSpaces = 4096;  // In all heaps together.
+constexpr size_t kMaxNameBytes = 256;
+constexpr uint64_t kMaxMapPages = uint64_t{1} << 52;  // A 64-bit address space.
+
+template <typename... Parts>
+absl::Status Refuse(const Parts&... parts) {
+  return absl::InvalidArgumentError(absl::StrCat(parts...));
+}
+
+// A walk over the encoding before it is parsed. Two bytes of input can become
+// an object of a hundred times that size, so the size alone bounds too little.
+class Census {
+ public:
+  explicit Census(const std::string& bytes)
+      : input_(reinterpret_cast<const uint8_t*>(bytes.data()),
+               static_cast<int>(bytes.size())) {
+    input_.PushLimit(static_cast<int>(bytes.size()));
+  }
+
+  // Counts what would be allocated for a `type`: its messages and its unknown
+  // fields. Returns false if the encoding is broken.
+  bool Walk(const Descriptor& type) {
+    while (input_.BytesUntilLimit() > 0) {
+      const uint32_t tag = input_.ReadTag();
+      const int number = static_cast<int>(tag >> 3);
+      const uint32_t wire_type = tag & 7;
+      const FieldDescriptor* field = type.FindFieldByNumber(number);
+      if (field != nullptr && WireTypeOf(*field) != wire_type) field = nullptr;
+      const Descriptor* nested = field ? field->message_type() : nullptr;
+      if (field == nullptr || nested != nullptr) ++records_;
+      if (number == 0 || !SkipValue(wire_type, nested)) return false;
+      has_page_bytes_ |= &type == v1::Snapshot::descriptor() &&
+                         number == v1::HeapStats::kPageBytesFieldNumber &&
+                         wire_type == kVarint;
+    }
+    return true;
+  }
+
+  size_t records() const { return records_; }
+
+  // Whether a supposed Snapshot is a HeapStats: its field 3 is no string.
+  bool is_heap_stats() const { return has_page_bytes_; }
+
+ private:
+  enum WireType : uint32_t {
+    kVarint = 0,
+    kFixed64 = 1,
+    kDelimited = 2,
+    kFixed32 = 5,
+  };
+
+  static WireType WireTypeOf(const FieldDescriptor& field) {
+    switch (field.cpp_type()) {
+      case FieldDescriptor::CPPTYPE_MESSAGE:
+      case FieldDescriptor::CPPTYPE_STRING:
+        return kDelimited;
+      case FieldDescriptor::CPPTYPE_DOUBLE:
+        return kFixed64;
+      default:
+        return kVarint;
+    }
+  }
+
+  // The recursion is shallow: no message of the schema contains itself.
+  bool SkipValue(uint32_t wire_type, const Descriptor* nested) {
+    if (wire_type == kFixed64) return input_.Skip(8);
+    if (wire_type == kFixed32) return input_.Skip(4);
+    uint64_t varint = 0;
+    if (!input_.ReadVarint64(&varint)) return false;
+    if (wire_type != kDelimited) return wire_type == kVarint;
+    if (varint > static_cast<uint64_t>(input_.BytesUntilLimit())) return false;
+    const int length = static_cast<int>(varint);
+    if (nested == nullptr) return input_.Skip(length);
+    const CodedInputStream::Limit outer = input_.PushLimit(length);
+    const bool ok = Walk(*nested);
+    input_.PopLimit(outer);
+    return ok;
+  }
+
+  CodedInputStream input_;
+  size_t records_ = 0;
+  bool has_page_bytes_ = false;
+};
+
+absl::Status NotASnapshot() {
+  return Refuse(
+      "not a binary unitheap snapshot, or one that was cut short or damaged");
+}
+
+absl::Status Decode(const std::string& bytes, Census& census,
+                    google::protobuf::Message& message) {
+  if (!census.Walk(*message.GetDescriptor())) return NotASnapshot();
+  if (census.records() > kMaxRecords) {
+    return Refuse("a snapshot may have ", kMaxRecords, " records, not ",
+                  census.records());
+  }
+  const google::protobuf::LogSilencer quiet;  // It would log bad UTF-8.
+  return message.ParseFromString(bytes) ? absl::OkStatus() : NotASnapshot();
+}
+
+absl::Status CheckName(const std::string& name) {
+  if (name.size() <= kMaxNameBytes) return absl::OkStatus();
+  return Refuse("a name may have ", kMaxNameBytes, " bytes, not ", name.size());
+}
+
+absl::Status CheckHistogram(const v1::Histogram& histogram) {
+  constexpr int kMaxBuckets = 65;  // Zero, and each power of two.
+  if (histogram.buckets_size() <= kMaxBuckets) return absl::OkStatus();
+  return Refuse("a histogram may have ", kMaxBuckets, " buckets, not ",
+                histogram.buckets_size());
+}
+
+absl::Status CheckHeap(const v1::HeapStats& heap) {
+  if (heap.page_bytes() == 0) {
+    return Refuse("heap ", heap.id(), " has no page size");
+  }
+  absl::Status status = CheckName(heap.name());
+  std::set<uint64_t> ids;
+  for (const v1::SpaceStats& space : heap.spaces()) {
+    if (!ids.insert(space.id()).second) {
+      return Refuse("heap ", heap.id(), " has space ", space.id(), " twice");
+    }
+    if (!(space.fragmentation() >= 0 && space.fragmentation() <= 1)) {
+      return Refuse("the fragmentation of space ", space.id(),
+                    " is not between 0 and 1");
+    }
+    status.Update(CheckName(space.name()));
+    status.Update(CheckHistogram(space.free_runs()));
+    status.Update(CheckHistogram(space.gc().pauses()));
+  }
+  return status;
+}
+
+absl::Status CheckMap(const v1::HeapMap& map) {
+  uint64_t next_page = 0;
+  for (const v1::HeapMap::Run& run : map.runs()) {
+    bool fits = run.first_page() == next_page && run.pages() > 0 &&
+                run.pages() <= kMaxMapPages - next_page;
+    uint64_t left = run.pages();
+    for (const uint64_t part :
+         {run.used_pages(), run.cached_pages(), run.resident_pages()}) {
+      fits = fits && part <= left;
+      left -= part;
+    }
+    if (!fits) {
+      return Refuse("the map of heap ", map.heap_id(),
+                    " has an impossible run at page ", next_page);
+    }
+    next_page += run.pages();
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Check(const v1::Snapshot& snapshot) {
+  if (snapshot.format_version() == 0) return NotASnapshot();
+  if (snapshot.format_version() != kFormatVersion) {
+    return Refuse("the snapshot has format ", snapshot.format_version(),
+                  ", and this release reads format ", kFormatVersion);
+  }
+  int spaces = 0;
+  for (const v1::HeapStats& heap : snapshot.heaps()) {
+    spaces += heap.spaces_size();
+  }
+  if (snapshot.heaps_size() > kMaxHeaps || spaces > kMaxSpaces) {
+    return Refuse("a snapshot may have ", kMaxHeaps, " heaps and ", kMaxSpaces,
+                  " spaces, not ", snapshot.heaps_size(), " and ", spaces);
+  }
+  absl::Status status = CheckName(snapshot.program());
+  std::set<uint64_t> unmapped;
+  for (const v1::HeapStats& heap : snapshot.heaps()) {
+    if (!unmapped.insert(heap.id()).second) {
+      return Refuse("the snapshot has heap ", heap.id(), " twice");
+    }
+    status.Update(CheckHeap(heap));
+  }
+  for (const v1::HeapMap& map : snapshot.maps()) {
+    if (unmapped.erase(map.heap_id()) == 0) {
+      return Refuse("the snapshot has a stray map of heap ", map.heap_id());
+    }
+    status.Update(CheckMap(map));
+  }
+  return status;
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Snapshot> ParseSnapshot(const std::string& bytes) {
+  if (bytes.empty()) return Refuse("empty, so not a snapshot");
+  if (bytes.size() > kMaxSnapshotBytes) {
+    return Refuse("a snapshot may have ", kMaxSnapshotBytes >> 20,
+                  " MiB, and this is larger");
+  }
+  v1::Snapshot snapshot;
+  Census census(bytes);
+  absl::Status status = Decode(bytes, census, snapshot);
+  if (census.is_heap_stats()) {
+    snapshot = v1::Snapshot();
+    snapshot.set_format_version(kFormatVersion);
+    Census heap_census(bytes);
+    status = Decode(bytes, heap_census, *snapshot.add_heaps());
+  }
+  if (status.ok()) status = Check(snapshot);
+  if (!status.ok()) return status;
+  return snapshot;
+}
+
+const char* KindName(v1::SpaceKind kind) {
+  switch (kind) {
+    case v1::SPACE_KIND_PAGES:
+      return "pages";
+    case v1::SPACE_KIND_POOL:
+      return "pool";
+    case v1::SPACE_KIND_MALLOC:
+      return "malloc";
+    case v1::SPACE_KIND_GC:
+      return "gc";
+    default:
+      return "other";
+  }
+}
+
+}  // namespace unitheap::watch

@@ -1,0 +1,153 @@
+#include "tools/watch/stats_view.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "tools/watch/snapshot.h"
+
+namespace unitheap::watch {
+namespace {
+
+std::string Size(uint64_t bytes) { return HumanBytes(Real(bytes)); }
+
+Row StateCells(const v1::HeapStats& heap, const std::string& name,
+               const std::string& kind, const v1::PageCounts& pages) {
+  return {name,
+          kind,
+          PagesCell(heap, pages.used()),
+          PagesCell(heap, pages.cached()),
+          PagesCell(heap, pages.resident()),
+          PagesCell(heap, pages.returned())};
+}
+
+Lines SpaceTable(const v1::HeapStats& heap) {
+  std::vector<Row> rows = {
+      {"SPACE", "KIND", "USED", "CACHED", "FREE", "RETURNED", "PEAK", "FRAG"}};
+  for (const v1::SpaceStats& space : heap.spaces()) {
+    Row& row = rows.emplace_back(StateCells(
+        heap, Printable(space.name()), KindName(space.kind()), space.pages()));
+    row.push_back(PagesCell(heap, space.peak_pages()));
+    row.push_back(space.pages().free() == 0 ? "-"
+                                            : Percent(space.fragmentation()));
+    if (space.has_limit_pages()) {
+      rows.front().resize(row.size() + 1, "LIMIT");
+      row.push_back(HumanBytes(BytesOf(heap, space.limit_pages())));
+    }
+  }
+  if (heap.spaces_size() > 1) {
+    rows.push_back(StateCells(heap, "total", "", heap.pages()));
+  }
+  return Tabulate(rows, 2);
+}
+
+Lines GcNotes(const v1::GcStats& gc) {
+  const std::string allocated = Size(gc.allocated_bytes()) + " allocated";
+  if (gc.collections() == 0) return {allocated + ", no collection yet"};
+  const double paused = Real(gc.total_pause_nanos());
+  return {
+      absl::StrCat(Size(gc.live_bytes()), " live, ", allocated, ", ",
+                   Size(gc.reclaimed_bytes()), " reclaimed"),
+      absl::StrCat(Counted(Real(gc.collections()), "collection"), " in ",
+                   HumanDuration(paused), ": mean pause ",
+                   HumanDuration(paused / Real(gc.collections())), ", longest ",
+                   HumanDuration(Real(gc.max_pause_nanos())))};
+}
+
+// What the page counts do not say about a space.
+Lines SpaceNotes(const v1::SpaceStats& space) {
+  Lines notes;
+  if (space.has_gc()) {
+    notes = GcNotes(space.gc());
+  } else if (space.has_malloc()) {
+    const v1::MallocStats& heap = space.malloc();
+    notes = {absl::StrCat(Size(heap.live_bytes()), " live in ",
+                          Counted(Real(heap.live_blocks()), "block"), ", ",
+                          Size(heap.free_bytes()), " spare, ",
+                          Size(heap.overhead_bytes()), " overhead")};
+  } else if (space.has_pool()) {
+    const v1::PoolStats& pool = space.pool();
+    notes = {absl::StrCat(Size(pool.live_bytes()), " live, ",
+                          Size(pool.free_bytes()), " spare in ",
+                          Counted(Real(pool.free_ranges()), "range"), ", ",
+                          Size(pool.overhead_bytes()), " overhead")};
+  }
+  if (space.failures() > 0) {
+    notes.push_back(Counted(Real(space.failures()), "request") +
+                    " ran out of memory");
+  }
+  return notes;
+}
+
+Lines NoteTable(const v1::HeapStats& heap) {
+  std::vector<Row> rows;
+  for (const v1::SpaceStats& space : heap.spaces()) {
+    std::string label = Printable(space.name());
+    for (const std::string& note : SpaceNotes(space)) {
+      rows.push_back({label, note});
+      label.clear();
+    }
+  }
+  return Tabulate(rows, 2);
+}
+
+void AppendParagraph(const Lines& paragraph, Lines& lines) {
+  if (paragraph.empty()) return;
+  lines.emplace_back();
+  for (const std::string& line : paragraph) lines.push_back("  " + line);
+}
+
+}  // namespace
+
+Lines StatsView(const v1::Snapshot& snapshot) {
+  Lines lines = {ProcessTitle(snapshot)};
+  if (snapshot.heaps().empty()) lines.emplace_back("It has no heap.");
+  for (const v1::HeapStats& heap : snapshot.heaps()) {
+    lines.emplace_back();
+    lines.push_back(HeapTitle(heap));
+    lines.push_back(
+        absl::StrCat("  ", HumanBytes(BytesOf(heap, heap.reserved_pages())),
+                     " reserved, ", Size(heap.metadata_bytes()), " of tables"));
+    if (heap.unowned_resident_pages() > 0) {
+      absl::StrAppend(&lines.back(), ", ",
+                      PagesCell(heap, heap.unowned_resident_pages()),
+                      " free outside any space");
+    }
+    AppendParagraph(
+        heap.spaces().empty() ? Lines{"It has no space."} : SpaceTable(heap),
+        lines);
+    AppendParagraph(NoteTable(heap), lines);
+  }
+  return lines;
+}
+
+std::string ProcessTitle(const v1::Snapshot& snapshot) {
+  if (snapshot.pid() == 0) return "A saved snapshot";
+  return absl::StrCat(Printable(snapshot.program()), " (pid ", snapshot.pid(),
+                      ") at ",
+                      UtcTime(snapshot.unix_time_nanos(), "%F %T UTC"));
+}
+
+std::string HeapTitle(const v1::HeapStats& heap) {
+  std::string title = absl::StrCat("Heap ", heap.id());
+  if (!heap.name().empty()) {
+    absl::StrAppend(&title, " (", Printable(heap.name()), ")");
+  }
+  absl::StrAppend(&title, ": ", HumanBytes(BytesOf(heap, heap.pages().used())),
+                  " used, ");
+  if (heap.has_limit_pages()) {
+    const double held = Real(heap.pages().used()) + Real(heap.pages().cached());
+    absl::StrAppend(
+        &title, Percent(held / std::max(Real(heap.limit_pages()), 1.0)),
+        " of its ", HumanBytes(BytesOf(heap, heap.limit_pages())), " limit");
+  } else {
+    title += "no limit";
+  }
+  return title + ", up " + HumanDuration(Real(heap.uptime_nanos()));
+}
+
+std::string PagesCell(const v1::HeapStats& heap, uint64_t pages) {
+  return pages == 0 ? "-" : HumanBytes(BytesOf(heap, pages));
+}
+
+}  // namespace unitheap::watch
