@@ -109,12 +109,12 @@ Result<Range> Cbs<kForm>::Insert(Range range) {
   if (near.limit == range.base) {
     const Range above = at.PeekNext();
     if (!above.empty() && above.base < range.limit) return Error::kOverlap;
-    const bool joins_above = above.base == range.limit;
-    merged = {near.base, joins_above ? above.limit : range.limit};
-    tree.Replace(at, merged);
-    if (joins_above) {
-      at.template Advance<From::kLow>(kAnyItem);
-      tree.Remove(at);
+    merged.base = near.base;
+    if (above.base == range.limit) {
+      merged.limit = above.limit;
+      tree.Join(at, merged);
+    } else {
+      tree.Replace(at, merged);
     }
   } else if (near.base == range.limit) {
     merged.limit = near.limit;
@@ -157,6 +157,7 @@ ABSL_ATTRIBUTE_ALWAYS_INLINE inline Result<Found> Cbs<kForm>::Find(
     }
     const Found found{PartFound(at.range(), size, mode), at.range()};
     if (mode != FindDelete::kKeep) {
+      if (kFrom == From::kLow) at.passed_bound = size.value();
       Carve(root_, at, found.range);  // An end of a range needs no node.
       total_ -= found.range.size();
     }

@@ -50,6 +50,17 @@ struct CbsCursor {
       node = static_cast<Node*>(child);
       slot = kFrom == From::kLow ? 0 : node->count - 1;
     }
+
+    // Enters a node that is known to have a wanted item, and moves to it.
+    template <From kFrom, typename Predicate>
+    void Find(void* child, Predicate wanted) {
+      Enter<kFrom>(child);
+      if constexpr (kFrom == From::kLow) {
+        slot = node->FirstOf(wanted);
+      } else {
+        Scan<kFrom>(wanted);
+      }
+    }
   };
 
   template <From kFrom>
@@ -74,15 +85,19 @@ struct CbsCursor {
   // predicate must be exact: true of a branch only if true of an entry below.
   template <From kFrom, typename Predicate>
   bool Descend(const internal::CbsRoot& root, Predicate wanted) {
-    void* node = root.node;
     height = root.height;
-    for (size_t level = height; level-- > 0;) {
-      above[level].template Enter<kFrom>(node);
-      if (!above[level].template Scan<kFrom>(wanted)) return false;
-      node = above[level].item().child;
+    if (height == 0) {
+      leaf.template Enter<kFrom>(root.node);
+      return leaf.template Scan<kFrom>(wanted);
     }
-    leaf.template Enter<kFrom>(node);
-    return leaf.template Scan<kFrom>(wanted);
+    size_t level = height - 1;
+    above[level].template Enter<kFrom>(root.node);
+    if (!above[level].template Scan<kFrom>(wanted)) return false;
+    for (; level > 0; --level) {
+      above[level - 1].template Find<kFrom>(above[level].item().child, wanted);
+    }
+    leaf.template Find<kFrom>(above[0].item().child, wanted);
+    return true;
   }
 
   // Goes to the next range, away from the end `kFrom`, that is wanted. If there
@@ -133,6 +148,8 @@ struct CbsCursor {
 
   Step<Leaf> leaf;
   size_t height;
+  // No range before the cursor is larger. First fit knows this for free.
+  size_t passed_bound = SIZE_MAX;
   Step<Inner> above[kMaxHeight];  // above[0] is the leaf's parent.
 };
 

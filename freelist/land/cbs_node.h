@@ -70,15 +70,26 @@ struct CbsNode {
 
   // The first slot whose limit is at least `key`, or else the last slot.
   size_t Seek(uintptr_t key) const {
-    if (limit() < key) return count - 1;
-    size_t slot = 0;
-    while (items[slot].limit < key) ++slot;
-    return slot;
+    if (count == 1 || items[count - 2].limit < key) return count - 1;
+    return FirstOf([key](const Item& item) { return item.limit >= key; });
   }
 
-  size_t LargestSize() const {
+  // The first slot whose item is wanted. There must be one.
+  template <typename Predicate>
+  size_t FirstOf(Predicate wanted) const {
+#pragma GCC unroll 32
+    for (size_t slot = 0; slot < kCapacity - 1; ++slot) {
+      if (wanted(items[slot])) return slot;
+    }
+    return kCapacity - 1;
+  }
+
+  // A caller who knows that the answer is at or after `first_slot`, or that it
+  // is at most `bound`, saves part of the scan.
+  size_t LargestSize(size_t first_slot = 0, size_t bound = SIZE_MAX) const {
     size_t largest = 0;
-    for (size_t slot = 0; slot < count; ++slot) {
+    for (size_t slot = first_slot; slot < count; ++slot) {
+      if (items[slot].size == bound) return bound;
       largest = std::max(largest, items[slot].size);
     }
     return largest;

@@ -63,9 +63,18 @@ class CbsTree {
     at.leaf.node->Erase(at.leaf.slot);
     --root_.range_count;
     Propagate(at, before, Branch{});
-    if (at.leaf.node->count < (at.height > 0 ? Leaf::kMinimum : 1)) {
-      Rebalance(at);
-    }
+    if (IsUnderfull(at)) Rebalance(at);
+  }
+
+  // Replaces the range at the cursor, which is then spent, and the next one
+  // with a range that covers both.
+  ABSL_ATTRIBUTE_ALWAYS_INLINE void Join(Cursor& at, Range range) {
+    if (at.leaf.slot + 1 == at.leaf.node->count)
+      return JoinAcrossLeaves(at, range);
+    at.leaf.node->Erase(at.leaf.slot + 1);
+    --root_.range_count;
+    Replace(at, range);
+    if (IsUnderfull(at)) Rebalance(at);
   }
 
   size_t LargestSize() const {
@@ -136,23 +145,26 @@ class CbsTree {
     return branch;
   }
 
-  // Updates `branch` after one item of `node`, its child, went from `before` to
-  // `after`. It reads the other items only if the summary may have shrunk.
-  template <typename Node>
-  ABSL_ATTRIBUTE_ALWAYS_INLINE void Refresh(Branch& branch, const Node& node,
+  // Updates `branch` after the item at `step`, in its child, went from `before`
+  // to `after`. It reads the other items only if the summary may have shrunk.
+  template <typename Step>
+  ABSL_ATTRIBUTE_ALWAYS_INLINE void Refresh(Branch& branch, const Step& step,
+                                            size_t passed_bound,
                                             const Branch& before,
                                             const Branch& after) const {
-    branch.limit = node.limit();
+    branch.limit = step.node->limit();
     if constexpr (kHasSizes) {
       if (after.size >= branch.size) {
         branch.size = after.size;
       } else if (before.size == branch.size) {
-        branch.size = node.LargestSize();
+        const size_t first_slot = after.size >= passed_bound ? step.slot : 0;
+        branch.size = step.node->LargestSize(first_slot, branch.size);
       }
     }
     if constexpr (kHasZones) {
       const bool lost_a_zone = (before.zones & ~after.zones) != 0;
-      branch.zones = lost_a_zone ? ZonesIn(node) : branch.zones | after.zones;
+      branch.zones =
+          lost_a_zone ? ZonesIn(*step.node) : branch.zones | after.zones;
     }
   }
 
@@ -161,20 +173,37 @@ class CbsTree {
                                               const Branch& before,
                                               const Branch& after) const {
     if (at.height == 0) return;
-    Branch* branch = &at.above[0].item();
-    Branch old = *branch;
-    Refresh(*branch, *at.leaf.node, before, after);
-    for (size_t level = 1; level < at.height && *branch != old; ++level) {
-      Branch* parent = &at.above[level].item();
-      const Branch old_parent = *parent;
-      Refresh(*parent, *at.above[level - 1].node, old, *branch);
-      branch = parent;
-      old = old_parent;
+    Branch& branch = at.above[0].item();
+    const Branch old = branch;
+    Refresh(branch, at.leaf, at.passed_bound, before, after);
+    if (at.height > 1 && branch != old) PropagateAbove(at, old);
+  }
+
+  // Goes on from the leaf's branch, which was `before`.
+  ABSL_ATTRIBUTE_NOINLINE void PropagateAbove(const Cursor& at,
+                                              Branch before) const {
+    for (size_t level = 1; level < at.height; ++level) {
+      const auto& below = at.above[level - 1];
+      Branch& branch = at.above[level].item();
+      const Branch old = branch;
+      Refresh(branch, below, at.passed_bound, before, below.item());
+      if (branch == old) return;
+      before = old;
     }
   }
 
   // ---- Balance --------------------------------------------------------------
   // Moving items between siblings leaves their parent's own summary as it was.
+
+  static bool IsUnderfull(const Cursor& at) {
+    return at.leaf.node->count < (at.height > 0 ? Leaf::kMinimum : 1);
+  }
+
+  ABSL_ATTRIBUTE_NOINLINE void JoinAcrossLeaves(Cursor& at, Range range) {
+    Replace(at, range);
+    at.template Advance<From::kLow>(kAnyItem);
+    Remove(at);
+  }
 
   // Shares the items of the children at `slot` and `slot + 1` equally.
   template <typename Node>
