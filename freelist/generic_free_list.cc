@@ -161,7 +161,7 @@ void BasicFreeList<Policy, Word>::AddUnits(size_t units) {
       head_->net_freed += size;
     } else {
       table.WriteUsed(SlotOf(first), size, Word());
-      static_cast<void>(Free(first));
+      Must(Free(first));
     }
     end = first.value();
   }
@@ -230,7 +230,7 @@ Error BasicFreeList<Policy, Word>::ResizeBlock(Unit first, Units size) {
   const Units old_size(block->size());
   if (size == old_size) return Error::kOk;
   if (size < old_size) {
-    static_cast<void>(SplitBlock(first, size));
+    Must(SplitBlock(first, size));
     return Free(first + size).error();
   }
 

@@ -28,6 +28,8 @@ const char* ErrorText(Error error) {
       return "the range is not wholly present";
     case Error::kUnsupported:
       return "this kind does not support the operation";
+    case Error::kBusy:
+      return "the structure may not be changed while it is being visited";
     case Error::kCorrupt:
       return "memory that the allocator owns was overwritten";
   }

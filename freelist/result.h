@@ -25,6 +25,7 @@ enum class [[nodiscard]] Error : uint8_t{
     kOverlap,      // Part of the range is in the set already.
     kNotPresent,   // Part of the range is not in the set.
     kUnsupported,  // This kind of structure has no such operation.
+    kBusy,         // A visitor tried to change what it is visiting.
     kCorrupt,      // Bookkeeping in the caller's memory was overwritten.
 };
 
@@ -50,6 +51,12 @@ class [[nodiscard]] Result {
   T value_{};
   Error error_ = Error::kOk;
 };
+
+// Drops the outcome of a call that the caller's invariants keep from failing.
+// Verify() is what checks those invariants.
+constexpr void Must(Error /*error*/) {}
+template <typename T>
+constexpr void Must(const Result<T>& /*result*/) {}
 
 }  // namespace unitheap
 

@@ -1,0 +1,102 @@
+// A heap's figures as plain values. proto/stats.proto gives each one's meaning.
+
+#ifndef UNITHEAP_RUNTIME_BASE_SNAPSHOT_H_
+#define UNITHEAP_RUNTIME_BASE_SNAPSHOT_H_
+
+#include <chrono>
+#include <cstdint>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "freelist/quantity.h"
+#include "runtime/base/histogram.h"
+#include "runtime/base/page.h"
+
+namespace unitheap {
+
+enum class SpaceKind : uint8_t { kPages, kPool, kMalloc, kGc };
+
+struct PoolSnapshot {
+  Bytes live;
+  Bytes free;
+  uint64_t free_ranges = 0;
+  Bytes overhead;
+  uint64_t allocations = 0;
+  uint64_t frees = 0;
+};
+
+struct MallocSnapshot {
+  Bytes live;
+  uint64_t live_blocks = 0;
+  Bytes free;
+  Bytes overhead;
+  Histogram live_sizes;
+};
+
+struct GcSnapshot {
+  uint64_t collections = 0;
+  Bytes live;
+  Bytes reclaimed;
+  Bytes allocated;
+  Histogram pauses;  // In nanoseconds.
+  std::chrono::nanoseconds total_pause{};
+  std::chrono::nanoseconds max_pause{};
+  std::chrono::nanoseconds last_pause{};
+};
+
+using AllocatorSnapshot =
+    std::variant<std::monostate, PoolSnapshot, MallocSnapshot, GcSnapshot>;
+
+struct PageCounts {
+  Pages free() const { return resident + returned; }
+  Pages owned() const { return used + cached + free(); }
+
+  Pages used;
+  Pages cached;
+  Pages resident;
+  Pages returned;
+};
+
+struct SpaceSnapshot {
+  uint64_t id = 0;
+  std::string name;
+  SpaceKind kind = SpaceKind::kPages;
+  bool contiguous = false;
+  Pages limit = kNoLimit;
+  PageCounts pages;
+  Pages peak;
+  Pages largest_free_run;
+  Histogram free_runs;
+  uint64_t acquires = 0;
+  uint64_t releases = 0;
+  uint64_t failures = 0;
+  AllocatorSnapshot allocator;
+};
+
+struct HeapSnapshot {
+  uint64_t id = 0;
+  std::string name;
+  Pages reserved;
+  Pages limit = kNoLimit;
+  Pages unowned_resident;
+  Bytes metadata;
+  std::chrono::nanoseconds uptime{};
+  std::vector<SpaceSnapshot> spaces;
+};
+
+struct HeapMapSnapshot {
+  struct Run {
+    Page first;
+    uint64_t space_id = 0;
+    PageCounts pages;
+  };
+
+  uint64_t heap_id = 0;
+  Pages resolution{1};
+  std::vector<Run> runs;
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_BASE_SNAPSHOT_H_

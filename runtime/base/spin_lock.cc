@@ -1,0 +1,40 @@
+#include "runtime/base/spin_lock.h"
+
+#include <chrono>
+#include <thread>
+
+namespace unitheap {
+namespace {
+
+constexpr int kSpins = 1000;
+constexpr int kYields = 20;
+constexpr std::chrono::microseconds kSleep{50};
+
+void Pause() {
+#if defined(__x86_64__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  asm volatile("yield");
+#endif
+}
+
+}  // namespace
+
+void Backoff::Wait() {
+  if (waits_ >= kSpins + kYields) {
+    std::this_thread::sleep_for(kSleep);
+  } else if (waits_++ >= kSpins) {
+    std::this_thread::yield();
+  } else {
+    Pause();
+  }
+}
+
+void SpinLock::LockSlowly() {
+  Backoff backoff;
+  do {
+    backoff.Wait();
+  } while (held_.load(std::memory_order_relaxed) || !try_lock());
+}
+
+}  // namespace unitheap

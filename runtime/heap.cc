@@ -1,0 +1,266 @@
+#include "runtime/heap.h"
+
+#include <algorithm>
+#include <mutex>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
+#include "runtime/base/thread_slot.h"
+#include "runtime/heap_registry.h"
+#include "runtime/pages/heap_map.h"
+
+namespace unitheap {
+namespace {
+
+constexpr Chunks kDefaultReservation{(size_t{64} << 30) / kChunkBytes};
+constexpr std::chrono::nanoseconds kShortestPurgePeriod =
+    std::chrono::milliseconds(10);
+
+std::atomic<uint64_t> last_heap_id{0};
+UNITHEAP_THREAD_LOCAL bool in_limit_callback = false;
+
+absl::Status CheckLimit(Pages limit, Pages reserved) {
+  if (limit == kNoLimit || limit <= reserved) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      "a limit of ", BytesIn(limit).value(),
+      " bytes exceeds the reservation of ", BytesIn(reserved).value()));
+}
+
+absl::StatusOr<ReservationOptions> PlanReservation(const HeapOptions& options) {
+  const Chunks most = ChunkMap::MaxChunks();
+  if (options.reservation == Chunks(0) || options.reservation > most) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "reservation must be 1 to ", BytesIn(PagesIn(most)).value(), " bytes"));
+  }
+  const absl::Status status =
+      CheckLimit(options.limit, PagesIn(options.reservation.value_or(most)));
+  if (!status.ok()) return status;
+
+  const Chunks for_limit =
+      options.limit == kNoLimit
+          ? Chunks(1)
+          : std::max(Chunks(1), ChunksToHold(options.limit));
+  const Chunks roomy = std::clamp(for_limit * 2, kDefaultReservation, most);
+  return ReservationOptions{.wanted = options.reservation.value_or(roomy),
+                            .least = options.reservation.value_or(for_limit),
+                            .huge_pages = options.huge_pages,
+                            .released = options.released};
+}
+
+}  // namespace
+
+// Stops every page of the heap from changing state. Hold `spaces_mutex_`.
+class Heap::Frozen {
+ public:
+  explicit Frozen(Heap& heap) : heap_(heap) { heap_.Freeze(); }
+  ~Frozen() { heap_.Thaw(/*in_forked_child=*/false); }
+
+ private:
+  Heap& heap_;
+};
+
+absl::StatusOr<std::unique_ptr<Heap>> Heap::Create(HeapOptions options) {
+  const absl::StatusOr<ReservationOptions> plan = PlanReservation(options);
+  if (!plan.ok()) return plan.status();
+  auto reservation = Reservation::Create(*options.os, *plan);
+  if (!reservation.ok()) return reservation.status();
+  return std::unique_ptr<Heap>(
+      new Heap(std::move(options), *std::move(reservation)));
+}
+
+Heap::Heap(HeapOptions options, std::unique_ptr<Reservation> reservation)
+    : options_(std::move(options)),
+      id_(++last_heap_id),
+      reservation_(std::move(reservation)) {
+  reservation_->budget().set_limit(options_.limit);
+  if (options_.purge_thread && options_.purge_delay.has_value()) {
+    reservation_->purge_thread().Schedule(
+        std::max(*options_.purge_delay, kShortestPurgePeriod),
+        [this] { PurgeIdlePages().IgnoreError(); });
+  }
+  spaces_.reserve(kMaxSpaces);
+  HeapRegistry::Get().Add(*this);
+}
+
+Heap::~Heap() {
+  reservation_->purge_thread().Stop();
+  while (!spaces_.empty()) DestroySpace(*spaces_.back());
+  HeapRegistry::Get().Remove(*this);
+}
+
+absl::Status Heap::Adopt(std::unique_ptr<Space> space,
+                         const SpaceOptions& options) {
+  if (options.extent == Chunks(0)) {
+    return absl::InvalidArgumentError("extent must not be 0");
+  }
+  absl::Status status =
+      CheckLimit(options.limit, reservation_->addresses().pages());
+  if (!status.ok()) return status;
+  space->pages().budget().set_limit(options.limit);
+  // An extent needs whole chunks, which idle pages may be holding.
+  if (options.extent.has_value()) ReclaimIdlePages();
+  status = space->pages().Open(space.get(), space->id(), options.extent);
+  if (status.ok()) status = space->Init();
+  if (!status.ok()) return status;
+  const std::lock_guard guard(spaces_mutex_);
+  spaces_.push_back(std::move(space));
+  return absl::OkStatus();
+}
+
+void Heap::DestroySpace(Space& space) {
+  // Declared first so that it is destroyed with no lock held.
+  std::unique_ptr<Space> doomed;
+  const std::lock_guard guard(spaces_mutex_);
+  const auto found =
+      std::find_if(spaces_.begin(), spaces_.end(),
+                   [&](const auto& owned) { return owned.get() == &space; });
+  doomed = std::move(*found);
+  spaces_.erase(found);
+}
+
+absl::Status Heap::SetLimit(Pages limit) {
+  return ChangeLimit(reservation_->budget(), limit);
+}
+
+absl::Status Heap::SetLimit(Space& space, Pages limit) {
+  return ChangeLimit(space.pages().budget(), limit);
+}
+
+absl::Status Heap::ChangeLimit(Budget& budget, Pages limit) {
+  absl::Status status = CheckLimit(limit, reservation_->addresses().pages());
+  if (!status.ok()) return status;
+  budget.set_limit(limit);
+  // Caches and credit serve requests without asking the budget.
+  ReclaimIdlePages();
+  return absl::OkStatus();
+}
+
+void Heap::SetLimitCallback(LimitCallback callback) {
+  std::shared_ptr<const LimitCallback> shared;
+  if (callback) shared = std::make_shared<LimitCallback>(std::move(callback));
+  const std::lock_guard guard(callback_lock_);
+  limit_callback_.swap(shared);
+}
+
+bool Heap::AskVmForMemory(Space& space, Bytes wanted) {
+  std::unique_lock guard(callback_lock_);
+  const auto callback = limit_callback_;
+  guard.unlock();
+  if (callback == nullptr || in_limit_callback) return false;
+  in_limit_callback = true;
+  const absl::Cleanup leave = [] { in_limit_callback = false; };
+  (*callback)(space, wanted);
+  return true;
+}
+
+void Heap::NoteOutOfMemory() {
+  if (options_.on_out_of_memory) options_.on_out_of_memory();
+}
+
+void Heap::ReclaimIdlePages() { TrimSpaces(/*idle_only=*/false); }
+
+void Heap::TrimSpaces(bool idle_only) {
+  const std::shared_lock guard(spaces_mutex_);
+  for (const auto& space : spaces_) {
+    space->Trim(idle_only);
+    space->caches().Flush(idle_only);
+    space->pages().Trim();
+  }
+}
+
+absl::Status Heap::Purge() {
+  ReclaimIdlePages();
+  return reservation_->Purge(/*stale_only=*/false);
+}
+
+absl::Status Heap::Tick() {
+  const Clock::time_point now = Clock::now();
+  Clock::time_point last = last_tick_.load();
+  const bool due = options_.purge_delay.has_value() &&
+                   now - last >= *options_.purge_delay &&
+                   last_tick_.compare_exchange_strong(last, now);
+  return due ? PurgeIdlePages() : absl::OkStatus();
+}
+
+absl::Status Heap::PurgeIdlePages() {
+  last_tick_ = Clock::now();
+  TrimSpaces(/*idle_only=*/true);
+  return reservation_->Purge(/*stale_only=*/true);
+}
+
+HeapSnapshot Heap::Snapshot() {
+  HeapSnapshot heap;
+  heap.id = id_;
+  heap.name = options_.name;
+  heap.reserved = reservation_->addresses().pages();
+  heap.uptime = Clock::now() - created_;
+
+  const std::shared_lock guard(spaces_mutex_);
+  for (const auto& space : spaces_) {
+    SpaceSnapshot& snapshot = heap.spaces.emplace_back();
+    snapshot.id = space->id();
+    snapshot.name = space->name();
+    snapshot.kind = space->kind();
+    snapshot.failures = space->failures();
+    snapshot.allocator = space->Snapshot();
+  }
+  const Frozen frozen(*this);
+  for (size_t i = 0; i < spaces_.size(); ++i) {
+    spaces_[i]->pages().AddTo(heap.spaces[i]);
+    spaces_[i]->caches().AddTo(heap.spaces[i]);
+  }
+  heap.limit = reservation_->budget().limit();
+  heap.unowned_resident = reservation_->chunk_map().unowned_resident();
+  heap.metadata = reservation_->MetadataBytes();
+  return heap;
+}
+
+HeapMapSnapshot Heap::Map(size_t most_runs) const {
+  HeapMapSnapshot map = MapPages(*reservation_, most_runs);
+  map.heap_id = id_;
+  return map;
+}
+
+absl::Status Heap::Verify() {
+  const std::shared_lock guard(spaces_mutex_);
+  absl::Status status;
+  for (const auto& space : spaces_) status.Update(space->Verify());
+  const Frozen frozen(*this);
+  status.Update(reservation_->Verify());
+  for (const auto& space : spaces_) {
+    status.Update(space->pages().Verify());
+    status.Update(space->caches().Verify());
+  }
+  return status;
+}
+
+void Heap::Freeze() {
+  for (const auto& space : spaces_) space->caches().Freeze();
+  reservation_->Freeze();
+}
+
+void Heap::Thaw(bool in_forked_child) {
+  reservation_->Thaw();
+  for (const auto& space : spaces_) space->caches().Thaw(in_forked_child);
+}
+
+void Heap::BeforeFork() {
+  spaces_mutex_.lock_shared();
+  for (const auto& space : spaces_) space->BeforeFork();
+  Freeze();
+  callback_lock_.lock();
+}
+
+void Heap::AfterFork(bool in_child) {
+  callback_lock_.unlock();
+  Thaw(in_child);
+  if (in_child) reservation_->purge_thread().ForgetThread();
+  for (const auto& space : spaces_) space->AfterFork(in_child);
+  spaces_mutex_.unlock_shared();
+  // Threads that did not come along may have held it too.
+  if (in_child) std::construct_at(&spaces_mutex_);
+}
+
+void Heap::RestartPurgingInChild() { reservation_->purge_thread().Rearm(); }
+
+}  // namespace unitheap

@@ -1,0 +1,129 @@
+// One address reservation, its limit and its spaces.
+
+#ifndef UNITHEAP_RUNTIME_HEAP_H_
+#define UNITHEAP_RUNTIME_HEAP_H_
+
+#include <atomic>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <shared_mutex>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "runtime/base/page.h"
+#include "runtime/base/snapshot.h"
+#include "runtime/base/spin_lock.h"
+#include "runtime/os/virtual_memory.h"
+#include "runtime/pages/reservation.h"
+#include "runtime/pages/space.h"
+
+namespace unitheap {
+
+struct HeapOptions {
+  std::string name{};
+  Pages limit = kNoLimit;
+  // By default 64 GiB or twice the limit, and less if the OS refuses that.
+  std::optional<Chunks> reservation{};
+  // Without one, pages go back only on demand.
+  std::optional<std::chrono::nanoseconds> purge_delay = std::chrono::seconds(1);
+  bool purge_thread = true;
+  std::optional<bool> huge_pages{};
+  ReleasedPages released = ReleasedPages::kKeep;
+  // Runs, with no lock held, after each request that ends as out of memory.
+  std::function<void()> on_out_of_memory{};
+  VirtualMemory* os = &VirtualMemory::System();
+};
+
+// Thread-safe, and usable in the child of a fork.
+class Heap final : public SpaceHost {
+ public:
+  using LimitCallback = std::function<void(Space& space, Bytes wanted)>;
+
+  static absl::StatusOr<std::unique_ptr<Heap>> Create(HeapOptions options);
+  ~Heap();
+
+  // Constructs `T(SpaceContext, args...)`, which the heap then owns.
+  template <typename T, typename... Args>
+  absl::StatusOr<T*> CreateSpace(std::string name, const SpaceOptions& options,
+                                 Args&&... args) {
+    auto space = std::make_unique<T>(
+        SpaceContext{*this, *reservation_, ++last_space_id_, std::move(name)},
+        std::forward<Args>(args)...);
+    T* const created = space.get();
+    const absl::Status status = Adopt(std::move(space), options);
+    if (!status.ok()) return status;
+    return created;
+  }
+  void DestroySpace(Space& space);
+
+  uint64_t id() const { return id_; }
+  static Heap& Of(const Space& space) {
+    return static_cast<Heap&>(space.host());
+  }
+  // Takes no lock, and accepts any address.
+  Space* SpaceOf(const void* address) const {
+    return reservation_->SpaceOf(address);
+  }
+
+  absl::Status SetLimit(Pages limit);
+  absl::Status SetLimit(Space& space, Pages limit);
+  void SetLimitCallback(LimitCallback callback);
+
+  // Gives every free and cached page back to the OS.
+  absl::Status Purge();
+  // Gives back what has been idle for the purge delay, if that is due.
+  absl::Status Tick();
+
+  // The page counts of all spaces are of one moment.
+  HeapSnapshot Snapshot();
+  HeapMapSnapshot Map(size_t most_runs) const;
+  absl::Status Verify();
+
+  // For HeapRegistry.
+  void BeforeFork();
+  void AfterFork(bool in_child);
+  // Comes last, so that tidying up after the fork starts no thread.
+  void RestartPurgingInChild();
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  class Frozen;
+
+  Heap(HeapOptions options, std::unique_ptr<Reservation> reservation);
+
+  void ReclaimIdlePages() override;
+  bool AskVmForMemory(Space& space, Bytes wanted) override;
+  void NoteOutOfMemory() override;
+
+  absl::Status Adopt(std::unique_ptr<Space> space, const SpaceOptions& options);
+  absl::Status ChangeLimit(Budget& budget, Pages limit);
+  void Freeze();
+  void Thaw(bool in_forked_child);
+  void TrimSpaces(bool idle_only);
+  absl::Status PurgeIdlePages();
+
+  const HeapOptions options_;
+  const uint64_t id_;
+  const Clock::time_point created_ = Clock::now();
+  const std::unique_ptr<Reservation> reservation_;
+  std::atomic<Clock::time_point> last_tick_{created_};
+  std::atomic<uint64_t> last_space_id_{0};
+
+  // Held exclusively only to add or remove a space.
+  std::shared_mutex spaces_mutex_;
+  std::vector<std::unique_ptr<Space>> spaces_;
+
+  SpinLock callback_lock_;
+  std::shared_ptr<const LimitCallback> limit_callback_;
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_HEAP_H_

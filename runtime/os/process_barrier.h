@@ -1,0 +1,16 @@
+// A memory barrier on every thread of the process, paid for by the caller.
+
+#ifndef UNITHEAP_RUNTIME_OS_PROCESS_BARRIER_H_
+#define UNITHEAP_RUNTIME_OS_PROCESS_BARRIER_H_
+
+namespace unitheap {
+
+// False on kernels before 4.14, and where a sandbox forbids membarrier(2).
+bool HasProcessBarrier();
+
+// Returns once every other thread has passed a full memory barrier.
+void ProcessBarrier();
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_OS_PROCESS_BARRIER_H_

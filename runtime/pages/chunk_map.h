@@ -1,0 +1,91 @@
+// Which head of the page table owns each 4 MiB chunk.
+
+#ifndef UNITHEAP_RUNTIME_PAGES_CHUNK_MAP_H_
+#define UNITHEAP_RUNTIME_PAGES_CHUNK_MAP_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "freelist/generic_free_list.h"
+#include "runtime/base/page.h"
+#include "runtime/base/spin_lock.h"
+#include "runtime/os/mapping.h"
+#include "runtime/pages/page_states.h"
+
+namespace unitheap {
+
+// The ordinal of a head of the page table.
+using Ordinal = uint8_t;
+inline constexpr Ordinal kUnowned = 0;  // The parent holds the unowned pages.
+inline constexpr size_t kOrdinals = GenericFreeList::kMaxHeads;
+
+// The page table's units are pages.
+inline Unit ToUnit(Page page) { return Unit(page.value()); }
+inline Units ToUnits(Pages pages) { return Units(pages.value()); }
+inline Page ToPage(Unit unit) { return Page(unit.value()); }
+inline Pages ToPages(Units units) { return Pages(units.value()); }
+
+// Holds two tables: one whose units are chunks, and the page table's parent. A
+// region is a run of chunks with one owner, and a fence stands wherever two
+// owners meet. That is what lets heads work under separate locks.
+//
+// Changing a chunk's owner takes both this lock and the owner's, in which case
+// the owner's comes first.
+class ChunkMap {
+ public:
+  static Chunks MaxChunks();
+  static absl::StatusOr<std::unique_ptr<ChunkMap>> Create(VirtualMemory& os,
+                                                          Chunks chunks,
+                                                          PageStates states);
+
+  // The list for an ordinal above 0. Calls must not overlap.
+  GenericFreeList OpenHead(Ordinal ordinal);
+
+  // Gives `owner` adjacent chunks, as one block of the page table that it then
+  // frees to its own head.
+  Result<Chunk> Take(Chunks count, Ordinal owner);
+  // Takes back a chunk that its owner has allocated as one block.
+  void Return(Chunk chunk);
+
+  // These two need no lock.
+  Ordinal OwnerOf(Chunk chunk) const {
+    return owners()[chunk.value()].load(std::memory_order_acquire);
+  }
+  // No chunk from here on has ever had an owner.
+  Chunk high_water() const { return Chunk(high_water_.load()); }
+
+  // The rest is for the holder of the lock.
+  SpinLock& lock() { return lock_; }
+  Pages unowned_resident() const { return unowned_resident_; }
+  void NoteReturnedToOs(Pages pages) { unowned_resident_ -= pages; }
+  // Needs every owner's lock as well.
+  absl::Status Verify() const;
+
+ private:
+  ChunkMap(Mapping chunk_words, Mapping page_words, Mapping owners,
+           GenericFreeList chunks, GenericFreeList pages, PageStates states);
+
+  std::atomic<Ordinal>* owners() const {
+    return owners_.as<std::atomic<Ordinal>>();
+  }
+  void ChangeOwner(Chunk first, Chunks count, Ordinal owner);
+
+  const Mapping chunk_words_;
+  const Mapping page_words_;
+  const Mapping owners_;
+  const PageStates states_;
+
+  alignas(64) SpinLock lock_;
+  GenericFreeList chunks_;  // An owned chunk is a block of one unit.
+  GenericFreeList pages_;
+  Pages unowned_resident_;
+  std::atomic<size_t> high_water_{0};
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_PAGES_CHUNK_MAP_H_

@@ -1,0 +1,305 @@
+#include "runtime/pages/page_resource.h"
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+#include <mutex>
+#include <thread>
+
+#include "absl/strings/str_cat.h"
+#include "runtime/base/thread_slot.h"
+
+namespace unitheap {
+namespace {
+
+// Which of a space's shards this thread tries first. Its address also serves as
+// the thread's identity.
+UNITHEAP_THREAD_LOCAL size_t preferred_shard = 0;
+
+// A batch lets other threads in after this many blocks.
+constexpr size_t kMostBlocksPerLock = 256;
+
+}  // namespace
+
+template <typename Visit>
+void PageResource::ForEachShard(Visit visit) const {
+  for (const std::atomic<Shard*>& slot : shards_) {
+    if (Shard* const shard = slot.load()) visit(*shard);
+  }
+}
+
+PageResource::PageResource(Reservation& reservation)
+    : reservation_(reservation), budget_(&reservation.budget()) {}
+
+PageResource::~PageResource() {
+  ForEachShard([&](Shard& shard) {
+    ReleaseEverything(shard);
+    reservation_.EndLease(shard);
+  });
+}
+
+absl::Status PageResource::Open(Space* space, uint64_t id,
+                                std::optional<Chunks> extent) {
+  Shard* const shard = reservation_.LeaseFirstShard(
+      {.space = space, .id = id, .budget = &budget_});
+  if (shard == nullptr) {
+    return absl::ResourceExhaustedError(
+        absl::StrCat("a heap holds at most ", kMaxSpaces, " spaces"));
+  }
+  shards_[0] = shard;
+  const std::lock_guard guard(shard->lock());
+  tenant_ = shard->tenant();
+  if (extent.has_value()) {
+    const Result<Chunk> first = shard->FixExtent(*extent);
+    if (!first.ok()) {
+      return absl::ResourceExhaustedError(
+          "the reservation has no free stretch as long as the extent");
+    }
+    extent_ = PagesOf(*first, *extent);
+  }
+  return absl::OkStatus();
+}
+
+Result<void*> PageResource::Acquire(const PageRequest& request) {
+  if (request.size == Pages(0)) return Error::kZeroSize;
+  if (request.size > kMaxPages) return Error::kTooLarge;
+  if (!std::has_single_bit(request.alignment.value()) ||
+      request.alignment > Bytes(kChunkBytes)) {
+    return Error::kMisaligned;
+  }
+  reservation_.purge_thread().EnsureStarted();
+
+  const Pages alignment = PagesToHold(request.alignment);
+  Shard& shard = LockShardForThisThread();
+  Result<Page> first = shard.Take(request.size, alignment);
+  if (first.ok()) shard.CountAcquire();
+  shard.lock().unlock();
+  if (first.error() == Error::kNoFit) [[unlikely]] {
+    first = TakeFromAnyShard(request.size, alignment);
+  }
+  if (!first.ok()) return Error::kOutOfMemory;
+
+  if (request.zeroed || reservation_.release_guard().active()) {
+    const Error error = Prepare({*first, request.size}, request.zeroed);
+    if (error != Error::kOk) return error;
+  }
+  return reservation_.addresses().AddressOf(*first);
+}
+
+inline Shard& PageResource::LockShardForThisThread() {
+  Shard* shard = shards_[preferred_shard].load(std::memory_order_acquire);
+  if (shard == nullptr) shard = shards_[0].load(std::memory_order_relaxed);
+  if (!shard->lock().try_lock()) [[unlikely]] {
+    // Only another acquirer is worth moving away from: a purge, a snapshot or a
+    // release would follow us to the next shard.
+    const void* const last = shard->last_thread.load(std::memory_order_relaxed);
+    if (last != &preferred_shard && last != nullptr && !extent_.has_value()) {
+      shard = &ChooseAnotherShard();
+    }
+    shard->lock().lock();
+  }
+  shard->last_thread.store(&preferred_shard, std::memory_order_relaxed);
+  return *shard;
+}
+
+Shard& PageResource::ChooseAnotherShard() {
+  static const size_t useful_shards =
+      std::clamp<size_t>(std::thread::hardware_concurrency(), 1, kMaxShards);
+  preferred_shard = (preferred_shard + 1) % useful_shards;
+  std::atomic<Shard*>& slot = shards_[preferred_shard];
+  if (slot.load() == nullptr) reservation_.LeaseExtraShard(tenant_, slot);
+  Shard* const shard = slot.load();
+  return shard != nullptr ? *shard : *shards_[0].load();
+}
+
+Result<Page> PageResource::TakeFromAnyShard(Pages size, Pages alignment) {
+  Result<Page> first = Error::kNoFit;
+  ForEachShard([&](Shard& shard) {
+    if (first.ok()) return;
+    const std::lock_guard guard(shard.lock());
+    first = shard.Take(size, alignment);
+    if (first.ok()) shard.CountAcquire();
+  });
+  return first;
+}
+
+Error PageResource::Prepare(PageRange block, bool zeroed) {
+  const Error error = reservation_.release_guard().Unseal(block);
+  if (error != Error::kOk) {
+    const auto locked = reservation_.Lock(ChunkOf(block.first));
+    locked.owner->Give(block.first);
+    locked.owner->CountRelease();
+  } else if (zeroed) {
+    reservation_.states().ForEachStaleRun(block, [&](PageRange run) {
+      const MemoryRange memory = reservation_.addresses().MemoryOf(run);
+      std::memset(memory.data(), 0, memory.size());
+    });
+  }
+  return error;
+}
+
+Result<Page> PageResource::Claim(const void* first) {
+  const Page page = reservation_.addresses().PageStartingAt(first);
+  if (reservation_.addresses().Contains(page)) {
+    const BlockTag held = reservation_.tags().Get(page);
+    if (held.IsHeldBy(tag()) && reservation_.tags().TryClaim(page, held)) {
+      return page;
+    }
+  }
+  return Diagnose(first);
+}
+
+void PageResource::Unclaim(Page first) {
+  const BlockTags& tags = reservation_.tags();
+  tags.Set(first, tags.Get(first).Unclaimed());
+}
+
+Error PageResource::Diagnose(const void* address) const {
+  const AddressRange& addresses = reservation_.addresses();
+  const Page page = addresses.PageOf(address);
+  if (ChunkOf(page) >= reservation_.chunk_map().high_water()) {
+    return Error::kOutOfRange;
+  }
+  const auto locked = reservation_.Lock(ChunkOf(page));
+  if (locked.owner != nullptr && locked.owner->space() != tenant_.space) {
+    return Error::kOutOfRange;
+  }
+  const bool interior = address != addresses.AddressOf(page) ||
+                        (reservation_.states().IsTaken(page) &&
+                         !reservation_.tags().Get(page).starts_block());
+  return interior ? Error::kNotABlock : Error::kAlreadyFree;
+}
+
+Error PageResource::Release(void* first) {
+  const Result<Page> page = Claim(first);
+  if (page.ok()) ReleaseClaimed(*page);
+  return page.error();
+}
+
+void PageResource::ReleaseClaimed(Page first) {
+  reservation_.purge_thread().EnsureStarted();
+  if (const ReleaseGuard& guard = reservation_.release_guard();
+      guard.active()) {
+    guard.Seal({first, SizeOfClaimed(first)});
+  }
+  Shard& shard = *reservation_.OwnerOf(ChunkOf(first));
+  const std::lock_guard guard(shard.lock());
+  shard.Give(first);
+  shard.CountRelease();
+}
+
+Error PageResource::ReleaseBatch(std::span<void* const> firsts) {
+  const AddressRange& addresses = reservation_.addresses();
+  for (size_t i = 0; i < firsts.size(); ++i) {
+    if (const Result<Page> page = Claim(firsts[i]); !page.ok()) {
+      for (void* const first : firsts.first(i))
+        Unclaim(addresses.PageOf(first));
+      return page.error();
+    }
+  }
+  reservation_.purge_thread().EnsureStarted();
+  if (const ReleaseGuard& guard = reservation_.release_guard();
+      guard.active()) {
+    for (void* const first : firsts) {
+      const Page page = addresses.PageOf(first);
+      guard.Seal({page, SizeOfClaimed(page)});
+    }
+  }
+  GiveClaimed(firsts, /*count=*/true);
+  return Error::kOk;
+}
+
+void PageResource::TakeBack(std::span<void* const> claimed) {
+  GiveClaimed(claimed, /*count=*/false);
+}
+
+void PageResource::GiveClaimed(std::span<void* const> claimed, bool count) {
+  std::unique_lock<SpinLock> guard;
+  for (size_t i = 0; i < claimed.size(); ++i) {
+    const Page first = reservation_.addresses().PageOf(claimed[i]);
+    Shard& shard = *reservation_.OwnerOf(ChunkOf(first));
+    if (guard.mutex() != &shard.lock() || i % kMostBlocksPerLock == 0) {
+      if (guard.owns_lock()) guard.unlock();
+      guard = std::unique_lock(shard.lock());
+    }
+    shard.Give(first);
+    if (count) shard.CountRelease();
+  }
+}
+
+Error PageResource::Resize(void* first, Pages size) {
+  if (size == Pages(0)) return Error::kZeroSize;
+  if (size > kMaxPages) return Error::kTooLarge;
+  const Result<Page> page = Claim(first);
+  if (!page.ok()) return page.error();
+
+  Shard& shard = *reservation_.OwnerOf(ChunkOf(*page));
+  const auto resize = [&](Pages pages) {
+    const std::lock_guard guard(shard.lock());
+    return shard.Resize(*page, pages);
+  };
+  const ReleaseGuard& guard = reservation_.release_guard();
+  const Pages old_size = SizeOfClaimed(*page);
+  if (size < old_size) guard.Seal({*page + size, old_size - size});
+  Error error = resize(size);
+  if (error == Error::kOk && size > old_size) {
+    error = guard.Unseal({*page + old_size, size - old_size});
+    if (error != Error::kOk) Must(resize(old_size));
+  }
+  reservation_.tags().Set(
+      *page, BlockTag::Held(tag(), error == Error::kOk ? size : old_size));
+  return error;
+}
+
+Pages PageResource::SizeOfClaimed(Page first) const {
+  const BlockTag block = reservation_.tags().Get(first);
+  if (block.small()) return block.size();
+  return reservation_.Lock(ChunkOf(first)).owner->SizeOf(first);
+}
+
+Result<Pages> PageResource::Size(const void* first) const {
+  const Page page = reservation_.addresses().PageStartingAt(first);
+  if (reservation_.addresses().Contains(page)) {
+    const auto locked = reservation_.Lock(ChunkOf(page));
+    if (reservation_.tags().Get(page).IsHeldBy(tag())) {
+      return locked.owner->SizeOf(page);
+    }
+  }
+  return Diagnose(first);
+}
+
+void PageResource::ReleaseEverything(Shard& shard) {
+  const ChunkMap& chunk_map = reservation_.chunk_map();
+  for (Chunk chunk; chunk < chunk_map.high_water(); chunk += Chunks(1)) {
+    if (chunk_map.OwnerOf(chunk) != shard.ordinal()) continue;
+    const PageRange pages = PagesOf(chunk);
+    for (Page page = pages.first; page < pages.end(); page += Pages(1)) {
+      if (reservation_.tags().Get(page).IsOf(tag())) ReleaseClaimed(page);
+    }
+  }
+}
+
+void PageResource::Trim() {
+  ForEachShard([](Shard& shard) {
+    const std::lock_guard guard(shard.lock());
+    shard.Trim();
+  });
+}
+
+void PageResource::AddTo(SpaceSnapshot& snapshot) const {
+  snapshot.contiguous = extent_.has_value();
+  snapshot.limit = budget_.limit();
+  ForEachShard([&](const Shard& shard) { shard.AddTo(snapshot); });
+  snapshot.peak = budget_.peak();
+}
+
+absl::Status PageResource::Verify() const {
+  Pages charged;
+  ForEachShard([&](const Shard& shard) { charged += shard.charged(); });
+  if (charged != budget_.charged()) {
+    return absl::DataLossError("the pages charged to a space are miscounted");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace unitheap

@@ -1,0 +1,93 @@
+// Hands out a space's pages, in blocks, through its heads of the page table.
+
+#ifndef UNITHEAP_RUNTIME_PAGES_PAGE_RESOURCE_H_
+#define UNITHEAP_RUNTIME_PAGES_PAGE_RESOURCE_H_
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+
+#include "absl/status/status.h"
+#include "freelist/result.h"
+#include "runtime/base/page.h"
+#include "runtime/base/snapshot.h"
+#include "runtime/pages/budget.h"
+#include "runtime/pages/reservation.h"
+#include "runtime/pages/shard.h"
+
+namespace unitheap {
+
+struct PageRequest {
+  Pages size;
+  Bytes alignment{kPageBytes};  // A power of two, up to a chunk.
+  bool zeroed = false;
+};
+
+// Thread-safe. It takes only its own locks and calls nobody back, so an
+// allocator may call it with a lock held. At a limit it just fails with
+// kOutOfMemory; Space::WithRetries does the rest.
+class PageResource {
+ public:
+  explicit PageResource(Reservation& reservation);
+  // Releases every block.
+  ~PageResource();
+
+  // Comes before any other call. With an extent, the space is contiguous.
+  absl::Status Open(Space* space, uint64_t id, std::optional<Chunks> extent);
+
+  Result<void*> Acquire(const PageRequest& request);
+  Error Release(void* first);
+  // Releases all the blocks, or none.
+  Error ReleaseBatch(std::span<void* const> firsts);
+  // kNoFit if the pages after the block are not free.
+  Error Resize(void* first, Pages size);
+  Result<Pages> Size(const void* first) const;
+
+  // Release in two steps, between which a thread cache may keep the block.
+  Result<Page> Claim(const void* first);
+  void ReleaseClaimed(Page first);
+  // For cached blocks, whose releases were counted when they entered the cache.
+  void TakeBack(std::span<void* const> claimed);
+
+  // Gives up what the shards keep for their next requests.
+  void Trim();
+
+  Reservation& reservation() const { return reservation_; }
+  Budget& budget() { return budget_; }
+  Ordinal tag() const { return tenant_.tag; }
+  const std::optional<PageRange>& extent() const { return extent_; }
+
+  // Call these with the reservation frozen.
+  void AddTo(SpaceSnapshot& snapshot) const;
+  absl::Status Verify() const;
+
+ private:
+  static constexpr size_t kMaxShards = 8;
+
+  Shard& LockShardForThisThread();
+  Shard& ChooseAnotherShard();
+  Result<Page> TakeFromAnyShard(Pages size, Pages alignment);
+  Error Prepare(PageRange block, bool zeroed);
+  void GiveClaimed(std::span<void* const> claimed, bool count);
+  void Unclaim(Page first);
+  Pages SizeOfClaimed(Page first) const;
+  Error Diagnose(const void* address) const;
+  void ReleaseEverything(Shard& shard);
+
+  template <typename Visit>
+  void ForEachShard(Visit visit) const;
+
+  Reservation& reservation_;
+  Shard::Tenant tenant_;
+  std::optional<PageRange> extent_;
+  // The first is always there; the others are leased when threads contend.
+  std::array<std::atomic<Shard*>, kMaxShards> shards_{};
+  Budget budget_;
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_PAGES_PAGE_RESOURCE_H_

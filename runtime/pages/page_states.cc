@@ -1,0 +1,73 @@
+#include "runtime/pages/page_states.h"
+
+namespace unitheap {
+
+template <typename Select>
+Pages PageStates::CountSelected(PageRange range, Select select) const {
+  size_t count = 0;
+  ForEachGroup(range, [&](const Group& group, uint64_t mask) {
+    count += static_cast<size_t>(std::popcount(select(group) & mask));
+  });
+  return Pages(count);
+}
+
+template <typename Select>
+void PageStates::ForEachRun(PageRange range, Select select,
+                            RunVisitor visit) const {
+  // The first page from `page` on whose bit is `wanted`, or the range's end.
+  const auto find = [&](Page page, bool wanted) {
+    while (page < range.end()) {
+      const size_t offset = page.value() % kGroupPages;
+      const uint64_t bits = select(GroupOf(page));
+      if (const uint64_t ahead = (wanted ? bits : ~bits) >> offset) {
+        page += Pages(static_cast<size_t>(std::countr_zero(ahead)));
+        break;
+      }
+      page += Pages(kGroupPages - offset);
+    }
+    return std::min(page, range.end());
+  };
+  for (Page first = find(range.first, true); first < range.end();) {
+    const Page end = find(first, false);
+    visit({first, end - first});
+    first = find(end, true);
+  }
+}
+
+void PageStates::MarkReturned(PageRange range) const {
+  ForEachGroup(range, [](Group& group, uint64_t mask) {
+    group.resident &= ~mask;
+    group.set_stale(group.stale() & ~mask);
+  });
+}
+
+void PageStates::Age(Chunk chunk) const {
+  ForEachGroup(PagesOf(chunk), [](Group& group, uint64_t /*mask*/) {
+    group.set_stale(group.stale() | (group.resident & ~group.taken));
+  });
+}
+
+Pages PageStates::CountTaken(PageRange range) const {
+  return CountSelected(range, [](const Group& group) { return group.taken; });
+}
+
+Pages PageStates::CountResident(PageRange range) const {
+  return CountSelected(range,
+                       [](const Group& group) { return group.resident; });
+}
+
+void PageStates::ForEachStaleRun(PageRange block, RunVisitor visit) const {
+  ForEachRun(
+      block, [](const Group& group) { return group.stale(); }, visit);
+}
+
+void PageStates::ForEachPurgeableRun(Chunk chunk, bool stale_only,
+                                     RunVisitor visit) const {
+  const auto purgeable = [&](const Group& group) {
+    const uint64_t recent = stale_only ? group.resident & ~group.stale() : 0;
+    return ~(group.taken | recent);
+  };
+  ForEachRun(PagesOf(chunk), purgeable, visit);
+}
+
+}  // namespace unitheap

@@ -1,0 +1,67 @@
+#include "runtime/pages/release_guard.h"
+
+#include <cstring>
+
+namespace unitheap {
+namespace {
+
+// A page that the OS discarded is zero instead, even if the call then failed.
+bool IsPoisonOrZero(const std::byte* page) {
+  const auto fill = static_cast<uint8_t>(page[0]);
+  return (fill == ReleaseGuard::kPoisonByte || fill == 0) &&
+         std::memcmp(page, page + 1, kPageBytes - 1) == 0;
+}
+
+}  // namespace
+
+void ReleaseGuard::Seal(PageRange range) const {
+  const MemoryRange memory = addresses_.MemoryOf(range);
+  if (checks_contents()) {
+    // An allocator may have poisoned parts of its block.
+    AsanUnpoison(memory.data(), memory.size());
+    std::memset(memory.data(), kPoisonByte, memory.size());
+  }
+  if (mode_ == ReleasedPages::kProtect) SetAccessible(range, false);
+  AsanPoison(memory.data(), memory.size());
+}
+
+Error ReleaseGuard::Unseal(PageRange range) const {
+  if (mode_ == ReleasedPages::kProtect && !SetAccessible(range, true)) {
+    return Error::kOutOfMemory;
+  }
+  const MemoryRange memory = addresses_.MemoryOf(range);
+  AsanUnpoison(memory.data(), memory.size());
+  if (checks_contents() && !IsUntouched(range)) {
+    Seal(range);
+    return Error::kCorrupt;
+  }
+  return Error::kOk;
+}
+
+bool ReleaseGuard::SetAccessible(PageRange range, bool accessible) const {
+  // Where OS pages are larger than ours, one that a neighbour shares stays
+  // open.
+  const Pages os_page = PagesToHold(os_.PageSize());
+  const PageRange whole =
+      accessible ? RoundOutward(range, os_page) : RoundInward(range, os_page);
+  if (whole.size == Pages(0)) return true;
+  if (os_.SetAccessible(addresses_.MemoryOf(whole), accessible).ok()) {
+    return true;
+  }
+  // The process is out of mappings, which the VM needs too. Opening everything
+  // merges ours into one; the poison still guards what was released so far.
+  const PageRange everything{Page(0), addresses_.pages()};
+  return os_.SetAccessible(addresses_.MemoryOf(everything), true).ok();
+}
+
+bool ReleaseGuard::IsUntouched(PageRange range) const {
+  bool untouched = true;
+  states_.ForEachStaleRun(range, [&](PageRange run) {
+    for (Page page = run.first; page < run.end(); page += Pages(1)) {
+      untouched = untouched && IsPoisonOrZero(addresses_.AddressOf(page));
+    }
+  });
+  return untouched;
+}
+
+}  // namespace unitheap

@@ -1,0 +1,56 @@
+// Catches the use of pages after their release.
+
+#ifndef UNITHEAP_RUNTIME_PAGES_RELEASE_GUARD_H_
+#define UNITHEAP_RUNTIME_PAGES_RELEASE_GUARD_H_
+
+#include <cstdint>
+
+#include "freelist/result.h"
+#include "runtime/base/page.h"
+#include "runtime/os/sanitizer.h"
+#include "runtime/os/virtual_memory.h"
+#include "runtime/pages/address_range.h"
+#include "runtime/pages/page_states.h"
+
+namespace unitheap {
+
+enum class ReleasedPages : uint8_t {
+  kKeep,     // Only AddressSanitizer watches them.
+  kPoison,   // Filled with a pattern that is checked at the next acquire.
+  kProtect,  // Poisoned, and made inaccessible as far as the OS allows.
+};
+
+class ReleaseGuard {
+ public:
+  static constexpr uint8_t kPoisonByte = 0xdb;
+
+  ReleaseGuard(ReleasedPages mode, VirtualMemory& os, AddressRange addresses,
+               PageStates states)
+      : mode_(mode), os_(os), addresses_(addresses), states_(states) {}
+
+  // If so, pages must not rest in thread caches, where they are not guarded.
+  bool checks_contents() const { return mode_ != ReleasedPages::kKeep; }
+  // If not, Seal and Unseal do nothing.
+  bool active() const { return kAsanEnabled || checks_contents(); }
+
+  // For pages that are about to be free.
+  void Seal(PageRange range) const;
+
+  // For pages that were just taken. On failure they are sealed, and the caller
+  // frees them: kCorrupt if they were written while free, and kOutOfMemory if
+  // the OS would not make them accessible.
+  Error Unseal(PageRange range) const;
+
+ private:
+  bool SetAccessible(PageRange range, bool accessible) const;
+  bool IsUntouched(PageRange range) const;
+
+  const ReleasedPages mode_;
+  VirtualMemory& os_;
+  const AddressRange addresses_;
+  const PageStates states_;
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_PAGES_RELEASE_GUARD_H_

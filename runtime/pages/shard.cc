@@ -1,0 +1,244 @@
+#include "runtime/pages/shard.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+
+namespace unitheap {
+namespace {
+
+constexpr Pages kMostCredit{4096};
+
+// Bounds the time for which a snapshot holds the lock.
+constexpr size_t kMostRunsExamined = 64;
+
+size_t FreeBefore(Unit first, const Freed& freed) {
+  return (first - freed.merged_first).value();
+}
+
+size_t FreeAfter(Unit first, const Freed& freed) {
+  return (freed.merged_size - freed.size).value() - FreeBefore(first, freed);
+}
+
+size_t WholeChunksIn(const Freed& freed) {
+  const PageRange lump{ToPage(freed.merged_first), ToPages(freed.merged_size)};
+  return ChunksToHold(RoundInward(lump, kChunkPages).size).value();
+}
+
+}  // namespace
+
+Shard::Shard(Ordinal ordinal, ChunkMap& chunk_map, PageStates states,
+             BlockTags tags)
+    : ordinal_(ordinal),
+      list_(chunk_map.OpenHead(ordinal)),
+      states_(states),
+      tags_(tags),
+      chunk_map_(chunk_map) {}
+
+void Shard::MoveIn(const Tenant& tenant) {
+  tenant_ = tenant;
+  acquires_ = releases_ = 0;
+  last_thread.store(nullptr, std::memory_order_relaxed);
+  space_.store(tenant.space, std::memory_order_release);
+}
+
+void Shard::MoveOut() {
+  fixed_extent_ = false;
+  Trim();
+  tenant_ = {};
+  space_.store(nullptr, std::memory_order_release);
+}
+
+Result<Chunk> Shard::FixExtent(Chunks count) {
+  const Result<Chunk> first = Grow(count);
+  fixed_extent_ = first.ok();
+  return first;
+}
+
+Result<Page> Shard::Take(Pages size, Pages alignment) {
+  if (!Charge(size)) return Error::kOutOfMemory;
+  Result<Unit> unit = AllocUnits(size, alignment);
+  if (!unit.ok()) [[unlikely]] {
+    // A chunk's start meets any alignment that we accept.
+    if (fixed_extent_ || !Grow(ChunksToHold(size)).ok()) {
+      KeepCredit(Pages(0));
+      return Error::kNoFit;
+    }
+    unit = AllocUnits(size, alignment);
+  }
+  const Page first = ToPage(*unit);
+  tags_.Set(first, BlockTag::Held(tenant_.tag, size));
+  FinishTaking({first, size});
+  return first;
+}
+
+void Shard::Give(Page first) {
+  tags_.Set(first, BlockTag());
+  const Freed freed = FreeUnits(ToUnit(first));
+  FinishGiving({first, ToPages(freed.size)}, freed);
+}
+
+Error Shard::Resize(Page first, Pages size) {
+  const Unit unit = ToUnit(first);
+  const Freed before = *list_.PeekFree(unit);
+  const Pages old_size = ToPages(before.size);
+  if (size < old_size) {
+    Must(list_.SplitBlock(unit, ToUnits(size)));
+    Give(first + size);
+  } else if (size > old_size) {
+    const Pages extra = size - old_size;
+    const size_t room = FreeAfter(unit, before);
+    if (extra > Pages(room)) return Error::kNoFit;
+    if (!Charge(extra)) return Error::kOutOfMemory;
+    Must(list_.ResizeBlock(unit, ToUnits(size)));
+    free_runs_.Remove(room);
+    free_runs_.Add(room - extra.value());
+    FinishTaking({first + old_size, extra});
+  }
+  return Error::kOk;
+}
+
+void Shard::Trim() {
+  KeepCredit(Pages(0));
+  if (!fixed_extent_) ReturnEmptyChunks(SIZE_MAX);
+}
+
+// Makes the credit cover `pages`. It never asks for more than the shortfall, so
+// that the budget's peak is the true one.
+inline bool Shard::Charge(Pages pages) {
+  if (pages <= credit_) return true;
+  if (!tenant_.budget->TryCharge(pages - credit_)) return false;
+  credit_ = pages;
+  return true;
+}
+
+void Shard::KeepCredit(Pages most) {
+  if (credit_ <= most) return;
+  tenant_.budget->Refund(credit_ - most);
+  credit_ = most;
+}
+
+inline void Shard::FinishTaking(PageRange range) {
+  resident_ += states_.MarkTaken(range);
+  taken_ += range.size;
+  credit_ -= range.size;
+  if (credit_ == Pages(0)) tenant_.budget->NotePeak();
+}
+
+inline void Shard::FinishGiving(PageRange range, const Freed& freed) {
+  states_.MarkFree(range);
+  taken_ -= range.size;
+  credit_ += range.size;
+  if (credit_ > kMostCredit) KeepCredit(Pages(kMostCredit.value() / 2));
+  if (tenant_.budget->IsOverdrawn()) KeepCredit(Pages(0));
+
+  if (ToPages(freed.merged_size) < kChunkPages || fixed_extent_) return;
+  // A shard that is short of free pages keeps one empty chunk, lest a small
+  // block that comes and goes should take a chunk with it each time.
+  if (range.size < kChunkPages && owned_ - taken_ < kChunkPages * 2) return;
+  ReturnEmptyChunks(WholeChunksIn(freed));
+}
+
+Result<Chunk> Shard::Grow(Chunks count) {
+  const Result<Chunk> first = chunk_map_.Take(count, ordinal_);
+  if (first.ok()) {
+    const PageRange region = PagesOf(*first, count);
+    FreeUnits(ToUnit(region.first));
+    owned_ += region.size;
+    resident_ += states_.CountResident(region);
+  }
+  return first;
+}
+
+void Shard::ReturnEmptyChunks(size_t most) {
+  for (; most > 0; --most) {
+    const Result<Unit> unit = AllocUnits(kChunkPages, kChunkPages);
+    if (!unit.ok()) return;
+    const Chunk chunk = ChunkOf(ToPage(*unit));
+    owned_ -= kChunkPages;
+    resident_ -= states_.CountResident(PagesOf(chunk));
+    chunk_map_.Return(chunk);
+  }
+}
+
+inline Result<Unit> Shard::AllocUnits(Pages size, Pages alignment) {
+  const Result<Unit> unit =
+      alignment == Pages(1)
+          ? list_.Alloc(ToUnits(size))
+          : list_.AllocAligned(ToUnits(size), ToUnits(alignment));
+  if (unit.ok()) {
+    const Freed lump = *list_.PeekFree(*unit);
+    free_runs_.Remove(lump.merged_size.value());
+    free_runs_.Add(FreeBefore(*unit, lump));
+    free_runs_.Add(FreeAfter(*unit, lump));
+  }
+  return unit;
+}
+
+inline Freed Shard::FreeUnits(Unit first) {
+  const Freed freed = *list_.Free(first);
+  free_runs_.Remove(FreeBefore(first, freed));
+  free_runs_.Remove(FreeAfter(first, freed));
+  free_runs_.Add(freed.merged_size.value());
+  return freed;
+}
+
+void Shard::AddTo(SpaceSnapshot& snapshot) const {
+  snapshot.pages.used += taken_;
+  snapshot.pages.resident += resident_ - taken_;
+  snapshot.pages.returned += owned_ - resident_;
+  snapshot.largest_free_run =
+      std::max(snapshot.largest_free_run,
+               ToPages(list_.LargestFreeLump(kMostRunsExamined)));
+  snapshot.free_runs += free_runs_;
+  snapshot.free_runs.ForgetZeros();
+  snapshot.acquires += acquires_;
+  snapshot.releases += releases_;
+}
+
+absl::Status Shard::Verify() const {
+  const auto broken = [&](const char* fault) {
+    return absl::DataLossError(absl::StrCat("shard ", ordinal_, ": ", fault));
+  };
+  Pages owned;
+  Pages taken;
+  Pages resident;
+  Histogram runs;
+  Page next;  // Where the next lump of this shard starts.
+  for (Chunk chunk; chunk < chunk_map_.high_water(); chunk += Chunks(1)) {
+    if (chunk_map_.OwnerOf(chunk) != ordinal_) continue;
+    const PageRange pages = PagesOf(chunk);
+    owned += pages.size;
+    resident += states_.CountResident(pages);
+    for (next = std::max(next, pages.first); next < pages.end();) {
+      const Result<Lump> lump = list_.LumpAt(ToUnit(next));
+      if (!lump.ok()) return broken("a region does not start a lump");
+      const PageRange range{next, ToPages(lump->size)};
+      next = range.end();
+      if (states_.CountTaken(range) != (lump->free ? Pages(0) : range.size)) {
+        return broken("a lump's pages are marked as taken in part");
+      }
+      if (tags_.Get(range.first).IsOf(tenant_.tag) == lump->free) {
+        return broken("a block has no tag, or a free lump has one");
+      }
+      if (lump->free) {
+        runs.Add(range.size.value());
+      } else {
+        taken += range.size;
+      }
+    }
+  }
+  Pages listed;
+  list_.ForEachFreeLump(
+      [&](const Lump& lump) { listed += ToPages(lump.size); });
+  Histogram recorded_runs = free_runs_;
+  recorded_runs.ForgetZeros();
+  if (owned != owned_) return broken("the count of owned pages is wrong");
+  if (taken != taken_) return broken("the count of taken pages is wrong");
+  if (resident != resident_) return broken("the resident count is wrong");
+  if (listed != owned - taken) return broken("free pages are not on its list");
+  if (runs != recorded_runs) return broken("the free-run histogram is wrong");
+  return absl::OkStatus();
+}
+
+}  // namespace unitheap

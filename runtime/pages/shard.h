@@ -1,0 +1,111 @@
+// One head of the page table, with the lock and the counts that go with it.
+
+#ifndef UNITHEAP_RUNTIME_PAGES_SHARD_H_
+#define UNITHEAP_RUNTIME_PAGES_SHARD_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "absl/status/status.h"
+#include "freelist/generic_free_list.h"
+#include "runtime/base/histogram.h"
+#include "runtime/base/page.h"
+#include "runtime/base/snapshot.h"
+#include "runtime/base/spin_lock.h"
+#include "runtime/pages/block_tags.h"
+#include "runtime/pages/budget.h"
+#include "runtime/pages/chunk_map.h"
+#include "runtime/pages/page_states.h"
+
+namespace unitheap {
+
+class Space;
+
+// A space starts with one shard, and borrows more when threads contend for it.
+// Hold lock() for every call but space().
+class alignas(64) Shard {
+ public:
+  // What a shard knows of the space that it serves.
+  struct Tenant {
+    Space* space = nullptr;
+    uint64_t id = 0;
+    Ordinal tag = 0;  // Marks the space's blocks, in whichever shard.
+    Budget* budget = nullptr;
+  };
+
+  Shard(Ordinal ordinal, ChunkMap& chunk_map, PageStates states,
+        BlockTags tags);
+
+  SpinLock& lock() { return lock_; }
+  Ordinal ordinal() const { return ordinal_; }
+  const Tenant& tenant() const { return tenant_; }
+  Space* space() const { return space_.load(std::memory_order_acquire); }
+
+  void MoveIn(const Tenant& tenant);
+  // Returns every chunk. No block may be left.
+  void MoveOut();
+  // Takes the only chunks that this shard will have until it moves out.
+  Result<Chunk> FixExtent(Chunks count);
+
+  // Fails with kOutOfMemory at a limit, and kNoFit if address space ran out.
+  Result<Page> Take(Pages size, Pages alignment);
+  // These need the first page of a block of this shard.
+  void Give(Page first);
+  Error Resize(Page first, Pages size);
+  Pages SizeOf(Page first) const { return ToPages(*list_.Size(ToUnit(first))); }
+
+  // Gives up the credit and the empty chunk that it keeps for the next request.
+  void Trim();
+
+  void CountAcquire() { ++acquires_; }
+  void CountRelease() { ++releases_; }
+  void NoteReturnedToOs(Pages pages) { resident_ -= pages; }
+
+  // Adds its figures, counting every taken page as used.
+  void AddTo(SpaceSnapshot& snapshot) const;
+  Pages charged() const { return taken_ + credit_; }
+  absl::Status Verify() const;
+
+  // The thread that acquired last. It may be read without the lock.
+  std::atomic<const void*> last_thread{nullptr};
+
+ private:
+  bool Charge(Pages pages);
+  void KeepCredit(Pages most);
+  Result<Chunk> Grow(Chunks count);
+  void ReturnEmptyChunks(size_t most);
+
+  // The table's operations, with `free_runs_` kept up to date.
+  Result<Unit> AllocUnits(Pages size, Pages alignment);
+  Freed FreeUnits(Unit first);
+
+  void FinishTaking(PageRange range);
+  void FinishGiving(PageRange range, const Freed& freed);
+
+  SpinLock lock_;
+  const Ordinal ordinal_;
+  bool fixed_extent_ = false;
+  GenericFreeList list_;
+  const PageStates states_;
+  const BlockTags tags_;
+  Tenant tenant_;
+
+  Pages owned_;
+  Pages taken_;
+  Pages resident_;  // Includes the taken pages.
+  // Released pages that stay charged to the budget, so that a steady load does
+  // not write to counters that all threads share.
+  Pages credit_;
+  uint64_t acquires_ = 0;
+  uint64_t releases_ = 0;
+  // Counts the empty run beside a block as well, which saves a branch.
+  Histogram free_runs_;
+
+  ChunkMap& chunk_map_;
+  std::atomic<Space*> space_{nullptr};
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_PAGES_SHARD_H_

@@ -1,0 +1,138 @@
+// A named share of a heap's pages, and the base of every allocator.
+
+#ifndef UNITHEAP_RUNTIME_PAGES_SPACE_H_
+#define UNITHEAP_RUNTIME_PAGES_SPACE_H_
+
+#include <atomic>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "freelist/result.h"
+#include "runtime/base/page.h"
+#include "runtime/base/snapshot.h"
+#include "runtime/pages/page_resource.h"
+#include "runtime/pages/reservation.h"
+#include "runtime/pages/thread_caches.h"
+
+namespace unitheap {
+
+struct SpaceOptions {
+  Pages limit = kNoLimit;
+  // Makes the space contiguous.
+  std::optional<Chunks> extent{};
+};
+
+// What a space asks of its heap when memory runs out, with no lock held.
+class SpaceHost {
+ public:
+  // Makes every space give up the pages that it holds idle.
+  virtual void ReclaimIdlePages() = 0;
+  // Lets the VM collect. False if it has no callback to do so.
+  virtual bool AskVmForMemory(Space& space, Bytes wanted) = 0;
+  virtual void NoteOutOfMemory() = 0;
+
+ protected:
+  ~SpaceHost() = default;
+};
+
+// Heap::CreateSpace passes this to a space's constructor.
+struct SpaceContext {
+  SpaceHost& host;
+  Reservation& reservation;
+  uint64_t id;
+  std::string name;
+};
+
+// An allocator derives from this, takes its pages from pages(), and overrides
+// the hooks that it needs. Its own locks come before those of the page layer.
+// Its destructor need not release its pages.
+class Space {
+ public:
+  Space(SpaceContext context, SpaceKind kind)
+      : host_(context.host),
+        id_(context.id),
+        name_(std::move(context.name)),
+        kind_(kind),
+        pages_(context.reservation),
+        caches_(pages_) {}
+  virtual ~Space() = default;
+
+  SpaceHost& host() const { return host_; }
+  uint64_t id() const { return id_; }
+  const std::string& name() const { return name_; }
+  SpaceKind kind() const { return kind_; }
+  PageResource& pages() { return pages_; }
+  const PageResource& pages() const { return pages_; }
+  // Only a PageSpace fills these; allocators cache in their own ways.
+  ThreadCaches& caches() { return caches_; }
+  uint64_t failures() const { return failures_.load(); }
+
+  // Runs `attempt`, which returns an Error or a Result and holds no lock when
+  // it does. While that is kOutOfMemory: reclaims idle pages and tries again,
+  // lets the VM collect and tries again, and at last counts a failure.
+  template <typename Attempt>
+  auto WithRetries(Bytes wanted, Attempt attempt) {
+    auto result = attempt();
+    if (!IsOutOfMemory(result)) [[likely]] {
+      return result;
+    }
+    host_.ReclaimIdlePages();
+    result = attempt();
+    if (IsOutOfMemory(result) && host_.AskVmForMemory(*this, wanted)) {
+      host_.ReclaimIdlePages();
+      result = attempt();
+    }
+    if (IsOutOfMemory(result)) CountFailure();
+    return result;
+  }
+
+  // For an allocator that retries in a way of its own. Hold no lock.
+  void CountFailure() {
+    ++failures_;
+    host_.NoteOutOfMemory();
+  }
+
+  // The heap calls the hooks below from any thread, at the same time as each
+  // other and as the VM's calls. It then holds no lock of the page layer, but
+  // keeps spaces from being created and destroyed.
+
+  // Finishes construction; pages() works from here on.
+  virtual absl::Status Init() { return absl::OkStatus(); }
+
+  // Releases the pages that hold no live block. With `idle_only`, which comes
+  // once per purge delay, it may keep what was in use since the last such call.
+  virtual void Trim(bool /*idle_only*/) {}
+
+  // Takes the allocator's locks, so that a child finds it whole, and frees
+  // them.
+  virtual void BeforeFork() {}
+  virtual void AfterFork(bool /*in_child*/) {}
+
+  // Must be quick, and must not wait for a collection.
+  virtual AllocatorSnapshot Snapshot() { return {}; }
+  virtual absl::Status Verify() { return absl::OkStatus(); }
+
+ private:
+  static bool IsOutOfMemory(Error error) {
+    return error == Error::kOutOfMemory;
+  }
+  template <typename T>
+  static bool IsOutOfMemory(const Result<T>& result) {
+    return IsOutOfMemory(result.error());
+  }
+
+  SpaceHost& host_;
+  const uint64_t id_;
+  const std::string name_;
+  const SpaceKind kind_;
+  std::atomic<uint64_t> failures_{0};
+  PageResource pages_;
+  ThreadCaches caches_;
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_PAGES_SPACE_H_

@@ -1,0 +1,72 @@
+#include "runtime/pages/thread_caches.h"
+
+#include <new>
+#include <utility>
+
+#include "runtime/os/process_barrier.h"
+
+namespace unitheap {
+
+ThreadCache* ThreadCaches::MakeMine() {
+  Entry* const entry = Occupy();
+  if (entry == nullptr || slot_.Set(entry)) return entry;
+  Vacate(entry);
+  return nullptr;
+}
+
+ThreadCaches::Entry* ThreadCaches::Occupy() try {
+  const std::lock_guard guard(mutex_);
+  for (const auto& entry : entries_) {
+    if (std::exchange(entry->vacant, false)) return entry.get();
+  }
+  Entry* const entry = entries_.emplace_back(std::make_unique<Entry>()).get();
+  entry->caches = this;
+  entry->vacant = false;
+  return entry;
+} catch (const std::bad_alloc&) {
+  return nullptr;
+}
+
+void ThreadCaches::Vacate(void* entry) {
+  auto& cache = *static_cast<Entry*>(entry);
+  // Every visitor holds the mutex, so the cache's own lock is not needed.
+  const std::lock_guard guard(cache.caches->mutex_);
+  cache.Flush(cache.caches->pages_);
+  cache.vacant = true;
+}
+
+void ThreadCaches::Flush(bool idle_only) {
+  Freeze();
+  for (const auto& entry : entries_) {
+    if (!idle_only || entry->WasIdle()) entry->Flush(pages_);
+  }
+  Thaw();
+}
+
+void ThreadCaches::Freeze() {
+  mutex_.lock();
+  bool needs_barrier = false;
+  for (const auto& entry : entries_) needs_barrier |= entry->lock().Revoke();
+  if (needs_barrier) ProcessBarrier();
+  for (const auto& entry : entries_) entry->lock().AwaitOwner();
+}
+
+void ThreadCaches::Thaw(bool in_forked_child) {
+  for (const auto& entry : entries_) {
+    if (in_forked_child) entry->lock().ForgetOwner();
+    entry->lock().unlock();
+  }
+  mutex_.unlock();
+}
+
+void ThreadCaches::AddTo(SpaceSnapshot& snapshot) const {
+  for (const auto& entry : entries_) entry->AddTo(snapshot);
+}
+
+absl::Status ThreadCaches::Verify() const {
+  absl::Status status;
+  for (const auto& entry : entries_) status.Update(entry->Verify(pages_));
+  return status;
+}
+
+}  // namespace unitheap

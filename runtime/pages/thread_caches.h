@@ -1,0 +1,57 @@
+// All the thread caches of one space.
+
+#ifndef UNITHEAP_RUNTIME_PAGES_THREAD_CACHES_H_
+#define UNITHEAP_RUNTIME_PAGES_THREAD_CACHES_H_
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "runtime/base/snapshot.h"
+#include "runtime/base/thread_slot.h"
+#include "runtime/pages/page_resource.h"
+#include "runtime/pages/thread_cache.h"
+
+namespace unitheap {
+
+// Destroying it leaves the cached blocks to the page resource's destructor.
+class ThreadCaches {
+ public:
+  explicit ThreadCaches(PageResource& pages) : pages_(pages) {}
+
+  // This thread's cache, or null.
+  ThreadCache* Mine() const { return static_cast<Entry*>(slot_.Get()); }
+  // Null if memory ran out. Hold no lock.
+  ThreadCache* MakeMine();
+
+  // Flushes every cache, or those with no hit since the last such call.
+  void Flush(bool idle_only);
+
+  // Takes the lock of every cache.
+  void Freeze();
+  void Thaw(bool in_forked_child = false);
+
+  // Call these frozen.
+  void AddTo(SpaceSnapshot& snapshot) const;
+  absl::Status Verify() const;
+
+ private:
+  // A thread that exits leaves its empty cache, with its counts, to the next.
+  struct Entry : ThreadCache {
+    ThreadCaches* caches = nullptr;
+    bool vacant = true;
+  };
+
+  Entry* Occupy();
+  static void Vacate(void* entry);
+
+  PageResource& pages_;
+  std::mutex mutex_;  // Guards `entries_`, and comes before their locks.
+  std::vector<std::unique_ptr<Entry>> entries_;
+  ThreadSlot slot_{Vacate};  // Last, so that no exit hook outlives the rest.
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_PAGES_THREAD_CACHES_H_

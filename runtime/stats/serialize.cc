@@ -1,0 +1,162 @@
+#include "runtime/stats/serialize.h"
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <chrono>
+#include <cstdint>
+#include <variant>
+
+#include "absl/strings/escaping.h"
+#include "proto/stats_wire.pb.h"
+
+namespace unitheap {
+namespace {
+
+constexpr uint32_t kFormatVersion = 1;
+
+uint64_t Nanos(std::chrono::nanoseconds duration) {
+  return static_cast<uint64_t>(duration.count());
+}
+
+wire::SpaceKind ToWire(SpaceKind kind) {
+  switch (kind) {
+    case SpaceKind::kPages:
+      return wire::SPACE_KIND_PAGES;
+    case SpaceKind::kPool:
+      return wire::SPACE_KIND_POOL;
+    case SpaceKind::kMalloc:
+      return wire::SPACE_KIND_MALLOC;
+    case SpaceKind::kGc:
+      return wire::SPACE_KIND_GC;
+  }
+  return wire::SPACE_KIND_UNSPECIFIED;
+}
+
+void Fill(const Histogram& histogram, wire::Histogram& out) {
+  for (size_t b = 0; b < Histogram::kBuckets; ++b) {
+    if (histogram.count(b) == 0) continue;
+    wire::Histogram::Bucket& bucket = *out.add_buckets();
+    bucket.set_min(Histogram::Min(b));
+    bucket.set_max(Histogram::Max(b));
+    bucket.set_count(histogram.count(b));
+  }
+}
+
+void Add(const PageCounts& pages, wire::PageCounts& out) {
+  out.set_owned(out.owned() + pages.owned().value());
+  out.set_used(out.used() + pages.used.value());
+  out.set_cached(out.cached() + pages.cached.value());
+  out.set_free(out.free() + pages.free().value());
+  out.set_resident(out.resident() + pages.resident.value());
+  out.set_returned(out.returned() + pages.returned.value());
+}
+
+void Fill(std::monostate /*no_allocator*/, wire::SpaceStats& /*space*/) {}
+
+void Fill(const PoolSnapshot& pool, wire::SpaceStats& space) {
+  wire::PoolStats& out = *space.mutable_pool();
+  out.set_live_bytes(pool.live.value());
+  out.set_free_bytes(pool.free.value());
+  out.set_free_ranges(pool.free_ranges);
+  out.set_overhead_bytes(pool.overhead.value());
+  out.set_allocations(pool.allocations);
+  out.set_frees(pool.frees);
+}
+
+void Fill(const MallocSnapshot& heap, wire::SpaceStats& space) {
+  wire::MallocStats& out = *space.mutable_malloc();
+  out.set_live_bytes(heap.live.value());
+  out.set_live_blocks(heap.live_blocks);
+  out.set_free_bytes(heap.free.value());
+  out.set_overhead_bytes(heap.overhead.value());
+  Fill(heap.live_sizes, *out.mutable_live_sizes());
+}
+
+void Fill(const GcSnapshot& gc, wire::SpaceStats& space) {
+  wire::GcStats& out = *space.mutable_gc();
+  out.set_collections(gc.collections);
+  out.set_live_bytes(gc.live.value());
+  out.set_reclaimed_bytes(gc.reclaimed.value());
+  out.set_allocated_bytes(gc.allocated.value());
+  Fill(gc.pauses, *out.mutable_pauses());
+  out.set_total_pause_nanos(Nanos(gc.total_pause));
+  out.set_max_pause_nanos(Nanos(gc.max_pause));
+  out.set_last_pause_nanos(Nanos(gc.last_pause));
+}
+
+void Fill(const SpaceSnapshot& space, wire::SpaceStats& out) {
+  out.set_id(space.id);
+  out.set_name(space.name);
+  out.set_kind(ToWire(space.kind));
+  out.set_contiguous(space.contiguous);
+  if (space.limit != kNoLimit) out.set_limit_pages(space.limit.value());
+  Add(space.pages, *out.mutable_pages());
+  out.set_peak_pages(space.peak.value());
+  out.set_largest_free_run_pages(space.largest_free_run.value());
+  if (const size_t free = space.pages.free().value(); free != 0) {
+    out.set_fragmentation(1 -
+                          static_cast<double>(space.largest_free_run.value()) /
+                              static_cast<double>(free));
+  }
+  Fill(space.free_runs, *out.mutable_free_runs());
+  out.set_acquires(space.acquires);
+  out.set_releases(space.releases);
+  out.set_failures(space.failures);
+  std::visit([&](const auto& allocator) { Fill(allocator, out); },
+             space.allocator);
+}
+
+void Fill(const HeapSnapshot& heap, wire::HeapStats& out) {
+  out.set_id(heap.id);
+  out.set_name(heap.name);
+  out.set_page_bytes(kPageBytes);
+  out.set_reserved_pages(heap.reserved.value());
+  if (heap.limit != kNoLimit) out.set_limit_pages(heap.limit.value());
+  out.set_unowned_resident_pages(heap.unowned_resident.value());
+  out.set_metadata_bytes(heap.metadata.value());
+  out.set_uptime_nanos(Nanos(heap.uptime));
+  wire::PageCounts& total = *out.mutable_pages();
+  for (const SpaceSnapshot& space : heap.spaces) {
+    Add(space.pages, total);
+    Fill(space, *out.add_spaces());
+  }
+}
+
+void Fill(const HeapMapSnapshot& map, wire::HeapMap& out) {
+  out.set_heap_id(map.heap_id);
+  out.set_resolution_pages(map.resolution.value());
+  for (const HeapMapSnapshot::Run& run : map.runs) {
+    wire::HeapMap::Run& added = *out.add_runs();
+    added.set_first_page(run.first.value());
+    added.set_pages(run.pages.owned().value());
+    added.set_space_id(run.space_id);
+    added.set_used_pages(run.pages.used.value());
+    added.set_cached_pages(run.pages.cached.value());
+    added.set_resident_pages(run.pages.resident.value());
+  }
+}
+
+}  // namespace
+
+std::string SerializeHeapStats(const HeapSnapshot& heap) {
+  wire::HeapStats out;
+  Fill(heap, out);
+  return out.SerializeAsString();
+}
+
+std::string SerializeSnapshot(std::span<const HeapSnapshot> heaps,
+                              std::span<const HeapMapSnapshot> maps) {
+  wire::Snapshot out;
+  out.set_format_version(kFormatVersion);
+  out.set_pid(static_cast<uint32_t>(getpid()));
+  // A file name is any bytes, and a proto string must be UTF-8.
+  out.set_program(absl::CHexEscape(program_invocation_short_name));
+  out.set_unix_time_nanos(
+      Nanos(std::chrono::system_clock::now().time_since_epoch()));
+  for (const HeapSnapshot& heap : heaps) Fill(heap, *out.add_heaps());
+  for (const HeapMapSnapshot& map : maps) Fill(map, *out.add_maps());
+  return out.SerializeAsString();
+}
+
+}  // namespace unitheap
