@@ -16,6 +16,8 @@
 extern "C" {
 #endif
 
+#define UH_VERSION "1.0.0"
+
 #define UH_PAGE_BYTES ((size_t)4096)
 #define UH_NO_LIMIT SIZE_MAX
 
@@ -51,7 +53,10 @@ const char* uh_status_name(uh_status status);
 uh_status uh_last_status(void);
 const char* uh_last_error(void);
 
-/* The library's version, such as "1.0.0". */
+/* Sets both, and returns `status`: for a library that is built on this one. */
+uh_status uh_fail(uh_status status, const char* message);
+
+/* The UH_VERSION of the library that is loaded. */
 const char* uh_version(void);
 
 /* ---- Heaps -------------------------------------------------------------- */
@@ -84,7 +89,7 @@ uh_status uh_heap_set_limit_callback(uh_heap* heap, uh_limit_callback callback,
                                      void* context);
 
 /* Gives all free and cached pages back to the OS now. UH_OS_ERROR means that
- * the OS kept some, as it does locked memory; the rest went back. */
+ * the OS kept some, as it does locked memory; they count as resident. */
 uh_status uh_heap_purge(uh_heap* heap);
 
 /* Gives back the pages that have been idle for `purge_delay`. With the option

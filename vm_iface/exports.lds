@@ -1,0 +1,4 @@
+{
+  global: uh_*;
+  local: *;
+};
