@@ -4,7 +4,11 @@ load("//third_party:defs.bzl", "unitheap_binary", "unitheap_library")
 load("@rules_cc//cc:defs.bzl", "cc_test")
 
 def unitheap_fuzzer(name, deps):
-    """NAME_fuzzer, for --config=fuzz, and NAME_test, from NAME_fuzzer.cc."""
+    """NAME_fuzzer, for --config=fuzz, and NAME_test, from NAME_fuzzer.cc.
+
+    corpus/NAME holds the seeds and the inputs that once broke the target.
+    NAME_test replays them with any compiler.
+    """
     unitheap_library(
         name = name + "_target",
         testonly = True,
@@ -25,5 +29,5 @@ def unitheap_fuzzer(name, deps):
         args = ["%s/corpus/%s" % (native.package_name(), name)],
         data = native.glob(["corpus/%s/*" % name]),
         linkstatic = True,
-        deps = [name + "_target", ":replay_corpus"],
+        deps = [name + "_target", "//tests/fuzz:replay_corpus"],
     )
