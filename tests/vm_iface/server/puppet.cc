@@ -1,0 +1,123 @@
+// A VM that does what its standard input says, a line at a time, and answers
+// each line with a status name and the error. It links the public generated
+// code too, as a VM that reads its own stats would.
+
+#include <poll.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cstdlib>
+#include <iostream>
+#include <random>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "absl/strings/escaping.h"
+#include "proto/stats_service.pb.h"
+#include "vm_iface/unitheap_server.h"
+
+namespace {
+
+class Puppet {
+ public:
+  ~Puppet() {
+    stopping_ = true;
+    for (std::thread& thread : threads_) thread.join();
+  }
+
+  uh_status Obey(const std::string& verb, const std::string& argument) {
+    if (verb == "heap") return uh_heap_create(argument.c_str(), &heap_);
+    if (verb == "serve") return uh_stats_server_start(heap_);
+    if (verb == "space") {
+      const std::string name = absl::HexStringToBytes(argument);
+      return uh_space_create(heap_, name.c_str(), nullptr, &space_);
+    }
+    if (verb == "acquire") {
+      void* block = nullptr;
+      return uh_pages_acquire(space_, std::stoul(argument), &block);
+    }
+    if (verb == "holes") return MakeHoles(std::stoul(argument));
+    if (verb == "churn") {
+      threads_.emplace_back(&Puppet::Churn, this, space_);
+      return UH_OK;
+    }
+    if (verb == "fork") return Fork(argument == "stay");
+    if (verb == "parse") return ParseOwnSnapshot();
+    if (verb == "chdir") return chdir(argument.c_str()) ? UH_OS_ERROR : UH_OK;
+    return UH_BAD_ARGUMENT;
+  }
+
+ private:
+  // Leaves `count` free pages, each between used ones.
+  uh_status MakeHoles(size_t count) {
+    std::vector<void*> blocks(2 * count);
+    for (void*& block : blocks) {
+      const uh_status status = uh_pages_acquire(space_, 1, &block);
+      if (status != UH_OK) return status;
+    }
+    for (size_t i = 0; i < blocks.size(); i += 2) {
+      uh_pages_release(space_, blocks[i]);
+    }
+    return UH_OK;
+  }
+
+  void Churn(uh_space* space) const {
+    std::minstd_rand random(1);
+    std::vector<void*> blocks(256);
+    while (!stopping_) {
+      void*& block = blocks[random() % blocks.size()];
+      if (block != nullptr) uh_pages_release(space, block);
+      block = nullptr;
+      uh_pages_acquire(space, 1 + random() % 100, &block);
+    }
+  }
+
+  // The child tries to serve, and exits through exit(): at once, with the
+  // status that it got, or if it is to `stay`, when its input is closed.
+  uh_status Fork(bool stay) {
+    const pid_t child = fork();
+    if (child == 0) {
+      pollfd hang_up = {STDIN_FILENO, 0, 0};
+      if (stay) poll(&hang_up, 1, -1);
+      std::exit(uh_stats_server_start(heap_));
+    }
+    if (stay) return UH_OK;
+    int status = 0;
+    waitpid(child, &status, 0);
+    return WIFEXITED(status) ? static_cast<uh_status>(WEXITSTATUS(status))
+                             : UH_CORRUPT;
+  }
+
+  static uh_status ParseOwnSnapshot() {
+    uh_buffer bytes = {};
+    unitheap::v1::Snapshot snapshot;
+    const bool ok =
+        uh_snapshot(0, &bytes) == UH_OK &&
+        snapshot.ParseFromArray(bytes.data, static_cast<int>(bytes.size)) &&
+        snapshot.heaps_size() > 0 &&
+        unitheap::v1::GetMapRequest::descriptor()->field_count() > 0;
+    uh_buffer_free(&bytes);
+    return ok ? UH_OK : UH_CORRUPT;
+  }
+
+  uh_heap* heap_ = nullptr;
+  uh_space* space_ = nullptr;
+  std::vector<std::thread> threads_;
+  std::atomic<bool> stopping_ = false;
+};
+
+}  // namespace
+
+int main() {
+  Puppet puppet;
+  for (std::string line; std::getline(std::cin, line) && line != "exit";) {
+    const size_t gap = line.find(' ');
+    const uh_status status =
+        puppet.Obey(line.substr(0, gap),
+                    gap == std::string::npos ? "" : line.substr(gap + 1));
+    std::cout << uh_status_name(status) << ' '
+              << (status == UH_OK ? "" : uh_last_error()) << std::endl;
+  }
+}

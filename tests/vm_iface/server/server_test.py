@@ -1,0 +1,264 @@
+#!/usr/bin/python3
+"""The stats server in a real process, seen by a generated Python client."""
+
+import itertools
+import os
+import re
+import signal
+import socket
+import stat
+import threading
+import unittest
+from pathlib import Path
+
+import grpc
+
+from tests.vm_iface.server import harness
+from tests.vm_iface.server.harness import PATIENCE, eventually, free_port
+from tests.vm_iface.server.harness import stats_service_pb2 as requests
+
+
+def threads_of(vm: harness.Puppet) -> set[Path]:
+    return set(Path(f"/proc/{vm.process.pid}/task").iterdir())
+
+
+def status_field(task: Path, name: str) -> str:
+    return re.search(rf"{name}:\s*(\w+)", (task / "status").read_text())[1]
+
+
+def connect(path: str = "vm.sock") -> socket.socket:
+    connection = socket.socket(socket.AF_UNIX)
+    connection.connect(path)
+    connection.settimeout(PATIENCE)
+    return connection
+
+
+def read_to_end(connection: socket.socket) -> None:
+    while connection.recv(4096):
+        pass
+
+
+class StartTest(harness.TestCase):
+    def test_does_nothing_without_an_option(self) -> None:
+        vm = self.puppet("limit=8M")
+        descriptors = f"/proc/{vm.process.pid}/fd"
+        before = threads_of(vm), os.listdir(descriptors)
+        vm.do("serve")
+        self.assertEqual((threads_of(vm), os.listdir(descriptors)), before)
+        self.assertEqual(vm.exit(), (0, ""))
+
+    def test_leaves_signals_to_the_vm(self) -> None:
+        vm = self.puppet("stats_socket=vm.sock")
+        main = Path(f"/proc/{vm.process.pid}")
+        before = threads_of(vm), status_field(main, "SigBlk"), status_field(main, "SigIgn")
+        vm.do("serve")
+        self.get_stats()
+        self.assertEqual((status_field(main, "SigBlk"), status_field(main, "SigIgn")), before[1:])
+        self.assertGreater(threads_of(vm), before[0])
+        for thread in threads_of(vm) - before[0]:
+            self.assertTrue(int(status_field(thread, "SigBlk"), 16) >> (signal.SIGINT - 1) & 1)
+
+    def test_socket_is_private_and_goes_at_exit(self) -> None:
+        vm = self.serving()
+        self.assertEqual(stat.S_IMODE(os.stat("vm.sock").st_mode), 0o600)
+        vm.do("chdir /")
+        self.assertEqual(vm.exit(), (0, ""))
+        self.assertEqual(os.listdir(), [])
+
+    def test_replaces_a_stale_socket(self) -> None:
+        crashed = self.serving()
+        crashed.process.kill()
+        crashed.process.wait()
+        vm = self.serving()
+        self.assertEqual(self.get_stats().pid, vm.process.pid)
+
+    def test_never_replaces_a_live_socket(self) -> None:
+        first = self.serving()
+        second = self.puppet("stats_socket=vm.sock")
+        self.assertRegex(second.ask("serve"), "UH_OS_ERROR .*vm.sock.* in use")
+        second.do("acquire 1")
+        self.assertEqual(second.exit(), (0, ""))
+        self.assertEqual(self.get_stats().pid, first.process.pid)
+
+    def test_never_replaces_anything_else(self) -> None:
+        Path("file").write_text("precious")
+        os.symlink("nowhere", "link")
+        os.mkdir("directory")
+        for path in ["file", "link", "directory"]:
+            self.assertRegex(self.puppet(f"stats_socket={path}").ask("serve"),
+                             "UH_OS_ERROR .*not a socket")
+        self.assertEqual(Path("file").read_text(), "precious")
+        self.assertEqual(os.readlink("link"), "nowhere")
+
+    def test_exit_spares_a_successor(self) -> None:
+        first = self.serving()
+        os.unlink("vm.sock")
+        second = self.serving()
+        self.assertEqual(first.exit(), (0, ""))
+        self.assertEqual(self.get_stats().pid, second.process.pid)
+
+    def test_names_a_bad_address(self) -> None:
+        for option, answer in [("stats_socket=no/such/dir", "UH_OS_ERROR .*No such file"),
+                               ("stats_socket=" + "x" * 108, "UH_BAD_OPTION .*107 bytes"),
+                               ("stats_tcp=65536", "UH_BAD_OPTION stats_tcp=65536: expected"),
+                               ("stats_tcp=::1", "UH_BAD_OPTION .*expected"),
+                               ("stats_tcp=0", "UH_BAD_OPTION .*port 0")]:
+            self.assertRegex(self.puppet(option).ask("serve"), answer)
+
+    def test_tcp_is_on_loopback_and_not_shared(self) -> None:
+        port = free_port()
+        vm = self.puppet(f"stats_tcp={port}")
+        vm.do("serve")
+        self.assertEqual(self.get_stats(f"127.0.0.1:{port}").pid, vm.process.pid)
+        self.assertIn(f"0100007F:{port:04X} 00000000:0000 0A", Path("/proc/net/tcp").read_text())
+        rival = self.puppet(f"stats_tcp=127.0.0.1:{port},stats_socket=vm.sock")
+        self.assertRegex(rival.ask("serve"), "UH_OS_ERROR .*in use")
+        self.assertEqual(os.listdir(), [])
+
+    def test_a_failed_start_keeps_neither_address(self) -> None:
+        port = free_port()
+        vm = self.puppet(f"stats_tcp={port},stats_socket=no/such/dir")
+        self.assertRegex(vm.ask("serve"), "UH_OS_ERROR")
+        socket.create_server(("127.0.0.1", port)).close()
+
+    def test_one_server_serves_every_heap(self) -> None:
+        vm = self.serving("vm-%p-%%.sock")
+        path = f"vm-{vm.process.pid}-%.sock"
+        vm.do("serve", "heap stats_socket=./vm-%p-%%.sock", "serve",
+              "heap stats_socket=other.sock", "serve", "heap limit=1M")
+        self.assertCountEqual(os.listdir(), [path, "other.sock"])
+        os.rename(path, "vm.sock")  # gRPC would read the % as an escape.
+        for address in ["unix:vm.sock", "unix:other.sock"]:
+            self.assertEqual(len(self.get_stats(address).heaps), 4)
+
+    def test_a_forked_child_serves_nothing_and_spares_the_socket(self) -> None:
+        vm = self.serving()
+        stream = self.client().StreamStats(requests.StreamStatsRequest(interval_millis=100))
+        next(stream)
+        for _ in range(5):
+            self.assertRegex(vm.ask("fork"), "^UH_BAD_STATE")
+        self.assertEqual(len(list(itertools.islice(stream, 3))), 3)
+        self.assertEqual(self.get_stats().pid, vm.process.pid)
+
+    def test_a_forked_child_keeps_no_socket_alive(self) -> None:
+        vm = self.serving()
+        connection = self.enterContext(connect())
+        connection.recv(1)
+        vm.do("fork stay")
+        vm.process.kill()
+        vm.process.wait()
+        read_to_end(connection)
+        self.assertEqual(self.serving().exit(), (0, ""))
+
+    def test_links_beside_the_public_generated_code(self) -> None:
+        for program in [harness.PUPPET, harness.PUPPET.with_name("shared_puppet")]:
+            vm = self.puppet("stats_socket=vm.sock", program)
+            vm.do("serve", "parse", "acquire 3")
+            self.assertEqual(self.get_stats().heaps[0].pages.used, 3)
+            self.assertEqual(vm.exit(), (0, ""))
+
+
+class ServiceTest(harness.TestCase):
+    def test_sums_add_up_while_threads_allocate(self) -> None:
+        self.serving().do("churn", "churn", f"space {b'other'.hex()}", "churn")
+        client = self.client()
+        acquires = set()
+        while len(acquires) < 50:
+            heap = client.GetStats(requests.GetStatsRequest()).heaps[0]
+            for pages in [heap.pages] + [space.pages for space in heap.spaces]:
+                self.assertEqual(pages.used + pages.cached + pages.free, pages.owned)
+                self.assertEqual(pages.resident + pages.returned, pages.free)
+            self.assertEqual(sum(space.pages.used for space in heap.spaces), heap.pages.used)
+            acquires.add(heap.spaces[0].acquires)
+
+    def test_a_map_is_bounded_and_whole(self) -> None:
+        self.serving().do("holes 40000")
+        for asked, most in [(7, 7), (0, 16384), (2**32 - 1, 65536)]:
+            runs = self.client().GetMap(requests.GetMapRequest(max_runs=asked)).maps[0].runs
+            self.assertLessEqual(len(runs), most)
+            self.assertGreater(len(runs), most // 4)
+            self.assertEqual(sum(run.used_pages for run in runs), 40000)
+
+    def test_a_stream_follows_the_heap_at_a_capped_rate(self) -> None:
+        vm = self.serving()
+        stream = self.client().StreamStats(requests.StreamStatsRequest(interval_millis=1))
+        times = [snapshot.heaps[0].uptime_nanos for snapshot in itertools.islice(stream, 4)]
+        self.assertGreaterEqual(times[3] - times[0], 300_000_000)
+        vm.do("acquire 5")
+        eventually(lambda: next(stream).heaps[0].pages.used == 5)
+
+    def test_streams_are_capped_and_a_vanished_one_makes_room(self) -> None:
+        self.serving()
+        client = self.client()
+        hourly = requests.StreamStatsRequest(interval_millis=3_600_000)
+        channel = self.channel()
+        doomed = harness.stats_service_pb2_grpc.StatsServiceStub(channel).StreamStats(hourly)
+        streams = [doomed] + [client.StreamStats(hourly) for _ in range(15)]
+        for stream in streams:
+            next(stream)
+
+        def refusal() -> grpc.StatusCode | None:
+            try:
+                next(client.StreamStats(hourly))
+            except grpc.RpcError as error:
+                return error.code()
+            return None
+
+        self.assertEqual(refusal(), grpc.StatusCode.RESOURCE_EXHAUSTED)
+        self.assertEqual(len(self.get_stats().heaps), 1)
+        channel.close()
+        eventually(lambda: refusal() is None)
+
+    def test_refuses_bad_requests(self) -> None:
+        vm = self.serving()
+        channel = self.channel()
+        for method, request, code in [("SetLimit", b"", grpc.StatusCode.UNIMPLEMENTED),
+                                      ("GetMap", b"\xff", grpc.StatusCode.INVALID_ARGUMENT),
+                                      ("GetStats", bytes(5000), grpc.StatusCode.RESOURCE_EXHAUSTED)]:
+            with self.assertRaises(grpc.RpcError) as caught:
+                channel.unary_unary(f"/unitheap.v1.StatsService/{method}")(request)
+            self.assertEqual(caught.exception.code(), code)
+        with connect() as browser:
+            browser.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            read_to_end(browser)
+        self.assertEqual(len(self.get_stats().heaps), 1)
+        self.assertEqual(vm.exit(), (0, ""))
+
+    def test_idle_connections_are_bounded_and_lock_nobody_out(self) -> None:
+        vm = self.serving()
+        stream = self.client().StreamStats(requests.StreamStatsRequest(interval_millis=100))
+        next(stream)
+        for _ in range(120):
+            self.enterContext(connect())
+        self.assertEqual(len(self.get_stats().heaps), 1)
+        self.assertLess(len(os.listdir(f"/proc/{vm.process.pid}/fd")), 2 * 64 + 20)
+        vm.do("acquire 5")
+        eventually(lambda: next(stream).heaps[0].pages.used == 5)
+        self.assertEqual(vm.exit(), (0, ""))
+
+    def test_unread_replies_are_dropped_and_do_not_block_exit(self) -> None:
+        vm = self.serving()
+        vm.do("holes 32000")
+        get_map = self.channel().unary_stream("/unitheap.v1.StatsService/GetMap")
+        finest = requests.GetMapRequest(max_runs=65536).SerializeToString()
+        unread = [get_map(finest) for _ in range(20)]
+        self.assertEqual(len(self.get_stats().heaps), 1)
+        with self.assertRaises(grpc.RpcError) as caught:
+            self.get_stats()
+            list(unread[0])
+        self.assertEqual(caught.exception.code(), grpc.StatusCode.CANCELLED)
+        self.assertEqual(vm.exit(), (0, ""))
+
+    def test_calls_that_send_no_request_are_capped(self) -> None:
+        vm = self.serving()
+        release = threading.Event()
+        self.addCleanup(release.set)
+        call = self.channel().stream_unary("/unitheap.v1.StatsService/GetStats")
+        silent = [call.future(iter(release.wait, True)) for _ in range(257)]
+        refused = eventually(lambda: [call for call in silent if call.done()])
+        self.assertEqual(refused[0].code(), grpc.StatusCode.RESOURCE_EXHAUSTED)
+        self.assertEqual(vm.exit(), (0, ""))
+
+
+if __name__ == "__main__":
+    unittest.main()
