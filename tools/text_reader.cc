@@ -66,9 +66,12 @@ bool TextReader::NextLine() {
   return false;
 }
 
-absl::Status TextReader::ErrorHere(absl::string_view message) const {
-  return absl::InvalidArgumentError(
-      absl::StrCat(name_, ":", line_number_, ": ", message));
+std::string TextReader::Position() const {
+  return absl::StrCat(name_, ":", line_number_);
+}
+
+absl::Status TextReader::Locate(const absl::Status& error) const {
+  return {error.code(), absl::StrCat(Position(), ": ", error.message())};
 }
 
 int TextReader::ReadCodeUnit() {
@@ -148,7 +151,7 @@ void TextReader::SplitLine() {
 }
 
 bool TextReader::Fail(absl::string_view message) {
-  status_ = ErrorHere(message);
+  status_ = Locate(absl::InvalidArgumentError(message));
   return false;
 }
 

@@ -43,8 +43,11 @@ class TextReader {
   // Why NextLine() returned false; OK at the end of the input.
   const absl::Status& status() const { return status_; }
 
-  // An error whose text is "file:line: message", for the current line.
-  absl::Status ErrorHere(absl::string_view message) const;
+  // "file:line" for the current line.
+  std::string Position() const;
+
+  // `error` with the position in front of its message.
+  absl::Status Locate(const absl::Status& error) const;
 
  private:
   enum class Encoding { kUnknown, kUtf8, kUtf16Little, kUtf16Big };

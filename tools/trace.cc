@@ -159,7 +159,7 @@ absl::StatusOr<Trace> ReadTrace(TextReader& reader) {
   TraceBuilder builder;
   while (reader.NextLine()) {
     const absl::Status status = builder.AddLine(reader.words());
-    if (!status.ok()) return reader.ErrorHere(status.message());
+    if (!status.ok()) return reader.Locate(status);
   }
   if (!reader.status().ok()) return reader.status();
   return std::move(builder).Finish();
