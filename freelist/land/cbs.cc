@@ -241,7 +241,7 @@ Error Cbs<kForm>::Iterate(Visitor visit) const {
 
 template <CbsForm kForm>
 Error Cbs<kForm>::IterateAndDelete(DeletingVisitor visit) {
-  if (being_visited()) return Error::kUnsupported /*busy*/;
+  if (being_visited()) return Error::kBusy;
   if (root_.node == nullptr) return Error::kOk;
   const Visit guard(*this);
   CbsCursor<kForm> at;

@@ -111,12 +111,12 @@ Error Failover::Iterate(Visitor visit) const {
 }
 
 Error Failover::IterateAndDelete(DeletingVisitor visit) {
-  if (being_visited()) return Error::kUnsupported /*busy*/;
+  if (being_visited()) return Error::kBusy;
   const Visit guard(*this);
   const auto visit_in_cbs = [&](Range range) {
     const Verdict verdict = visit(range);
     // Deleting a whole range needs no node, so it cannot fail.
-    if (verdict.delete_range) (void)cbs_->Delete(range);
+    if (verdict.delete_range) Must(cbs_->Delete(range));
     return verdict.keep_going;
   };
   Interleaver tree(*cbs_);
@@ -141,7 +141,7 @@ absl::Status Failover::Verify() const {
 
 // Whatever stops the flush, the ranges that are left are still in the list.
 void Failover::FlushList() {
-  if (in_band_count() > 0) (void)list_->FlushInto(*cbs_);
+  if (in_band_count() > 0) Must(list_->FlushInto(*cbs_));
 }
 
 Result<Range> Failover::InsertInEither(Range range) {
@@ -160,7 +160,7 @@ Result<Range> Failover::InsertInEither(Range range) {
   // The list was just walked this far, so these cannot fail.
   for (const Range neighbour :
        {Range{wide->base, range.base}, Range{range.limit, wide->limit}}) {
-    if (!neighbour.empty()) (void)list_->Delete(neighbour);
+    if (!neighbour.empty()) Must(list_->Delete(neighbour));
   }
   return merged;
 }

@@ -185,7 +185,7 @@ Error InBandList::Iterate(Visitor visit) const {
 }
 
 Error InBandList::IterateAndDelete(DeletingVisitor visit) {
-  if (being_visited()) return Error::kUnsupported /*busy*/;
+  if (being_visited()) return Error::kBusy;
   const Visit guard(*this);
   Walk walk(*this);
   while (walk.Step()) {

@@ -152,16 +152,15 @@ class Land {
   Error CheckChange(Range range) const {
     if (range.empty()) return Error::kZeroSize;
     if (!IsAligned(range.base | range.limit)) return Error::kMisaligned;
-    return being_visited() ? Error::kUnsupported /*busy*/ : Error::kOk;
+    return being_visited() ? Error::kBusy : Error::kOk;
   }
 
   // The checks that open a search.
   Error CheckSearch(Bytes size, FindDelete mode) const {
     if (size == Bytes(0)) return Error::kZeroSize;
     if (!IsAligned(size.value())) return Error::kMisaligned;
-    return being_visited() && mode != FindDelete::kKeep
-               ? Error::kUnsupported /*busy*/
-               : Error::kOk;
+    return being_visited() && mode != FindDelete::kKeep ? Error::kBusy
+                                                        : Error::kOk;
   }
 
   // For the searches in which zero means any size.

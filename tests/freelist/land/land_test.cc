@@ -95,14 +95,14 @@ TEST_P(EveryKind, RefusesChangesDuringAVisitWhichCanStopEarly) {
   int visits = 0;
   const Error error = land_->Iterate([&](Range range) {
     ++visits;
-    EXPECT_EQ(land_->Delete(range).error(), Error::kUnsupported /*busy*/);
-    EXPECT_EQ(land_->Insert(Words(2, 4)).error(), Error::kUnsupported /*busy*/);
+    EXPECT_EQ(land_->Delete(range).error(), Error::kBusy);
+    EXPECT_EQ(land_->Insert(Words(2, 4)).error(), Error::kBusy);
     EXPECT_FALSE(land_->FindFirst(Bytes(8), FindDelete::kLow).ok());
     return false;
   });
   EXPECT_EQ(error, Error::kOk);
   EXPECT_EQ(visits, 1);
-  EXPECT_EQ(land_->FlushInto(*land_), Error::kUnsupported /*busy*/);
+  EXPECT_EQ(land_->FlushInto(*land_), Error::kBusy);
   EXPECT_EQ(*land_->Insert(Words(2, 4)), Words(0, 6));
 }
 
