@@ -1,0 +1,231 @@
+#include "runtime/spaces/pool/range_pool.h"
+
+#include <algorithm>
+#include <bit>
+#include <mutex>
+#include <utility>
+
+#include "runtime/os/sanitizer.h"
+
+namespace unitheap {
+namespace {
+
+uintptr_t RoundUp(uintptr_t value, Bytes step) {
+  return (value + step.value() - 1) & ~(step.value() - 1);
+}
+
+Range RangeAt(const void* first, Bytes size) {
+  const auto base = reinterpret_cast<uintptr_t>(first);
+  return {base, base + size.value()};
+}
+
+void* PointerTo(uintptr_t address) { return reinterpret_cast<void*>(address); }
+
+}  // namespace
+
+RangePool::RangePool(SpaceContext context, const RangePoolOptions& options)
+    : Space(std::move(context), SpaceKind::kPool), options_(options) {}
+
+absl::Status RangePool::Init() {
+  const size_t grain = options_.grain.value();
+  if (!std::has_single_bit(grain) || grain < 8 || grain > kPageBytes) {
+    return absl::InvalidArgumentError(
+        "grain must be a power of two from 8 to 4096");
+  }
+  if (options_.grow_by == Bytes(0) || options_.grow_by > Bytes(kChunkBytes)) {
+    return absl::InvalidArgumentError("grow_by must be from 1 byte to 4M");
+  }
+  nodes_.set_max_nodes(options_.node_limit.value() / NodePool::kNodeBytes);
+  free_ =
+      *Failover::Create({.alignment = options_.grain, .node_pool = &nodes_});
+  return absl::OkStatus();
+}
+
+inline Result<Bytes> RangePool::RoundToGrain(Bytes size) const {
+  if (size == Bytes(0)) return Error::kZeroSize;
+  if (size > BytesIn(kMaxPages)) return Error::kTooLarge;
+  return Bytes(RoundUp(size.value(), options_.grain));
+}
+
+Result<void*> RangePool::Allocate(Bytes size, Bytes alignment) {
+  const Result<Bytes> rounded = RoundToGrain(size);
+  if (!rounded.ok()) return rounded.error();
+  if (alignment != Bytes(0) && (!std::has_single_bit(alignment.value()) ||
+                                alignment > Bytes(kChunkBytes))) {
+    return Error::kMisaligned;
+  }
+  alignment = std::max(alignment, options_.grain);
+  const Result<uintptr_t> base =
+      WithRetries(size, [&] { return TryAllocate(*rounded, alignment); });
+  if (!base.ok()) return base.error();
+  AsanUnpoison(PointerTo(*base), size.value());
+  return PointerTo(*base);
+}
+
+Result<uintptr_t> RangePool::TryAllocate(Bytes size, Bytes alignment) {
+  const std::lock_guard guard(lock_);
+  Result<uintptr_t> base = Error::kNoFit;
+  if (alignment == options_.grain) {
+    const Result<Found> found = free_->FindFirst(size, FindDelete::kLow);
+    base = found.ok() ? Result(found->range.base) : found.error();
+  } else {
+    base = TakeAligned(size, alignment, kMostNearMisses);
+  }
+  if (base.error() == Error::kNoFit) base = TakeFromNewExtent(size, alignment);
+  if (base.error() == Error::kOutOfMemory) {
+    base = TakeAligned(size, alignment, SIZE_MAX);
+    if (base.error() == Error::kNoFit) return Error::kOutOfMemory;
+  }
+  if (base.ok()) ++allocations_;
+  return base;
+}
+
+Result<uintptr_t> RangePool::TakeAligned(Bytes size, Bytes alignment,
+                                         size_t most_near_misses) {
+  const Bytes sure_size = size + alignment - options_.grain;
+  uintptr_t searched = 0;
+  for (size_t misses = 0;; ++misses) {
+    const Result<Range> range =
+        free_->FindNext(searched, misses < most_near_misses ? size : sure_size);
+    if (!range.ok()) return range.error();
+    const Result<uintptr_t> base = TakeFrom(*range, size, alignment);
+    if (base.error() != Error::kNoFit) return base;
+    searched = range->limit;
+  }
+}
+
+Result<uintptr_t> RangePool::TakeFromNewExtent(Bytes size, Bytes alignment) {
+  const Pages least = PagesToHold(size);
+  PageRequest request{.size = std::max(least, PagesToHold(options_.grow_by)),
+                      .alignment = std::max(alignment, Bytes(kPageBytes))};
+  Result<void*> first = pages().Acquire(request);
+  if (first.error() == Error::kOutOfMemory && request.size > least) {
+    request.size = least;
+    first = pages().Acquire(request);
+  }
+  if (!first.ok()) return first.error();
+
+  const Range extent = RangeAt(*first, BytesIn(request.size));
+  const Error error = extents_.Add(extent);
+  const Result<Range> merged =
+      error == Error::kOk ? free_->Insert(extent) : error;
+  if (!merged.ok()) {
+    extents_.Remove(extent);
+    Must(pages().Release(*first));
+    return merged.error();
+  }
+  AsanPoison(*first, extent.size().value());
+  const Result<uintptr_t> base = TakeFrom(*merged, size, alignment);
+  // A search that gave up early may have missed a fit just below the extent.
+  if (*base + size.value() <= extent.base) Retire(extent);
+  return base;
+}
+
+Result<uintptr_t> RangePool::TakeFrom(Range range, Bytes size,
+                                      Bytes alignment) {
+  const uintptr_t base = RoundUp(range.base, alignment);
+  const Range block{base, base + size.value()};
+  if (!range.Contains(block)) return Error::kNoFit;
+  const Result<Range> old = free_->Delete(block);
+  if (!old.ok()) return old.error();
+  return base;
+}
+
+Error RangePool::Free(void* block, Bytes size) {
+  const Result<Bytes> rounded = RoundToGrain(size);
+  if (!rounded.ok()) return rounded.error();
+  const Range range = RangeAt(block, *rounded);
+
+  const std::lock_guard guard(lock_);
+  Range extent = extents_.Holding(range.base);
+  if (extent.empty() || !extents_.Covers({extent.limit, range.limit})) {
+    return StartsInFreeMemory(range) ? Error::kAlreadyFree : Error::kOutOfRange;
+  }
+  const Result<Range> merged = free_->Insert(range);
+  if (!merged.ok()) [[unlikely]] {
+    if (merged.error() == Error::kOverlap) return Error::kAlreadyFree;
+    if (merged.error() == Error::kMisaligned) return Error::kNotABlock;
+    return merged.error();
+  }
+  AsanPoison(block, rounded->value());
+  ++frees_;
+
+  // Only the extents under this block can have become wholly free.
+  for (;; extent = extents_.Holding(extent.limit)) {
+    if (merged->Contains(extent)) Retire(extent);
+    if (range.limit <= extent.limit) return Error::kOk;
+  }
+}
+
+// A block that was freed already may have taken some of its extents with it, so
+// this asks the page layer too.
+bool RangePool::StartsInFreeMemory(Range range) const {
+  const uintptr_t page = range.base & ~(kPageBytes - 1);
+  return IsFree({range.base, range.base + options_.grain.value()}) ||
+         pages().Size(PointerTo(page)).error() == Error::kAlreadyFree;
+}
+
+bool RangePool::IsFree(Range range) const {
+  if (range.empty()) return false;
+  const Result<Range> next = free_->FindNext(range.base, range.size());
+  return next.ok() && next->Contains(range);
+}
+
+// Of two free extents it keeps the lower, which first fit will want sooner.
+void RangePool::Retire(Range extent) {
+  if (extent == spare_) return;
+  if (extent.size() > BytesIn(PagesToHold(options_.grow_by)))
+    return Release(extent);
+  if (!IsFree(spare_)) {
+    spare_ = extent;
+  } else if (extent.base < spare_.base) {
+    Release(std::exchange(spare_, extent));
+  } else {
+    Release(extent);
+  }
+}
+
+void RangePool::Release(Range extent) {
+  if (!free_->Delete(extent).ok()) return;  // Verify() reports the corruption.
+  extents_.Remove(extent);
+  Must(pages().Release(PointerTo(extent.base)));
+}
+
+void RangePool::Trim(bool /*idle_only*/) {
+  const std::lock_guard guard(lock_);
+  if (IsFree(spare_)) Release(std::exchange(spare_, Range{}));
+}
+
+AllocatorSnapshot RangePool::Snapshot() {
+  const std::lock_guard guard(lock_);
+  return PoolSnapshot{.live = extents_.total() - free_->total(),
+                      .free = free_->total(),
+                      .free_ranges = free_->range_count(),
+                      .overhead = nodes_.held() + extents_.overhead(),
+                      .allocations = allocations_,
+                      .frees = frees_};
+}
+
+absl::Status RangePool::Verify() {
+  const std::lock_guard guard(lock_);
+  if (absl::Status status = free_->Verify(); !status.ok()) return status;
+  if (absl::Status status = extents_.Verify(); !status.ok()) return status;
+  bool covered = true;
+  Must(free_->Iterate([&](Range range) {
+    covered = extents_.Covers(range);
+    return covered;
+  }));
+  if (!covered) return absl::DataLossError("a free range is in no extent");
+  if (!extents_.AllOf([&](Range extent) {
+        return BytesIn(*pages().Size(PointerTo(extent.base))) == extent.size();
+      })) {
+    return absl::DataLossError("an extent is not a block of the pool's pages");
+  }
+  if (!extents_.AllOf(
+          [&](Range extent) { return extent == spare_ || !IsFree(extent); })) {
+    return absl::DataLossError("a wholly free extent was not given back");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace unitheap

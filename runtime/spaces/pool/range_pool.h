@@ -1,0 +1,88 @@
+// Blocks with no header, for callers who know a block's size when they free it.
+
+#ifndef UNITHEAP_RUNTIME_SPACES_POOL_RANGE_POOL_H_
+#define UNITHEAP_RUNTIME_SPACES_POOL_RANGE_POOL_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "absl/status/status.h"
+#include "freelist/land/failover.h"
+#include "freelist/land/node_pool.h"
+#include "freelist/result.h"
+#include "runtime/base/page.h"
+#include "runtime/base/spin_lock.h"
+#include "runtime/pages/space.h"
+#include "runtime/spaces/pool/extent_set.h"
+
+namespace unitheap {
+
+struct RangePoolOptions {
+  // Sizes and addresses are multiples of it: a power of two from 8 to a page.
+  Bytes grain{8};
+  // The size of an extent, unless a block needs more or a limit allows less.
+  // It is at most a chunk, and is rounded up to pages.
+  Bytes grow_by = BytesIn(Pages(16));
+  // Caps the tree of free ranges; the rest are listed in their own memory.
+  Bytes node_limit{SIZE_MAX};
+};
+
+// Address-ordered first fit over a fail-over land of the free bytes in its
+// extents. A block may span neighbouring extents. Thread-safe, with one lock.
+//
+// The land's nodes are not heap pages. If they were, a VM that freed many
+// blocks at its limit would get the list's linear time just when it is busiest.
+class RangePool final : public Space {
+ public:
+  // First fit passes over this many ranges that are too small only once they
+  // are aligned. It then looks for one so large that alignment cannot matter.
+  static constexpr size_t kMostNearMisses = 32;
+
+  RangePool(SpaceContext context, const RangePoolOptions& options);
+
+  // `alignment` is a power of two up to a chunk, or zero for the grain.
+  Result<void*> Allocate(Bytes size, Bytes alignment = Bytes(0));
+
+  // Refuses a range that leaves the extents, overlaps free memory or starts off
+  // the grain. Any other range is taken for a block. Needs no memory.
+  Error Free(void* block, Bytes size);
+
+  absl::Status Init() override;
+  void Trim(bool idle_only) override;
+  void BeforeFork() override { lock_.lock(); }
+  void AfterFork(bool /*in_child*/) override { lock_.unlock(); }
+  AllocatorSnapshot Snapshot() override;
+  absl::Status Verify() override;
+
+ private:
+  Result<Bytes> RoundToGrain(Bytes size) const;
+  Result<uintptr_t> TryAllocate(Bytes size, Bytes alignment);
+
+  // These return the address of a block that they have taken from `free_`.
+  Result<uintptr_t> TakeAligned(Bytes size, Bytes alignment,
+                                size_t most_near_misses);
+  Result<uintptr_t> TakeFromNewExtent(Bytes size, Bytes alignment);
+  Result<uintptr_t> TakeFrom(Range range, Bytes size, Bytes alignment);
+
+  bool StartsInFreeMemory(Range range) const;
+  bool IsFree(Range range) const;
+  void Retire(Range extent);
+  void Release(Range extent);
+
+  const RangePoolOptions options_;
+
+  SpinLock lock_;  // Guards all that follows.
+  NodePool nodes_;
+  std::unique_ptr<Failover> free_;
+  ExtentSet extents_;
+  // The one extent that may be wholly free, so that a pool whose use hovers at
+  // the end of an extent does not acquire and release it each time.
+  Range spare_;
+  uint64_t allocations_ = 0;
+  uint64_t frees_ = 0;
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_SPACES_POOL_RANGE_POOL_H_
