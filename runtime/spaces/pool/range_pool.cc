@@ -150,7 +150,9 @@ Error RangePool::Free(void* block, Bytes size) {
   AsanPoison(block, rounded->value());
   ++frees_;
 
-  // Only the extents under this block can have become wholly free.
+  // Only the extents under this block can have become wholly free. If one was
+  // the spare, it is judged anew, so that none is released before its turn.
+  if (spare_.base < range.limit && range.base < spare_.limit) spare_ = Range{};
   for (;; extent = extents_.Holding(extent.limit)) {
     if (merged->Contains(extent)) Retire(extent);
     if (range.limit <= extent.limit) return Error::kOk;
@@ -173,7 +175,6 @@ bool RangePool::IsFree(Range range) const {
 
 // Of two free extents it keeps the lower, which first fit will want sooner.
 void RangePool::Retire(Range extent) {
-  if (extent == spare_) return;
   if (extent.size() > BytesIn(PagesToHold(options_.grow_by)))
     return Release(extent);
   if (!IsFree(spare_)) {

@@ -24,12 +24,13 @@ class Check {
   explicit Check(std::span<const uint8_t> program)
       : choose_(program),
         grain_(size_t{8} << choose_.Below(4)),
+        most_blocks_(size_t{4} << 3 * choose_.Below(4)),
         heap_(*Heap::Create({.limit = Pages(16 + choose_.Below(512)),
                              .reservation = Chunks(8),
                              .purge_thread = false})) {
     const RangePoolOptions options{
         .grain = Bytes(grain_),
-        .grow_by = BytesIn(Pages(1 + choose_.Below(16))),
+        .grow_by = BytesIn(Pages(size_t{1} << choose_.Below(5))),
         .node_limit = Bytes(NodePool::kNodeBytes * choose_.Below(8))};
     pool_ = *heap_->CreateSpace<RangePool>("pool", {}, options);
   }
@@ -37,7 +38,7 @@ class Check {
   absl::Status Run() {
     for (size_t step = 0; !choose_.done() && fault_.empty(); ++step) {
       const size_t choice = choose_.Below(32);
-      if (choice < 17 || live_.empty()) {
+      if ((choice < 17 && live_.size() < most_blocks_) || live_.empty()) {
         Allocate();
       } else if (choice < 29) {
         Free(AnyBlock());
@@ -159,6 +160,7 @@ class Check {
 
   Choices choose_;
   const size_t grain_;
+  const size_t most_blocks_;  // With few, extents come and go often.
   const std::unique_ptr<Heap> heap_;
   RangePool* pool_;
   Blocks live_;

@@ -49,7 +49,7 @@ struct TestPool {
 };
 
 TEST(RangePoolTest, AgreesWithAModel) {
-  for (unsigned seed = 1; seed <= 12; ++seed) {
+  for (unsigned seed = 1; seed <= 20; ++seed) {
     EXPECT_EQ(CheckPoolAgainstModel(SeededBytes(seed, 10'000)),
               absl::OkStatus())
         << "seed " << seed;
@@ -137,6 +137,21 @@ TEST(RangePoolTest, FreesAtTheLimitWithNoNodesAndGivesEveryPageBack) {
   // Another space can have the spare extent too.
   void* pages = nullptr;
   EXPECT_UH_OK(uh_pages_acquire(pool.heap.NewSpace(), 34, &pages));
+}
+
+TEST(RangePoolTest, FreesABlockThatRunsIntoTheSpareExtent) {
+  TestPool pool("grow_by=4K");
+  char* const first = pool.Alloc(8);
+  char* const rest = pool.Alloc(4088);
+  ASSERT_UH_OK(pool.Free(pool.Alloc(4096), 4096));
+  ASSERT_UH_OK(pool.Free(rest, 4088));
+  char* const spanning = pool.Alloc(4096);
+  ASSERT_EQ(spanning, first + 8);
+  ASSERT_EQ(pool.Stats().pages().used(), 2);
+  ASSERT_UH_OK(pool.Free(first, 8));
+  ASSERT_UH_OK(pool.Free(spanning, 4096));
+  EXPECT_EQ(pool.Stats().pages().used(), 1);
+  EXPECT_EQ(pool.Free(spanning, 4096), UH_DOUBLE_FREE);
 }
 
 TEST(RangePoolTest, TriesEveryRangeBeforeAnAlignedRequestFails) {
