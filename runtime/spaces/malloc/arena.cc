@@ -1,0 +1,370 @@
+#include "runtime/spaces/malloc/arena.h"
+
+#include <algorithm>
+#include <cstring>
+#include <mutex>
+#include <utility>
+#include <vector>
+
+#include "runtime/pages/release_guard.h"
+
+namespace unitheap::malloc_heap {
+namespace {
+
+using State = Block::State;
+
+// A new extent is a quarter of what the arena has, within these bounds. Debug
+// mode walks an extent at every call, so it keeps to the least.
+constexpr Bytes kLeastExtent{32 << 10};
+constexpr Bytes kMostExtent{512 << 10};
+static_assert(kMostExtent - FreeList::kExtentOverhead <= Block::kMaxSize);
+
+// Between merges, the footprint may grow by an eighth, or by this much.
+constexpr Bytes kLeastGrowthPerMerge{128 << 10};
+
+// The owner collects an inbox that is due. One that is full shows that the
+// owner is asleep or gone, and the thread that filled it collects it.
+constexpr Bytes kInboxDue{32 << 10};
+constexpr Bytes kInboxFull{512 << 10};
+
+Bytes NextMergeAbove(Bytes footprint) {
+  return footprint +
+         std::max(Bytes(footprint.value() / 8), kLeastGrowthPerMerge);
+}
+
+}  // namespace
+
+Arena::Arena(const ArenaContext& context)
+    : context_(context),
+      list_(context.key),
+      merge_above_(NextMergeAbove(Bytes(0))) {}
+
+// ---- Allocating -------------------------------------------------------------
+
+inline Result<Block*> Arena::TakeFromList(Bytes size, Bytes alignment,
+                                          Search search) {
+  const Result<Block*> block = list_.Allocate(size, alignment, search);
+  if (block.ok()) taken_.Add((*block)->usable());
+  return block;
+}
+
+[[gnu::flatten]] Result<Block*> Arena::Allocate(Bytes size, Bytes alignment) {
+  draining_ = false;
+  if (!inbox_is_due_.load(std::memory_order_relaxed)) [[likely]] {
+    const Result<Block*> block =
+        TakeFromList(size, alignment, Search::kBounded);
+    if (block.error() != Error::kNoFit) return block;
+  }
+  return AllocateAfterMiss(size, alignment);
+}
+
+[[gnu::noinline]] Result<Block*> Arena::AllocateAfterMiss(Bytes size,
+                                                          Bytes alignment) {
+  CollectInbox();
+  if (size <= QuickLists::kMaxSize && alignment <= kDefaultAlignment) {
+    if (Block* const block = quick_.Pop(size)) return block;
+  }
+  const Bytes room = FreeList::RoomFor(size, alignment);
+  const Pages roomy = NextExtentSize(room);
+  MergeBeforeGrowing(BytesIn(roomy));
+  Result<Block*> block = TakeFromList(size, alignment, Search::kBounded);
+  if (block.error() != Error::kNoFit) return block;
+
+  Error error = AddExtent(roomy);
+  if (error == Error::kOutOfMemory) {
+    MergeQuickLists();
+    block = TakeFromList(size, alignment, Search::kExhaustive);
+    if (block.error() != Error::kNoFit) return block;
+    error = AddExtent(PagesToHold(room + FreeList::kExtentOverhead));
+  }
+  if (error != Error::kOk) return error;
+  return TakeFromList(size, alignment, Search::kExhaustive);
+}
+
+// ---- Checking a pointer -----------------------------------------------------
+
+inline Result<Block*> Arena::Find(const void* payload) const {
+  if (context_.debug || !LooksLive(payload)) [[unlikely]] {
+    if (const Error error = Examine(payload); error != Error::kOk) return error;
+  }
+  return Block::Of(payload);
+}
+
+// Gives the exact answer, by walking the extent from its start.
+[[gnu::noinline]] Error Arena::Examine(const void* payload) const {
+  if (context_.uses.OfHeader(payload) != PageUse::ExtentOf(this)) {
+    return Error::kOutOfRange;
+  }
+  Block* const sought = Block::Of(payload);
+  const AddressRange& addresses = context_.uses.addresses();
+  Page page = addresses.PageOf(sought);
+  while (!context_.pages.reservation().tags().Get(page).starts_block()) {
+    page = page - Pages(1);
+  }
+  Block* holder = nullptr;
+  const Error error =
+      WalkExtent(FreeList::FirstBlockOf(addresses.AddressOf(page)),
+                 context_.key, [&](Block* block) {
+                   if (block->After() > sought) holder = block;
+                   return holder == nullptr;
+                 });
+  if (error != Error::kOk) return error;
+  if (holder == nullptr) return Error::kOutOfRange;
+  if (holder->state() != State::kLive) return Error::kAlreadyFree;
+  if (holder != sought) return Error::kNotABlock;
+  return holder->After()->IsSealed(context_.key) ? Error::kOk : Error::kCorrupt;
+}
+
+Result<Bytes> Arena::UsableSize(const void* payload) const {
+  const Result<Block*> block = Find(payload);
+  if (!block.ok()) return block.error();
+  return (*block)->usable();
+}
+
+// ---- Freeing ----------------------------------------------------------------
+
+Error Arena::Free(const void* payload) {
+  const Result<Block*> found = Find(payload);
+  if (!found.ok()) return found.error();
+  Block* const block = *found;
+  if (!Claim(block)) return Error::kAlreadyFree;
+  if (context_.debug) {
+    AsanUnpoison(payload, block->usable().value());
+    std::memset(block->payload(), ReleaseGuard::kPoisonByte,
+                block->usable().value());
+  }
+  AsanPoison(payload, block->usable().value());
+  Recycle(block);
+  return Error::kOk;
+}
+
+inline void Arena::Recycle(Block* block) {
+  const Bytes size = block->size();
+  if (size <= QuickLists::kMaxSize && !draining_ && !context_.debug) {
+    if (quick_.HasRoom(size) || quick_.Widen(size)) {
+      return quick_.Push(block, size);
+    }
+    MergeQuickLists();
+    draining_ = true;
+  }
+  Merge(block);
+}
+
+[[gnu::flatten]] void Arena::Merge(Block* block) {
+  // A header that was overwritten while it waited cannot be trusted.
+  if (!block->IsSealed(context_.key)) return;
+  taken_.Remove(block->usable());
+  Block* const merged = list_.Free(block);
+  if (FreeList::FillsExtent(merged) && merged != spare_) [[unlikely]] {
+    if (SpareIsEmpty()) ReleaseExtent(spare_);
+    spare_ = merged;
+  }
+}
+
+void Arena::MergeQuickLists() {
+  quick_.Drain([&](Block* block) { Merge(block); });
+}
+
+void Arena::MergeBeforeGrowing(Bytes more) {
+  const Bytes footprint = Footprint();
+  if (footprint + more <= merge_above_) return;
+  merge_above_ = NextMergeAbove(footprint);
+  MergeQuickLists();
+}
+
+void Arena::Trim() {
+  CollectInbox();
+  MergeQuickLists();
+  if (SpareIsEmpty()) ReleaseExtent(spare_);
+  spare_ = nullptr;
+  merge_above_ = NextMergeAbove(Footprint());
+}
+
+// ---- Resizing ---------------------------------------------------------------
+
+[[gnu::flatten]] Result<Bytes> Arena::Resize(const void* payload, Bytes bytes) {
+  const Result<Block*> found = Find(payload);
+  if (!found.ok()) return found.error();
+  Block* const block = *found;
+  const Bytes old_usable = block->usable();
+  const Bytes size = FreeList::SizeFor(bytes);
+  if (size == block->size()) return old_usable;
+
+  if (!Claim(block)) return Error::kAlreadyFree;
+  if ((size < block->size() || MergeRoomAfter(block, size - block->size())) &&
+      list_.Resize(block, size)) {
+    AsanPoison(payload, old_usable.value());
+    taken_.Remove(old_usable);
+    taken_.Add(block->usable());
+  }
+  block->set_state(State::kLive);
+  return block->usable();
+}
+
+// To the VM, blocks in quick lists are free. If enough of them and of free
+// blocks follow `block`, this merges them into one.
+inline bool Arena::MergeRoomAfter(Block* block, Bytes wanted) {
+  Block* const after = block->After();
+  const auto is = [&](State state, Bytes offset) {
+    return after->Plus(offset)->Is(state, context_.key);
+  };
+  for (Bytes room; room < wanted; room += after->Plus(room)->size()) {
+    if (!is(State::kFree, room) && !is(State::kQuick, room)) return false;
+  }
+  const auto merged = [&] {
+    return after->state() == State::kFree ? after->size() : Bytes(0);
+  };
+  while (merged() < wanted) {
+    Block* const quick = after->Plus(merged());
+    quick_.Remove(quick);
+    taken_.Remove(quick->usable());
+    list_.Free(quick);
+  }
+  return true;
+}
+
+// ---- Other threads' blocks --------------------------------------------------
+
+bool Arena::Post(const void* payload) {
+  if (context_.debug) return false;
+  if (!shared_.load(std::memory_order_acquire)) {
+    // The visit waits out any free that the owner began without an atomic.
+    const std::lock_guard visit(lock_);
+    shared_.store(true, std::memory_order_release);
+  }
+  std::unique_lock guard(inbox_.lock);
+  Block* const block = Block::Of(payload);
+  if (!LooksLive(payload) || !block->TryClaim()) return false;
+  AsanPoison(payload, block->usable().value());
+  block->set_next(std::exchange(inbox_.first, block));
+  const Bytes before = inbox_.bytes;
+  const Bytes bytes = inbox_.bytes += block->size();
+  if (before < kInboxDue && bytes >= kInboxDue) {
+    inbox_is_due_.store(true, std::memory_order_relaxed);
+  }
+  guard.unlock();
+
+  if (bytes >= kInboxFull) {
+    const std::lock_guard visit(lock_);
+    MergeQuickLists();
+    draining_ = true;
+    CollectInbox();
+  }
+  return true;
+}
+
+Bytes Arena::PeekUsableSize(const void* payload) {
+  const std::lock_guard guard(inbox_.lock);
+  return !context_.debug && LooksLive(payload) ? Block::Of(payload)->usable()
+                                               : Bytes(0);
+}
+
+void Arena::CollectInbox() {
+  if (!shared_.load(std::memory_order_relaxed)) return;
+  std::unique_lock guard(inbox_.lock);
+  Block* next = std::exchange(inbox_.first, nullptr);
+  inbox_.bytes = Bytes(0);
+  inbox_is_due_.store(false, std::memory_order_relaxed);
+  guard.unlock();
+  while (next != nullptr) {
+    Block* const block = std::exchange(next, next->next());
+    if (block->IsSealed(context_.key)) Recycle(block);
+  }
+}
+
+// ---- Extents ----------------------------------------------------------------
+
+// A whole number of blocks of `room`, so that a run of them wastes little.
+Pages Arena::NextExtentSize(Bytes room) const {
+  const Bytes most = context_.debug ? kLeastExtent : kMostExtent;
+  const Bytes wanted =
+      std::clamp(Bytes(extent_bytes_.value() / 4), kLeastExtent, most);
+  const size_t blocks =
+      (wanted - FreeList::kExtentOverhead).value() / room.value();
+  return PagesToHold(room * std::max<size_t>(blocks, 1) +
+                     FreeList::kExtentOverhead);
+}
+
+Error Arena::AddExtent(Pages size) {
+  const Result<void*> first = context_.pages.Acquire({size});
+  if (!first.ok()) return first.error();
+  const AddressRange& addresses = context_.uses.addresses();
+  const PageRange pages{addresses.PageOf(*first), size};
+  AsanPoison(*first, BytesIn(size).value());
+  list_.AddExtent(addresses.MemoryOf(pages));
+  context_.uses.Set(pages, PageUse::ExtentOf(this));
+  ++extents_;
+  extent_bytes_ += BytesIn(size);
+  return Error::kOk;
+}
+
+bool Arena::SpareIsEmpty() const {
+  return spare_ != nullptr && spare_->Is(State::kFree, context_.key) &&
+         FreeList::FillsExtent(spare_);
+}
+
+[[gnu::noinline]] void Arena::ReleaseExtent(Block* block) {
+  const MemoryRange extent = list_.RemoveExtent(block);
+  const Bytes size(extent.size());
+  {
+    const std::lock_guard guard(inbox_.lock);
+    context_.uses.Set(
+        {context_.uses.addresses().PageOf(extent.data()), PagesToHold(size)},
+        PageUse());
+  }
+  --extents_;
+  extent_bytes_ -= size;
+  Must(context_.pages.Release(extent.data()));
+}
+
+// ---- Stats and checks -------------------------------------------------------
+
+Tally Arena::LiveBlocks() const {
+  Tally live = taken_;
+  quick_.ForEachSize([&](Bytes size, size_t count) {
+    live.Remove(size - Block::kHeader, count);
+  });
+  return live;
+}
+
+void Arena::AddTo(MallocSnapshot& snapshot) {
+  CollectInbox();
+  const Tally live = LiveBlocks();
+  const Bytes overhead =
+      Block::kHeader * live.blocks() + FreeList::kExtentOverhead * extents_;
+  live.AddAsLiveTo(snapshot);
+  snapshot.overhead += overhead;
+  snapshot.free += extent_bytes_ - live.bytes() - overhead;
+}
+
+absl::Status Arena::Verify(SortedBlocks firsts) {
+  if (absl::Status status = list_.Verify(firsts); !status.ok()) return status;
+  Tally taken;
+  Bytes extent_bytes = FreeList::kExtentOverhead * firsts.size();
+  Bytes claimed;
+  std::vector<Block*> quick;
+  for (Block* const first : firsts) {
+    Must(WalkExtent(first, context_.key, [&](Block* block) {
+      extent_bytes += block->size();
+      if (block->state() != State::kFree) taken.Add(block->usable());
+      if (block->state() == State::kQuick) quick.push_back(block);
+      if (block->state() == State::kClaimed) claimed += block->size();
+      return true;
+    }));
+  }
+  if (!quick_.Holds(quick)) {
+    return absl::DataLossError("the links of a quick list are wrong");
+  }
+  if (claimed != inbox_.bytes) {
+    return absl::DataLossError("a freed block is in no list");
+  }
+  if (firsts.size() != extents_ || extent_bytes != extent_bytes_) {
+    return absl::DataLossError("an arena's extents are miscounted");
+  }
+  if (taken != taken_) {
+    return absl::DataLossError("an arena's blocks are miscounted");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace unitheap::malloc_heap

@@ -1,0 +1,222 @@
+// Splits and merges blocks in extents of memory that its caller provides.
+
+#ifndef UNITHEAP_RUNTIME_SPACES_MALLOC_EXPLICIT_FREE_LIST_H_
+#define UNITHEAP_RUNTIME_SPACES_MALLOC_EXPLICIT_FREE_LIST_H_
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "freelist/quantity.h"
+#include "freelist/result.h"
+#include "runtime/spaces/malloc/block.h"
+#include "runtime/spaces/malloc/list_order.h"
+
+namespace unitheap::malloc_heap {
+
+// Visits an extent's blocks from `first` until `visit` returns false. Gives
+// kCorrupt at a header that was overwritten.
+template <typename Visit>
+Error WalkExtent(Block* first, SealKey key, Visit visit) {
+  for (Block* block = first; block->IsSealed(key); block = block->After()) {
+    if (block->size() == Bytes(0) || !visit(block)) return Error::kOk;
+  }
+  return Error::kCorrupt;
+}
+
+// An extent is | padding to align the first payload | blocks | an end header |.
+// No two free blocks are neighbours. Sizes here are those that SizeFor gives,
+// and blocks are trusted to be this list's. Not thread-safe.
+template <typename Order, size_t kAlignment>
+class ExplicitFreeList {
+ public:
+  static_assert(kAlignment == 8 || kAlignment == 16);
+
+  // What an extent loses to its two ends.
+  static constexpr Bytes kExtentOverhead{kAlignment};
+
+  // The size of the smallest block that holds `payload`.
+  static constexpr Bytes SizeFor(Bytes payload) {
+    const Bytes size = std::max(payload, Block::kLinks) + Block::kHeader;
+    return Bytes((size.value() + kAlignment - 1) & ~(kAlignment - 1));
+  }
+  static constexpr Bytes kMinSize = SizeFor(Bytes(0));
+
+  // The size of a free block that holds `size` at `alignment` wherever it is.
+  static constexpr Bytes RoomFor(Bytes size, Bytes alignment) {
+    return alignment <= Bytes(kAlignment) ? size : size + alignment + kMinSize;
+  }
+
+  static Block* FirstBlockOf(std::byte* extent) {
+    return Block::Of(extent + kAlignment);
+  }
+  static bool FillsExtent(Block* block) {
+    return block->previous() == Previous::kNone &&
+           block->After()->state() == State::kEnd;
+  }
+
+  explicit ExplicitFreeList(SealKey key) : key_(key) {}
+
+  // `extent` is aligned, and holds one block of kMinSize to Block::kMaxSize.
+  void AddExtent(std::span<std::byte> extent) {
+    Block* const block = FirstBlockOf(extent.data());
+    const Bytes size = Bytes(extent.size()) - kExtentOverhead;
+    Block* const end = block->Plus(size);
+    end->SetSize(Bytes(0), key_);
+    end->set_state(State::kEnd);
+    block->set_previous(Previous::kNone);
+    Enlist(block, size);
+  }
+
+  // Gives up the extent that the free `block` fills.
+  std::span<std::byte> RemoveExtent(Block* block) {
+    order_.Remove(block, block->size());
+    return {block->payload() - kAlignment,
+            (block->size() + kExtentOverhead).value()};
+  }
+
+  // `alignment` is a power of two. The block is larger than `size` if the rest
+  // is too small to stand alone. Fails with kNoFit or kCorrupt.
+  Result<Block*> Allocate(Bytes size, Bytes alignment = Bytes(kAlignment),
+                          Search search = Search::kExhaustive) {
+    Block* block = order_.Find(RoomFor(size, alignment), search);
+    if (block == nullptr) return Error::kNoFit;
+    if (!block->Is(State::kFree, key_)) return Error::kCorrupt;
+    Bytes room = block->size();
+    order_.Remove(block, room);
+    if (alignment > Bytes(kAlignment)) [[unlikely]] {
+      if (const Bytes gap = GapToAlign(block, alignment); gap != Bytes(0)) {
+        Enlist(block, gap);
+        block = block->Plus(gap);
+        room -= gap;
+      }
+    }
+    block->set_state(State::kLive);
+    Carve(block, room, size);
+    return block;
+  }
+
+  // Returns the free block that `block` is now part of.
+  Block* Free(Block* block) {
+    // If it is merged away, its header stays behind to refuse a second free.
+    block->set_state(State::kFree);
+    Bytes size = block->size();
+    size += TakeIfFree(block->Plus(size));
+    if (const Bytes before = FreeSizeBefore(block); before != Bytes(0)) {
+      block = block->Minus(before);
+      order_.Remove(block, before);
+      size += before;
+    }
+    Enlist(block, size);
+    return block;
+  }
+
+  // Shrinks a block, or grows it into a free block after it. False if there is
+  // too little room, and then nothing has changed.
+  [[nodiscard]] bool Resize(Block* block, Bytes size) {
+    Block* const after = block->After();
+    const Bytes spare = IsFree(after) ? after->size() : Bytes(0);
+    const Bytes room = block->size() + spare;
+    if (size > room) return false;
+    if (spare != Bytes(0)) order_.Remove(after, spare);
+    Carve(block, room, size);
+    return true;
+  }
+
+  // `firsts` has the first block of every extent, in address order.
+  absl::Status Verify(SortedBlocks firsts) const {
+    std::vector<Block*> free_blocks;
+    for (Block* const first : firsts) {
+      bool tagged = first->previous() == Previous::kNone;
+      bool merged = true;
+      const Error error = WalkExtent(first, key_, [&](Block* block) {
+        const bool free = block->state() == State::kFree;
+        if (free) free_blocks.push_back(block);
+        merged &= !free || block->After()->state() != State::kFree;
+        tagged &= FreeSizeBefore(block->After()) ==
+                  (free ? block->size() : Bytes(0));
+        return true;
+      });
+      if (error != Error::kOk) {
+        return absl::DataLossError("a block's header was overwritten");
+      }
+      if (!tagged) return absl::DataLossError("a boundary tag is wrong");
+      if (!merged) return absl::DataLossError("free neighbours are not merged");
+    }
+    if (!order_.Holds(free_blocks)) {
+      return absl::DataLossError("the links of the free list are wrong");
+    }
+    return absl::OkStatus();
+  }
+
+ private:
+  using Previous = Block::Previous;
+  using State = Block::State;
+
+  static Bytes FreeSizeBefore(const Block* block) {
+    switch (block->previous()) {
+      case Previous::kFree:
+        return block->footer_before();
+      case Previous::kFreeAndMinimal:
+        return kMinSize;
+      default:
+        return Bytes(0);
+    }
+  }
+
+  // Zero, or enough to make a free block of.
+  static Bytes GapToAlign(Block* block, Bytes alignment) {
+    const Bytes gap(-reinterpret_cast<uintptr_t>(block->payload()) &
+                    (alignment.value() - 1));
+    return gap == Bytes(0) || gap >= kMinSize ? gap : gap + alignment;
+  }
+
+  bool IsFree(const Block* block) const {
+    return block->Is(State::kFree, key_);
+  }
+
+  // Takes a free block out of the list and gives its size; otherwise zero.
+  Bytes TakeIfFree(Block* block) {
+    if (!IsFree(block)) return Bytes(0);
+    const Bytes size = block->size();
+    order_.Remove(block, size);
+    return size;
+  }
+
+  // Makes `size` bytes at `block` a free block. Its `previous` must be right.
+  void Enlist(Block* block, Bytes size) {
+    block->SetSize(size, key_);
+    block->set_state(State::kFree);
+    Block* const after = block->Plus(size);
+    if (size == kMinSize) {
+      after->set_previous(Previous::kFreeAndMinimal);
+    } else {
+      after->set_previous(Previous::kFree);
+      after->set_footer_before(size);
+    }
+    order_.Insert(block, size);
+  }
+
+  // Keeps `size` of the `room` bytes at `block`, and frees the rest.
+  void Carve(Block* block, Bytes room, Bytes size) {
+    if (room - size < kMinSize) size = room;
+    block->SetSize(size, key_);
+    Block* const rest = block->Plus(size);
+    rest->set_previous(Previous::kUsed);
+    if (size != room) Enlist(rest, room - size);
+  }
+
+  const SealKey key_;
+  Order order_;
+};
+
+// The one behind the C API.
+inline constexpr Bytes kDefaultAlignment{16};
+using FreeList = ExplicitFreeList<BucketOrder, kDefaultAlignment.value()>;
+
+}  // namespace unitheap::malloc_heap
+
+#endif  // UNITHEAP_RUNTIME_SPACES_MALLOC_EXPLICIT_FREE_LIST_H_

@@ -1,0 +1,120 @@
+// The calls that stop every arena: walks, trims, stats, checks and forks.
+
+#include <map>
+#include <mutex>
+#include <utility>
+#include <vector>
+
+#include "absl/cleanup/cleanup.h"
+#include "runtime/spaces/malloc/malloc_space.h"
+
+namespace unitheap::malloc_heap {
+
+// Keeps every block from changing.
+class MallocSpace::Frozen {
+ public:
+  explicit Frozen(MallocSpace& space) : space_(space) { space_.Freeze(); }
+  ~Frozen() { space_.Thaw(); }
+
+ private:
+  MallocSpace& space_;
+};
+
+void MallocSpace::Freeze() {
+  arenas_.lock();
+  arenas_.ForEach([](Arena& arena) { arena.inbox_lock().lock(); });
+  large_.lock().lock();
+}
+
+void MallocSpace::Thaw() {
+  large_.lock().unlock();
+  arenas_.ForEach([](Arena& arena) { arena.inbox_lock().unlock(); });
+  arenas_.unlock();
+}
+
+void MallocSpace::AfterFork(bool in_child) {
+  if (in_child) arenas_.ForgetOwners();
+  Thaw();
+}
+
+// Calls `visit_extent(arena, first_block)` and `visit_large(block, usable)` in
+// address order, until one returns false. Call it frozen.
+template <typename VisitExtent, typename VisitLarge>
+void MallocSpace::ForEachUse(VisitExtent visit_extent, VisitLarge visit_large) {
+  const Reservation& reservation = pages().reservation();
+  const Page end = PagesOf(reservation.chunk_map().high_water()).first;
+  bool more = true;
+  for (Page page; more && page < end; page += Pages(1)) {
+    if (!reservation.tags().Get(page).starts_block()) continue;
+    const PageUse use = uses_.Get(page);
+    std::byte* const first = uses_.addresses().AddressOf(page);
+    if (use.arena() != nullptr) {
+      more = visit_extent(*use.arena(), FreeList::FirstBlockOf(first));
+    } else if (use.large_size() != Bytes(0)) {
+      more = visit_large(first, use.large_size());
+    }
+  }
+}
+
+Error MallocSpace::Walk(Visitor visit) {
+  if (walking_ != nullptr) return Error::kBusy;
+  const Frozen frozen(*this);
+  walking_ = this;
+  const absl::Cleanup leave = [] { walking_ = nullptr; };
+
+  Error error = Error::kOk;
+  bool more = true;
+  const auto visit_live = [&](void* block, Bytes usable) {
+    AsanUnpoison(block, usable.value());
+    return more = visit(block, usable);
+  };
+  const auto visit_extent = [&](Arena& /*arena*/, Block* first) {
+    error = WalkExtent(first, key_, [&](Block* block) {
+      return block->state() != Block::State::kLive ||
+             visit_live(block->payload(), block->usable());
+    });
+    return more && error == Error::kOk;
+  };
+  ForEachUse(visit_extent, visit_live);
+  return error;
+}
+
+// The quick lists are merged even when they are in use: that bounds how long
+// they can fragment the heap, and costs little once per purge delay.
+void MallocSpace::Trim(bool /*idle_only*/) {
+  const std::lock_guard guard(arenas_);
+  arenas_.ForEach([](Arena& arena) { arena.Trim(); });
+}
+
+AllocatorSnapshot MallocSpace::Snapshot() {
+  MallocSnapshot snapshot;
+  const std::lock_guard arenas_guard(arenas_);
+  arenas_.ForEach([&](Arena& arena) { arena.AddTo(snapshot); });
+  const std::lock_guard large_guard(large_.lock());
+  large_.tally().AddAsLiveTo(snapshot);
+  return snapshot;
+}
+
+absl::Status MallocSpace::Verify() {
+  const Frozen frozen(*this);
+  std::map<Arena*, std::vector<Block*>> extents;
+  Tally large;
+  absl::Status status;
+  ForEachUse(
+      [&](Arena& arena, Block* first) {
+        extents[&arena].push_back(first);
+        return true;
+      },
+      [&](void* block, Bytes usable) {
+        if (BytesIn(*pages().Size(block)) == usable) large.Add(usable);
+        return true;
+      });
+  if (large != large_.tally()) {
+    status.Update(absl::DataLossError("the large blocks are miscounted"));
+  }
+  arenas_.ForEach(
+      [&](Arena& arena) { status.Update(arena.Verify(extents[&arena])); });
+  return status;
+}
+
+}  // namespace unitheap::malloc_heap

@@ -1,0 +1,113 @@
+// Freed blocks that wait, unmerged, for the next request of their size.
+
+#ifndef UNITHEAP_RUNTIME_SPACES_MALLOC_QUICK_LISTS_H_
+#define UNITHEAP_RUNTIME_SPACES_MALLOC_QUICK_LISTS_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "freelist/quantity.h"
+#include "runtime/spaces/malloc/block.h"
+#include "runtime/spaces/malloc/explicit_free_list.h"
+#include "runtime/spaces/malloc/list_order.h"
+
+namespace unitheap::malloc_heap {
+
+// A stack for each size up to kMaxSize. Each has a capacity, drawn from one
+// budget, so that a push tests only the count of its own stack.
+class QuickLists {
+ public:
+  static constexpr Bytes kMaxPayload{8192};
+  static constexpr Bytes kMaxSize = FreeList::SizeFor(kMaxPayload);
+  static constexpr Bytes kBudget{size_t{4} << 20};
+
+  QuickLists();
+  QuickLists(const QuickLists&) = delete;
+  QuickLists& operator=(const QuickLists&) = delete;
+
+  // A live block of exactly `size`, or null.
+  Block* Pop(Bytes size) {
+    List& list = ListFor(size);
+    if (list.count == 0) [[unlikely]] {
+      return nullptr;
+    }
+    Block* const block = list.top;
+    list.top = block->next();
+    --list.count;
+    block->set_state(Block::State::kLive);
+    return block;
+  }
+
+  bool HasRoom(Bytes size) {
+    return size <= kMaxSize && ListFor(size).count < ListFor(size).capacity;
+  }
+
+  void Push(Block* block, Bytes size) {
+    List& list = ListFor(size);
+    Block* const below = list.top;
+    list.top = block;
+    ++list.count;
+    block->set_next(below);
+    below->set_prev(block);
+    block->set_state(Block::State::kQuick);
+  }
+
+  // Takes a block from anywhere in its stack.
+  void Remove(Block* block);
+
+  // Raises the capacity of a full stack. False if the budget is nearly all in
+  // use.
+  [[nodiscard]] bool Widen(Bytes size);
+
+  // Hands every block to `take`, and leaves no capacity.
+  template <typename Take>
+  void Drain(Take take) {
+    if (granted_ == Bytes(0)) return;
+    for (List& list : lists_) {
+      for (; list.count > 0; --list.count) {
+        Block* const block = list.top;
+        list.top = block->next();
+        take(block);
+      }
+      list.capacity = 0;
+    }
+    granted_ = Bytes(0);
+  }
+
+  // Calls `visit(size, count)` for each stack that holds blocks.
+  template <typename Visit>
+  void ForEachSize(Visit visit) const {
+    for (size_t i = 0; i < lists_.size(); ++i) {
+      if (lists_[i].count != 0) visit(SizeOfList(i), size_t{lists_[i].count});
+    }
+  }
+
+  // Whether the stacks hold just these blocks, each in the right one.
+  bool Holds(SortedBlocks blocks) const;
+
+ private:
+  // The `prev` of the top block is stale, which spares a pop from writing it.
+  struct List {
+    Block* top;
+    uint32_t count = 0;
+    uint32_t capacity = 0;
+  };
+
+  static constexpr Bytes SizeOfList(size_t index) {
+    return kDefaultAlignment * index;
+  }
+  List& ListFor(Bytes size) {
+    return lists_[size.value() / kDefaultAlignment.value()];
+  }
+
+  void TakeBackUnusedCapacity();
+
+  std::array<List, kMaxSize.value() / kDefaultAlignment.value() + 1> lists_;
+  Bytes granted_;   // The sum of the capacities.
+  Block bottom_{};  // Lies under every stack, so that a push needs no test.
+};
+
+}  // namespace unitheap::malloc_heap
+
+#endif  // UNITHEAP_RUNTIME_SPACES_MALLOC_QUICK_LISTS_H_
