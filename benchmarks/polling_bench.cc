@@ -1,0 +1,133 @@
+// What it costs a VM to be asked for its stats ten times a second. The client
+// runs in this process, so with every core busy its own work counts too.
+
+#include <unistd.h>
+
+#include <atomic>
+#include <chrono>
+#include <cmath>
+#include <filesystem>
+#include <iostream>
+#include <memory>
+#include <random>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "benchmarks/harness.h"
+#include "tools/watch/target.h"
+#include "vm_iface/unitheap_server.h"
+
+namespace unitheap::bench {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+// A pass is one interval, with one poll or none. Many short passes in turn
+// cancel the machine's drift, which is larger than the effect.
+constexpr std::chrono::milliseconds kInterval(100);
+constexpr int kPasses = 31;
+
+// One thread's work: it replaces random live blocks of 1 to 256 pages.
+class Mutator {
+ public:
+  Mutator(uh_space* space, unsigned seed) : space_(space), steps_(65536) {
+    std::mt19937 random(seed);
+    std::uniform_real_distribution<double> exponent(0, 8);
+    for (Step& step : steps_) {
+      step = {random() % blocks_.size(),
+              static_cast<size_t>(std::exp2(exponent(random)))};
+    }
+  }
+
+  // Returns the operations done.
+  size_t RunUntil(Clock::time_point end) {
+    size_t operations = 0;
+    for (; operations % 512 != 0 || Clock::now() < end; operations += 2) {
+      const Step& step = steps_[next_step_++ % steps_.size()];
+      void*& block = blocks_[step.block];
+      if (block != nullptr) uh_pages_release(space_, block);
+      block = nullptr;
+      uh_pages_acquire(space_, step.pages, &block);
+    }
+    return operations;
+  }
+
+ private:
+  struct Step {
+    size_t block;
+    size_t pages;
+  };
+
+  uh_space* space_;
+  std::vector<void*> blocks_ = std::vector<void*>(4096);
+  std::vector<Step> steps_;
+  size_t next_step_ = 0;
+};
+
+class ServingVm {
+ public:
+  explicit ServingVm(unsigned threads) {
+    uh_space* space = nullptr;
+    if (uh_heap_create(("stats_socket=" + socket_).c_str(), &heap_) != UH_OK ||
+        uh_stats_server_start(heap_) != UH_OK ||
+        uh_space_create(heap_, "polled", nullptr, &space) != UH_OK) {
+      std::cerr << uh_last_error() << '\n';
+      return;
+    }
+    for (unsigned i = 0; i < threads; ++i) mutators_.emplace_back(space, i);
+  }
+  ServingVm(const ServingVm&) = delete;
+  ~ServingVm() { uh_heap_destroy(heap_); }
+
+  bool is_ready() const { return !mutators_.empty(); }
+
+  Pass Run(bool polled) {
+    const Clock::time_point start = Clock::now();
+    std::atomic<size_t> operations = 0;
+    std::vector<std::thread> threads;
+    threads.reserve(mutators_.size());
+    for (Mutator& mutator : mutators_) {
+      threads.emplace_back(
+          [&] { operations += mutator.RunUntil(start + kInterval); });
+    }
+    std::this_thread::sleep_until(start + kInterval / 2);
+    const bool answered =
+        polled && watch::AskVm(socket_, watch::Maps::kWithout, kInterval).ok();
+    for (std::thread& thread : threads) thread.join();
+    const std::chrono::duration<double, std::nano> thread_time =
+        kInterval * mutators_.size();
+    return {thread_time.count() / static_cast<double>(operations),
+            {{"polls", answered}}};
+  }
+
+ private:
+  const std::string socket_ = std::filesystem::temp_directory_path() /
+                              absl::StrCat("unitheap-bench-", getpid());
+  uh_heap* heap_ = nullptr;
+  std::vector<Mutator> mutators_;
+};
+
+// Both contenders run on one heap, so that nothing differs but the poll.
+Contest PollingContest(const std::string& name, unsigned threads) {
+  const auto shared = std::make_shared<std::weak_ptr<ServingVm>>();
+  const auto prepare = [shared, threads](bool polled) -> Runner {
+    std::shared_ptr<ServingVm> vm = shared->lock();
+    if (!vm) *shared = vm = std::make_shared<ServingVm>(threads);
+    if (!vm->is_ready()) return nullptr;
+    return [vm, polled] { return vm->Run(polled); };
+  };
+  return {"polling/" + name,
+          {{"polled", [prepare] { return prepare(true); }},
+           {"left alone", [prepare] { return prepare(false); }}},
+          kPasses};
+}
+
+const Suite kSuite([] {
+  return std::vector<Contest>{PollingContest("1 thread", 1),
+                              PollingContest("2 threads", 2)};
+});
+
+}  // namespace
+}  // namespace unitheap::bench
