@@ -24,6 +24,8 @@ absl::Status Explain(const grpc::Status& status) {
       return absl::UnavailableError(
           "this is a gRPC server, but not a unitheap stats server");
     case grpc::UNAVAILABLE:
+    case grpc::INTERNAL:
+    case grpc::UNKNOWN:
       return absl::UnavailableError(
           "the connection closed without an answer: the VM has exited, or this "
           "is not a unitheap stats server");

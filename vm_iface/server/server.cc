@@ -106,8 +106,8 @@ uh_status Prepare(const char* socket_option, const char* tcp_option,
       return Fail(absl::StrCat("stats_tcp=", tcp_option), status);
   }
   if (socket_option != nullptr) {
-    const std::string path = absl::StrReplaceAll(
-        socket_option, {{"%p", absl::StrCat(getpid())}, {"%%", "%"}});
+    const std::string path =
+        absl::StrReplaceAll(socket_option, {{"%p", absl::StrCat(getpid())}});
     const absl::Status status = ListenOnPath(path, added);
     if (!status.ok()) return Fail("stats_socket=" + path, status);
   }

@@ -296,7 +296,7 @@ class Service {
   static void Answer(Call& call) {
     uh_buffer snapshot = {};
     if (uh_snapshot(call.query.map_runs, &snapshot) != UH_OK) {
-      return call.Finish({grpc::INTERNAL, uh_last_error()});
+      return call.Finish({grpc::RESOURCE_EXHAUSTED, uh_last_error()});
     }
     const grpc::Slice bytes(snapshot.data, snapshot.size);
     uh_buffer_free(&snapshot);

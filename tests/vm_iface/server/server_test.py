@@ -122,13 +122,12 @@ class StartTest(harness.TestCase):
         socket.create_server(("127.0.0.1", port)).close()
 
     def test_one_server_serves_every_heap(self) -> None:
-        vm = self.serving("vm-%p-%%.sock")
-        path = f"vm-{vm.process.pid}-%.sock"
-        vm.do("serve", "heap stats_socket=./vm-%p-%%.sock", "serve",
+        vm = self.serving("vm-%p.sock")
+        path = f"vm-{vm.process.pid}.sock"
+        vm.do("serve", "heap stats_socket=./vm-%p.sock", "serve",
               "heap stats_socket=other.sock", "serve", "heap limit=1M")
         self.assertCountEqual(os.listdir(), [path, "other.sock"])
-        os.rename(path, "vm.sock")  # gRPC would read the % as an escape.
-        for address in ["unix:vm.sock", "unix:other.sock"]:
+        for address in [f"unix:{path}", "unix:other.sock"]:
             self.assertEqual(len(self.get_stats(address).heaps), 4)
 
     def test_a_forked_child_serves_nothing_and_spares_the_socket(self) -> None:

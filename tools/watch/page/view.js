@@ -6,7 +6,7 @@ const MIN_ROW_PAGES = 64;
 const NO_SPACE = '0';
 const STATE_LABELS = ['Used', 'Cached by a thread', 'Free, still resident', 'Returned to the OS'];
 const STATE_COLOURS = ['#2b5c9e', '#f0b429', '#ee7f68', '#e9edf1'];
-const HUES = [214, 26, 158, 282, 348, 188, 48, 96, 318, 248];
+const HUES = [214, 28, 162, 274, 348, 188, 48, 96, 318, 248];
 
 const $ = id => document.getElementById(id);
 const snapshot = JSON.parse($('stats').textContent);
@@ -53,7 +53,7 @@ function swatch(colour) {
 function spaceColour(id, state) {
   const hue = spaces.get(id)?.hue;
   if (hue === undefined) return `hsl(0 0% ${[50, 25, 80, 97][state]}%)`;
-  return `hsl(${hue} ${[62, 70, 80, 60][state]}% ${[45, 18, 77, 94][state]}%)`;
+  return `hsl(${hue} ${[66, 70, 80, 60][state]}% ${[47, 18, 77, 94][state]}%)`;
 }
 
 const colour = (id, state) => $('by-space').checked ? spaceColour(id, state) : STATE_COLOURS[state];
@@ -163,6 +163,7 @@ function drawLegend() {
 
 function drawSummary() {
   const figures = byState(heap.pages).map((pages, state) => [STATE_LABELS[state], size(pages)]);
+  if (heap.unowned_resident_pages > 0) figures.push(['Resident in no space', size(heap.unowned_resident_pages)]);
   figures.push(['Limit', heap.limit_pages === undefined ? 'none' : size(heap.limit_pages)]);
   figures.push(['Reserved', size(heap.reserved_pages)]);
   if (heap.name) figures.unshift(['Heap', heap.name]);
