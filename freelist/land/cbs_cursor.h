@@ -76,6 +76,7 @@ struct CbsCursor {
       Inner* inner = static_cast<Inner*>(node);
       above[level] = {inner, inner->Seek(key)};
       node = above[level].item().child;
+      Prefetch(node);
     }
     leaf.node = static_cast<Leaf*>(node);
     leaf.slot = leaf.node->Seek(key);
@@ -96,6 +97,7 @@ struct CbsCursor {
     for (; level > 0; --level) {
       above[level - 1].template Find<kFrom>(above[level].item().child, wanted);
     }
+    Prefetch(above[0].item().child);
     leaf.template Find<kFrom>(above[0].item().child, wanted);
     return true;
   }
@@ -124,6 +126,17 @@ struct CbsCursor {
       return static_cast<Leaf*>(node)->items[0].range();
     }
     return Range{};
+  }
+
+  // A tall tree has outgrown the near caches. Asking for all of a node's lines
+  // at once then costs one miss, where a scan would meet several in a row.
+  void Prefetch(const void* node) const {
+    constexpr size_t kLineBytes = 64;
+    if (height < 3) return;
+#pragma GCC unroll 8
+    for (size_t at = kLineBytes; at <= NodePool::kNodeBytes; at += kLineBytes) {
+      __builtin_prefetch(static_cast<const char*>(node) + at - 1);
+    }
   }
 
   // Enters the next leaf whose branches are all wanted.
