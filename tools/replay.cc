@@ -26,10 +26,10 @@ bool Apply(const TraceOp& op, Block& block, ReplayTarget& target) {
   if (op.kind == TraceOp::Kind::kFree) {
     return !live || target.Free(std::exchange(block, {}));
   }
-  const std::optional<Address> address =
+  const Result<Address> address =
       live ? target.Realloc(block, op.bytes) : target.Alloc(op.bytes);
-  if (address.has_value()) block = {*address, op.bytes};
-  return address.has_value();
+  if (address.ok()) block = {*address, op.bytes};
+  return address.ok();
 }
 
 TraceOp FreeOf(uint32_t id) { return {TraceOp::Kind::kFree, id, 0}; }
@@ -202,12 +202,12 @@ double NanosecondsPerPass(const Trace& trace, ReplayTarget& target) {
 
 }  // namespace
 
-std::optional<Address> ReplayTarget::Realloc(Block block, size_t bytes) {
+Result<Address> ReplayTarget::Realloc(Block block, size_t bytes) {
   if (ResizeInPlace(block, bytes)) return block.address;
-  const std::optional<Address> moved = Alloc(bytes);
-  if (!moved.has_value() || Free(block)) return moved;
+  const Result<Address> moved = Alloc(bytes);
+  if (!moved.ok() || Free(block)) return moved;
   Free({*moved, bytes});
-  return std::nullopt;
+  return Error::kOutOfMemory;
 }
 
 absl::StatusOr<ReplayReport> Replay(const Trace& trace, ReplayTarget& target) {

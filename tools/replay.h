@@ -5,11 +5,11 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <optional>
 #include <string>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "freelist/result.h"
 #include "tools/trace.h"
 
 namespace unitheap {
@@ -32,10 +32,10 @@ class ReplayTarget {
   // Whether blocks are real memory whose contents Realloc() carries along.
   virtual bool keeps_contents() const { return false; }
 
-  // These two give nothing, and change nothing, if there is no room. Unless it
+  // These two fail, and change nothing, if there is no room. Unless it
   // is overridden, Realloc() tries ResizeInPlace() and then takes a new block.
-  virtual std::optional<Address> Alloc(size_t bytes) = 0;
-  virtual std::optional<Address> Realloc(Block block, size_t bytes);
+  virtual Result<Address> Alloc(size_t bytes) = 0;
+  virtual Result<Address> Realloc(Block block, size_t bytes);
   virtual bool ResizeInPlace(Block /*block*/, size_t /*bytes*/) {
     return false;
   }

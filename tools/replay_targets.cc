@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <optional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -23,8 +22,8 @@ void* PointerTo(ReplayTarget::Block block) {
   return reinterpret_cast<void*>(block.address);
 }
 
-std::optional<Address> AddressOf(void* pointer) {
-  if (pointer == nullptr) return std::nullopt;
+Result<Address> AddressOf(void* pointer) {
+  if (pointer == nullptr) return Error::kOutOfMemory;
   return reinterpret_cast<Address>(pointer);
 }
 
@@ -46,11 +45,11 @@ class UnitsTarget final : public ReplayTarget {
 
   size_t grain() const override { return kUnitBytes; }
 
-  std::optional<Address> Alloc(size_t bytes) override {
+  Result<Address> Alloc(size_t bytes) override {
     const Units size = UnitsFor(bytes);
     Result<Unit> first = list_.Alloc(size);
     if (!first.ok() && GrowFor(size)) first = list_.Alloc(size);
-    if (!first.ok()) return std::nullopt;
+    if (!first.ok()) return Error::kOutOfMemory;
     return first->value() * kUnitBytes;
   }
 
@@ -110,7 +109,7 @@ class PagesTarget final : public TargetOnHeap<uh_space> {
  public:
   size_t grain() const override { return UH_PAGE_BYTES; }
 
-  std::optional<Address> Alloc(size_t bytes) override {
+  Result<Address> Alloc(size_t bytes) override {
     void* first = nullptr;
     uh_pages_acquire(handle(), PagesFor(bytes), &first);
     return AddressOf(first);
@@ -136,11 +135,11 @@ class MallocTarget final : public TargetOnHeap<uh_malloc_heap> {
   size_t grain() const override { return 16; }
   bool keeps_contents() const override { return true; }
 
-  std::optional<Address> Alloc(size_t bytes) override {
+  Result<Address> Alloc(size_t bytes) override {
     return AddressOf(uh_malloc(handle(), bytes));
   }
 
-  std::optional<Address> Realloc(Block block, size_t bytes) override {
+  Result<Address> Realloc(Block block, size_t bytes) override {
     return AddressOf(uh_realloc(handle(), PointerTo(block), bytes));
   }
 
@@ -153,7 +152,7 @@ class PoolTarget final : public TargetOnHeap<uh_pool> {
  public:
   size_t grain() const override { return 8; }
 
-  std::optional<Address> Alloc(size_t bytes) override {
+  Result<Address> Alloc(size_t bytes) override {
     void* block = nullptr;
     uh_pool_alloc(handle(), bytes, 0, &block);
     return AddressOf(block);
@@ -174,12 +173,14 @@ CreatedTarget CreateOnHeap(typename Target::Factory create) {
 }  // namespace
 
 std::vector<std::string> ReplayTargetNames() {
-  return {"units", "pages"};
+  return {"units", "pages", "heap", "pool"};
 }
 
 CreatedTarget CreateReplayTarget(absl::string_view name) {
   if (name == "units") return UnitsTarget::Create();
   if (name == "pages") return CreateOnHeap<PagesTarget>(uh_space_create);
+  if (name == "heap") return CreateOnHeap<MallocTarget>(uh_malloc_heap_create);
+  if (name == "pool") return CreateOnHeap<PoolTarget>(uh_pool_create);
   return absl::InvalidArgumentError(
       absl::StrCat("no allocator is named ", name));
 }
