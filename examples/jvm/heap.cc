@@ -1,0 +1,194 @@
+// How a VM embeds unitheap's precise collector, in four steps: trace an object,
+// visit the roots, create the heap, allocate. The rest is optional.
+
+#include "examples/jvm/heap.h"
+
+#include <cstdlib>
+
+#include "examples/jvm/text.h"
+#include "proto/stats.pb.h"
+#include "vm_iface/unitheap.h"
+#include "vm_iface/unitheap_server.h"
+
+namespace jvm {
+namespace {
+
+// Held back, and let go when the heap fills up, so that the code that catches
+// OutOfMemoryError has room to report it.
+constexpr size_t kReserveBytes = size_t{256} << 10;
+
+// Any failure but a full heap is a bug in this VM, such as a root that is not
+// an object, or the work of bytecode that no verifier would have passed.
+void Check(uh_status status) {
+  if (status == UH_OK || status == UH_OUT_OF_MEMORY) return;
+  Complain(uh_last_error(), "jvm: the collector failed: ");
+  std::_Exit(EXIT_FAILURE);
+}
+
+// ---- 1. Trace an object ----------------------------------------------------
+// Objects without references are allocated as leaves, and never come here.
+
+void TraceObject(uh_gc_tracer* tracer, void* address, void* /*context*/) {
+  Object* const object = static_cast<Object*>(address);
+  if (object->klass == nullptr) return;  // Still inside uh_gc_alloc.
+  if (object->klass->component != nullptr) {
+    const auto elements = static_cast<Array*>(object)->elements<Object*>();
+    uh_gc_visit_array(tracer, elements.data(), elements.size());
+  }
+  for (size_t index : object->klass->reference_fields) {
+    uh_gc_visit(tracer, object->field(index).As<Object*>());
+  }
+}
+
+// ---- 2. Visit the roots ----------------------------------------------------
+
+// The stack map of a frame's current instruction says which slots to visit.
+void VisitFrames(uh_gc_tracer* tracer, const std::vector<Frame>& frames) {
+  for (size_t depth = 0; depth < frames.size(); ++depth) {
+    const Frame& frame = frames[depth];
+    const SlotKinds& kinds = frame.method->stack_maps[frame.place()];
+    size_t count = kinds.size();
+    if (depth + 1 < frames.size()) {
+      // The arguments are the callee's now, and it may have overwritten them.
+      count = std::min(
+          count, static_cast<size_t>(frames[depth + 1].locals - frame.locals));
+    }
+    for (size_t i = 0; i < count; ++i) {
+      if (kinds[i] == kReference) {
+        uh_gc_visit(tracer, frame.locals[i].As<Object*>());
+      }
+    }
+  }
+}
+
+void VisitClass(uh_gc_tracer* tracer, const Class& klass) {
+  uh_gc_visit(tracer, klass.mirror);
+  for (const Field& field : klass.fields) {
+    if (field.Is(kStatic) && field.signature.result[0] == kReference) {
+      uh_gc_visit(tracer, field.static_value.As<Object*>());
+    }
+  }
+}
+
+}  // namespace
+
+void Heap::VisitRoots(uh_gc_tracer* tracer, void* context) {
+  const Heap& heap = *static_cast<Heap*>(context);
+  VisitFrames(tracer, heap.thread_.frames);
+  for (const auto& klass : heap.loader_.classes()) VisitClass(tracer, *klass);
+  uh_gc_visit_array(tracer, heap.pinned_.data(), heap.pinned_.size());
+  uh_gc_visit_array(tracer, heap.kept_.data(), heap.kept_.size());
+  uh_gc_visit(tracer, heap.thread_.exception);
+  uh_gc_visit(tracer, heap.reserve_);
+}
+
+// ---- 3. Create the heap ----------------------------------------------------
+
+absl::Status Heap::Open(const HeapOptions& options) {
+  uh_gc* gc = nullptr;
+  if (uh_heap_create(("limit=" + options.limit).c_str(), &heap_) != UH_OK ||
+      uh_gc_create(heap_, "java", options.collector.c_str(), VisitRoots,
+                   TraceObject, this, &gc) != UH_OK ||
+      uh_gc_attach(gc, nullptr, nullptr, &mutator_) != UH_OK) {
+    return absl::InvalidArgumentError(uh_last_error());
+  }
+  // This does nothing unless the option `stats_socket` or `stats_tcp` is given.
+  if (uh_stats_server_start(heap_) != UH_OK) {
+    Complain(uh_last_error(), "jvm: warning: ");
+  }
+  reserve_ = uh_gc_alloc(mutator_, kReserveBytes, UH_GC_LEAF);
+  return absl::OkStatus();
+}
+
+// This also writes the stats, if the option `stats_file` asks for them.
+Heap::~Heap() { uh_heap_destroy(heap_); }
+
+// ---- 4. Allocate -----------------------------------------------------------
+// With one thread, no other safepoint is needed.
+
+void* Heap::Allocate(size_t bytes, bool has_references) {
+  if (reserve_ == nullptr && bytes_without_reserve_ > kReserveBytes) {
+    // More was allocated than the reserve gave, so there may be room again.
+    reserve_ = uh_gc_alloc(mutator_, kReserveBytes, UH_GC_LEAF);
+    bytes_without_reserve_ = 0;
+  }
+  void* const object =
+      uh_gc_alloc(mutator_, bytes, has_references ? UH_GC_TRACED : UH_GC_LEAF);
+  if (object == nullptr) {
+    Check(uh_last_status());
+    reserve_ = nullptr;
+  } else if (reserve_ == nullptr) {
+    bytes_without_reserve_ += bytes;
+  }
+  return object;
+}
+
+Object* Heap::NewObject(Class& klass) {
+  const size_t bytes = sizeof(Object) + klass.field_count * sizeof(Slot);
+  auto* const object =
+      static_cast<Object*>(Allocate(bytes, !klass.reference_fields.empty()));
+  if (object != nullptr) object->klass = &klass;
+  return object;
+}
+
+Array* Heap::NewArray(Class& klass, int32_t length) {
+  const size_t bytes =
+      sizeof(Array) + static_cast<size_t>(length) * klass.element_bytes;
+  auto* const array =
+      static_cast<Array*>(Allocate(bytes, klass.component != nullptr));
+  if (array != nullptr) {
+    array->klass = &klass;
+    array->length = length;
+  }
+  return array;
+}
+
+// ---- System.gc() and Runtime.freeMemory() ----------------------------------
+
+void Heap::Collect() {
+  Check(uh_gc_collect(mutator_));
+  ReleaseDeadReferences();
+}
+
+Heap::Usage Heap::Measure() {
+  uh_buffer buffer{};
+  Check(uh_heap_stats(heap_, &buffer));
+  unitheap::v1::HeapStats stats;
+  stats.ParseFromArray(buffer.data, static_cast<int>(buffer.size));
+  uh_buffer_free(&buffer);
+  return {static_cast<int64_t>(stats.limit_pages() * UH_PAGE_BYTES),
+          static_cast<int64_t>(stats.pages().used() * UH_PAGE_BYTES)};
+}
+
+// ---- WeakReference ---------------------------------------------------------
+// A Reference's first field is a long that holds a uh_gc_weak. The finalization
+// queue tells us when the Reference itself has died, and that can be destroyed.
+
+bool Heap::SetReferent(Object& reference, Object* referent) {
+  ReleaseDeadReferences();
+  uh_gc_weak weak = 0;
+  uh_status status = uh_gc_weak_create(mutator_, referent, &weak);
+  if (status == UH_OK) {
+    reference.field(0) = Slot::Of(weak);
+    status = uh_gc_finalize_later(mutator_, &reference);
+  }
+  Check(status);
+  return status == UH_OK;
+}
+
+Object* Heap::GetReferent(Object& reference) {
+  void* referent = nullptr;
+  Check(
+      uh_gc_weak_get(mutator_, reference.field(0).As<uh_gc_weak>(), &referent));
+  return static_cast<Object*>(referent);
+}
+
+void Heap::ReleaseDeadReferences() {
+  void* dead = nullptr;
+  while (uh_gc_next_finalizable(mutator_, &dead) == UH_OK && dead != nullptr) {
+    const Slot weak = static_cast<Object*>(dead)->field(0);
+    Check(uh_gc_weak_destroy(mutator_, weak.As<uh_gc_weak>()));
+  }
+}
+
+}  // namespace jvm

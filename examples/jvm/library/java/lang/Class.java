@@ -1,0 +1,63 @@
+package java.lang;
+
+import java.util.Arrays;
+import jvm.Natives;
+
+public final class Class<T> {
+  private int id; // The VM sets the first field.
+  private String name;
+  private Enum<?>[] constants;
+
+  private Class() {}
+
+  public String getName() { return name != null ? name : (name = Natives.className(id)); }
+  public String toString() { return (isInterface() ? "interface " : "class ") + getName(); }
+  public boolean isInterface() { return Natives.isInterface(id); }
+  public boolean isArray() { return getName().startsWith("["); }
+  public boolean isEnum() { return getSuperclass() == (Object) Enum.class; }
+  public boolean isAssignableFrom(Class<?> other) { return Natives.isAssignable(other.id, id); }
+  public boolean isInstance(Object value) {
+    return value != null && Natives.isAssignable(Natives.classOf(value), id);
+  }
+  public boolean desiredAssertionStatus() { return false; }
+
+  public Class<? super T> getSuperclass() {
+    int parent = Natives.superclassOf(id);
+    return parent < 0 || isInterface() ? null : (Class<? super T>) Natives.mirror(parent);
+  }
+
+  public T cast(Object value) {
+    if (value == null || isInstance(value)) return (T) value;
+    throw new ClassCastException("Cannot cast " + value.getClass().getName() + " to " + getName());
+  }
+
+  public String getTypeName() {
+    int dimensions = getName().lastIndexOf('[') + 1;
+    if (dimensions == 0) return name;
+    String[] primitives = {"boolean", "byte", "char", "short", "int", "long", "float", "double"};
+    int primitive = "ZBCSIJFD".indexOf(name.charAt(dimensions));
+    String type =
+        primitive >= 0 ? primitives[primitive] : name.substring(dimensions + 1, name.length() - 1);
+    while (dimensions-- > 0) type += "[]";
+    return type;
+  }
+
+  public String getSimpleName() {
+    String type = getTypeName();
+    int start = Math.max(type.lastIndexOf('.'), type.lastIndexOf('$')) + 1;
+    while (start < type.length() && Character.isDigit(type.charAt(start))) start++;
+    return type.substring(start);
+  }
+
+  /** An enum's constants enrol themselves as they are constructed. */
+  void enrol(Enum<?> constant) {
+    constants = constants == null ? new Enum<?>[ 1 ]
+                                  : (Enum<?>[]) Arrays.copyOf(constants, constants.length + 1);
+    constants[constants.length - 1] = constant;
+  }
+
+  Enum<?>[] enrolled() {
+    Natives.initialize(id);
+    return constants == null ? new Enum<?>[0] : constants;
+  }
+}

@@ -1,0 +1,8 @@
+package java.lang;
+
+import java.util.Arrays;
+import jvm.Natives;
+
+public final class StringBuffer implements CharSequence, java.io.Serializable {
+  // include string_builder
+}

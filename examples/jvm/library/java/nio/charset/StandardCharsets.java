@@ -1,0 +1,5 @@
+package java.nio.charset;
+
+public final class StandardCharsets {
+  public static final Charset UTF_8 = Charset.UTF_8;
+}

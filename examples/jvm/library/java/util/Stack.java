@@ -1,0 +1,20 @@
+package java.util;
+
+public class Stack<E> extends RingList<E> {
+  public Stack() { super(0); }
+
+  public boolean empty() { return isEmpty(); }
+  public E pop() { return remove(top()); }
+  public E peek() { return get(top()); }
+  public int search(Object value) { return contains(value) ? size() - lastIndexOf(value) : -1; }
+
+  public E push(E element) {
+    add(element);
+    return element;
+  }
+
+  private int top() {
+    if (isEmpty()) throw new EmptyStackException();
+    return size() - 1;
+  }
+}
