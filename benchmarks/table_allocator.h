@@ -19,12 +19,12 @@ class TableAllocator {
   explicit TableAllocator(size_t units)
       : list_(*BasicFreeList<Policy>::Create({.units = Units(units)})) {}
 
-  bool Alloc(size_t size, Block& out) {
+  [[gnu::always_inline]] bool Alloc(size_t size, Block& out) {
     const Result<Unit> first = list_.Alloc(Units(size));
     out = static_cast<Block>(first->value());
     return first.ok();
   }
-  void Free(Block block) {
+  [[gnu::always_inline]] void Free(Block block) {
     if (!list_.Free(Unit(block)).ok()) std::abort();
   }
 

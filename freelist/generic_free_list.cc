@@ -42,8 +42,11 @@ absl::StatusOr<BasicFreeList<Policy, Word>> BasicFreeList<Policy, Word>::Create(
   }
 
   auto shared = std::make_shared<Shared>();
-  shared->origin = Origin(options.heads);
   shared->heads.resize(options.heads);
+  for (size_t ordinal = 0; ordinal < options.heads; ++ordinal) {
+    shared->heads[ordinal].origin = Origin(options.heads);
+    shared->heads[ordinal].lists = ordinal * kSlotsPerHead;
+  }
   shared->grain = options.grain.value_or(Units(0)).value();
   shared->hard_grain = options.hard_grain;
   shared->storage = options.storage;
@@ -72,9 +75,7 @@ Bytes BasicFreeList<Policy, Word>::StorageBytes(Units units, size_t heads) {
 template <typename Policy, typename Word>
 BasicFreeList<Policy, Word>::BasicFreeList(std::shared_ptr<Shared> shared,
                                            size_t ordinal)
-    : shared_(std::move(shared)),
-      head_(&shared_->heads[ordinal]),
-      lists_(ordinal * kSlotsPerHead) {}
+    : shared_(std::move(shared)), head_(&shared_->heads[ordinal]) {}
 
 template <typename Policy, typename Word>
 absl::StatusOr<BasicFreeList<Policy, Word>> BasicFreeList<Policy, Word>::Child(
@@ -91,18 +92,20 @@ absl::StatusOr<BasicFreeList<Policy, Word>> BasicFreeList<Policy, Word>::Child(
 
 template <typename Policy, typename Word>
 void BasicFreeList<Policy, Word>::OpenLists() {
-  if (shared_->table.Get(lists_ + 1).starts_lump()) return;
-  for (Slot list = lists_ + 1; list < lists_ + kSlotsPerHead; ++list) {
-    shared_->table.Set(list, Word::Linked(list, list, 1));
+  if (head_->table.Get(head_->lists + 1).starts_lump()) return;
+  for (Slot list = head_->lists + 1; list < head_->lists + kSlotsPerHead;
+       ++list) {
+    head_->table.SetFront(list, list);
+    head_->table.SetPrev(list, list);
   }
 }
 
 template <typename Policy, typename Word>
 absl::Status BasicFreeList<Policy, Word>::ResizeFreeList(Units units) {
   if (units < this->units()) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("a table of ", shared_->units, " units cannot shrink to ",
-                     units.value()));
+    return absl::InvalidArgumentError(absl::StrCat("a table of ", head_->units,
+                                                   " units cannot shrink to ",
+                                                   units.value()));
   }
   if (units == this->units()) return absl::OkStatus();
   absl::Status status = Reserve(units.value());
@@ -138,29 +141,31 @@ absl::Status BasicFreeList<Policy, Word>::Reserve(size_t units) {
     shared.own_storage.reset(grown);
     shared.storage = {grown, capacity};
   }
-  if (!Word::kHasFenceBit) shared.fences.resize(bytes / sizeof(Word) / 8 + 1);
-  shared.table =
-      Table(reinterpret_cast<typename Word::Bits*>(shared.storage.data()),
-            shared.fences.data());
+  if (!Table::kHasFenceBit) shared.fences.resize(bytes / sizeof(Word) / 8 + 1);
+  for (Head& head : shared.heads) {
+    head.table = Table(reinterpret_cast<Word*>(shared.storage.data()),
+                       shared.fences.data());
+  }
   return absl::OkStatus();
 }
 
 // Works downward, so that the new lumps end up in address order on the list.
 template <typename Policy, typename Word>
 void BasicFreeList<Policy, Word>::AddUnits(size_t units) {
-  const Table table = shared_->table;
-  const size_t old_units = std::exchange(shared_->units, units);
+  const Table table = head_->table;
+  const size_t old_units = head_->units;
+  for (Head& head : shared_->heads) head.units = units;
   const size_t grain = shared_->grain != 0 ? shared_->grain : units;
   for (size_t end = units; end > old_units;) {
     const size_t boundary = (end - 1) / grain * grain;
     const Unit first(std::max(boundary, old_units));
     const size_t size = end - first.value();
     if (first.value() == boundary) {
-      Link(table, SlotOf(first), size, Word());
+      Link(*head_, table, SlotOf(first), size, 0);
       table.SetFence(SlotOf(first), IsHardGrainBoundary(first));
       head_->net_freed += size;
     } else {
-      table.WriteUsed(SlotOf(first), size, Word());
+      table.WriteUsed(SlotOf(first), size, 0);
       Must(Free(first));
     }
     end = first.value();
@@ -168,14 +173,18 @@ void BasicFreeList<Policy, Word>::AddUnits(size_t units) {
 }
 
 template <typename Policy, typename Word>
-internal::Slot BasicFreeList<Policy, Word>::FindByWalking(
-    size_t size, size_t alignment) const {
-  const Table table = shared_->table;
+internal::Slot BasicFreeList<Policy, Word>::Find(size_t size,
+                                                 size_t alignment) const {
+  const Table table = head_->table;
   const auto& occupancy = head_->occupancy;
+  if (const size_t sure = occupancy.FirstSureToFit(size + alignment - 1)) {
+    return table.NextOf(head_->lists + sure);
+  }
+  // Rounding up to a class passes over lumps that may fit, so look at each.
   for (size_t size_class = occupancy.FirstFrom(Policy::ClassOf(size));
        size_class != 0; size_class = occupancy.FirstFrom(size_class + 1)) {
-    const Slot list = lists_ + size_class;
-    for (Slot first = table.Get(list).next(); first != list;) {
+    const Slot list = head_->lists + size_class;
+    for (Slot first = table.NextOf(list); first != list;) {
       const Word word = table.Get(first);
       if (GapTo(alignment, UnitOf(first)) + size <= table.SizeAt(first, word)) {
         return first;
@@ -187,23 +196,34 @@ internal::Slot BasicFreeList<Policy, Word>::FindByWalking(
 }
 
 template <typename Policy, typename Word>
+void BasicFreeList<Policy, Word>::Carve(Slot first, size_t size) {
+  const Table table = head_->table;
+  const Word word = table.Get(first);
+  const size_t rest = table.SizeAt(first, word) - size;
+  Unlink(table, word);
+  if (rest != 0) Link(*head_, table, first + size, rest, 0);
+  table.WriteUsed(first, size, word.fence());
+  head_->net_freed -= size;
+}
+
+template <typename Policy, typename Word>
 Result<Unit> BasicFreeList<Policy, Word>::AllocAligned(Units size,
                                                        Units alignment) {
   if (const Error error = CheckSize(size); error != Error::kOk) return error;
   if (!std::has_single_bit(alignment.value()) || alignment > MaxUnits()) {
     return Error::kMisaligned;
   }
-  const Table table = shared_->table;
+  const Table table = head_->table;
   const Slot lump = Find(size.value(), alignment.value());
   if (lump == 0) return Error::kNoFit;
   const size_t gap = GapTo(alignment.value(), UnitOf(lump));
   if (gap != 0) {
     const Word word = table.Get(lump);
     const size_t lump_size = table.SizeAt(lump, word);
-    Relink(table, word, lump, gap, word);
-    Link(table, lump + gap, lump_size - gap, Word());
+    Relink(*head_, table, word, lump, gap, word.fence());
+    Link(*head_, table, lump + gap, lump_size - gap, 0);
   }
-  Carve(table, lump + gap, size.value());
+  Carve(lump + gap, size.value());
   return UnitOf(lump + gap);
 }
 
@@ -213,7 +233,7 @@ Result<Unit> BasicFreeList<Policy, Word>::AllocAt(Unit first, Units size) {
   if (!lump.ok()) return lump.error();
   if (const Error error = CheckSize(size); error != Error::kOk) return error;
   if (!lump->free || lump->size < size) return Error::kNoFit;
-  Carve(shared_->table, SlotOf(first), size.value());
+  Carve(SlotOf(first), size.value());
   return first;
 }
 
@@ -234,17 +254,16 @@ Error BasicFreeList<Policy, Word>::ResizeBlock(Unit first, Units size) {
     return Free(first + size).error();
   }
 
-  const Table table = shared_->table;
+  const Table table = head_->table;
   const Slot end = SlotOf(first + old_size);
-  const Word right = table.Get(end);
+  const Word right = table.MergeableAt(end);
   const size_t extra = (size - old_size).value();
-  if (!right.free() || table.IsFenced(end, right) ||
-      table.SizeAt(end, right) < extra) {
+  if (!right.free() || table.SizeAt(end, right) < extra) {
     return Error::kNoFit;
   }
-  Carve(table, end, extra);
+  Carve(end, extra);
   table.Scrub(end);
-  table.WriteUsed(SlotOf(first), size.value(), *block);
+  table.WriteUsed(SlotOf(first), size.value(), block->fence());
   return Error::kOk;
 }
 
@@ -254,16 +273,16 @@ Error BasicFreeList<Policy, Word>::SplitBlock(Unit first, Units size) {
   if (!block.ok()) return block.error();
   if (size == Units(0)) return Error::kZeroSize;
   if (size.value() >= block->size()) return Error::kTooLarge;
-  const Table table = shared_->table;
-  table.WriteUsed(SlotOf(first), size.value(), *block);
-  table.WriteUsed(SlotOf(first + size), block->size() - size.value(), Word());
+  const Table table = head_->table;
+  table.WriteUsed(SlotOf(first), size.value(), block->fence());
+  table.WriteUsed(SlotOf(first + size), block->size() - size.value(), 0);
   return Error::kOk;
 }
 
 template <typename Policy, typename Word>
 Result<Lump> BasicFreeList<Policy, Word>::LumpAt(Unit first) const {
-  if (first.value() >= shared_->units) return Error::kOutOfRange;
-  const Table table = shared_->table;
+  if (first.value() >= head_->units) return Error::kOutOfRange;
+  const Table table = head_->table;
   const Slot slot = SlotOf(first);
   const Word word = table.Get(slot);
   if (!word.starts_lump()) return Error::kNotABlock;
@@ -281,7 +300,7 @@ Result<Units> BasicFreeList<Policy, Word>::Size(Unit first) const {
 template <typename Policy, typename Word>
 Error BasicFreeList<Policy, Word>::SetUncoalescable(Unit first) {
   const Result<Lump> lump = LumpAt(first);
-  if (lump.ok()) shared_->table.SetFence(SlotOf(first), true);
+  if (lump.ok()) head_->table.SetFence(SlotOf(first), true);
   return lump.error();
 }
 
@@ -289,7 +308,7 @@ template <typename Policy, typename Word>
 Error BasicFreeList<Policy, Word>::ClearUncoalescable(Unit first) {
   const Result<Lump> lump = LumpAt(first);
   if (lump.ok()) {
-    shared_->table.SetFence(SlotOf(first), IsHardGrainBoundary(first));
+    head_->table.SetFence(SlotOf(first), IsHardGrainBoundary(first));
   }
   return lump.error();
 }
@@ -319,10 +338,10 @@ Units BasicFreeList<Policy, Word>::LargestFreeLump(size_t most_steps) const {
   const size_t size_class = head_->occupancy.Last();
   if (size_class == 0) return Units(0);
   if (Policy::HasOneSize(size_class)) most_steps = 1;
-  const Table table = shared_->table;
-  const Slot list = lists_ + size_class;
+  const Table table = head_->table;
+  const Slot list = head_->lists + size_class;
   size_t largest = 0;
-  Slot first = table.Get(list).next();
+  Slot first = table.NextOf(list);
   for (size_t step = 0; step < most_steps && first != list; ++step) {
     const Word word = table.Get(first);
     largest = std::max(largest, table.SizeAt(first, word));
@@ -341,13 +360,13 @@ void BasicFreeList<Policy, Word>::ForEachLump(Visitor visit) const {
 
 template <typename Policy, typename Word>
 void BasicFreeList<Policy, Word>::ForEachFreeLump(Visitor visit) const {
-  const Table table = shared_->table;
+  const Table table = head_->table;
   const auto& occupancy = head_->occupancy;
   for (size_t size_class = occupancy.FirstFrom(1); size_class != 0;
        size_class = occupancy.FirstFrom(size_class + 1)) {
-    const Slot list = lists_ + size_class;
-    for (Slot first = table.Get(list).next(); first != list;
-         first = table.Get(first).next()) {
+    const Slot list = head_->lists + size_class;
+    for (Slot first = table.NextOf(list); first != list;
+         first = table.NextOf(first)) {
       visit(*LumpAt(UnitOf(first)));
     }
   }
@@ -355,15 +374,15 @@ void BasicFreeList<Policy, Word>::ForEachFreeLump(Visitor visit) const {
 
 template <typename Policy, typename Word>
 std::string BasicFreeList<Policy, Word>::DebugString() const {
-  std::string text = absl::StrFormat("%d units, %d free\n", shared_->units,
-                                     FreeUnits().value());
+  std::string text =
+      absl::StrFormat("%d units, %d free\n", head_->units, FreeUnits().value());
   ForEachLump([&](const Lump& lump) {
     absl::StrAppendFormat(&text, "  [%d, %d) %s%s\n", lump.first.value(),
                           (lump.first + lump.size).value(),
                           lump.free ? "free" : "used",
                           lump.uncoalescable ? ", fenced" : "");
   });
-  absl::StrAppend(&text, "head ", lists_ / kSlotsPerHead, ":");
+  absl::StrAppend(&text, "head ", head_->lists / kSlotsPerHead, ":");
   ForEachFreeLump([&](const Lump& lump) {
     absl::StrAppend(&text, " ", lump.first.value());
   });

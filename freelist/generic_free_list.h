@@ -115,7 +115,7 @@ class BasicFreeList {
   // the other lists stay valid.
   absl::Status ResizeFreeList(Units units);
 
-  Units units() const { return Units(shared_->units); }
+  Units units() const { return Units(head_->units); }
   // The free units of the whole table.
   Units FreeUnits() const;
   // The size of this head's largest lump. It walks the highest class; stopping
@@ -136,6 +136,7 @@ class BasicFreeList {
 
  private:
   using Slot = internal::Slot;
+  using Half = typename Word::Half;
   using Table = internal::UnitTable<Word>;
 
   // The words are laid out as: kSlotsPerHead list sentinels for each head, the
@@ -145,8 +146,13 @@ class BasicFreeList {
     return heads * kSlotsPerHead + 1;
   }
 
-  // On cache lines of its own, since each head may have its own thread.
+  // All that the hot paths read, on cache lines of its own, since each head may
+  // have its own thread. The first three are the same in every head.
   struct alignas(64) Head {
+    Table table;
+    Slot origin = 0;  // Of unit 0.
+    size_t units = 0;
+    Slot lists = 0;  // The sentinel of class c is at lists + c.
     // Units that this head freed less those that it allocated. Lumps change
     // heads, so only the sum over all heads has a meaning.
     size_t net_freed = 0;
@@ -154,9 +160,6 @@ class BasicFreeList {
   };
 
   struct Shared {
-    Table table;
-    Slot origin = 0;
-    size_t units = 0;
     std::vector<Head> heads;
     size_t grain = 0;  // 0 for none.
     bool hard_grain = true;
@@ -169,24 +172,31 @@ class BasicFreeList {
 
   BasicFreeList(std::shared_ptr<Shared> shared, size_t ordinal);
 
-  Slot SlotOf(Unit unit) const { return shared_->origin + unit.value(); }
-  Unit UnitOf(Slot slot) const { return Unit(slot - shared_->origin); }
+  Slot SlotOf(Unit unit) const { return head_->origin + unit.value(); }
+  Unit UnitOf(Slot slot) const { return Unit(slot - head_->origin); }
 
   Error CheckSize(Units size) const;
   // The first word of the block that starts at `first`.
   Result<Word> BlockWord(Unit first) const;
   bool IsHardGrainBoundary(Unit unit) const;
+  // The size of the free lump that a block would merge with on its left, or 0.
+  static size_t LeftSize(Table table, Slot first, Word block);
 
-  // Searches give a lump's first slot, or 0.
+  // The first slot of a lump that can hold the request, or 0.
   Slot Find(size_t size, size_t alignment) const;
-  Slot FindByWalking(size_t size, size_t alignment) const;
 
-  void Link(Table table, Slot first, size_t size, Word old);
+  // In these, `word` is a free lump's first word, and `fence` is that of the
+  // word at `first`.
+  static void Link(Head& head, Table table, Slot first, size_t size,
+                   Half fence);
   void Unlink(Table table, Word word);
-  // Replaces the free lump whose first word is `word` by one that overlaps it.
-  void Relink(Table table, Word word, Slot first, size_t size, Word old);
+  // Replaces a free lump by one that overlaps it.
+  void Relink(Head& head, Table table, Word word, Slot first, size_t size,
+              Half fence);
+  // Extends the free lump at `right` down to `first`, and gives its old size.
+  size_t Absorb(Table table, Slot right, Word word, Slot first, Half fence);
   // Makes a block of the first `size` units of the free lump at `first`.
-  void Carve(Table table, Slot first, size_t size);
+  void Carve(Slot first, size_t size);
 
   // Writes this head's sentinels on first use, so unused heads cost nothing.
   void OpenLists();
@@ -195,7 +205,6 @@ class BasicFreeList {
 
   std::shared_ptr<Shared> shared_;
   Head* head_;
-  Slot lists_;  // The sentinel of class c is at lists_ + c.
 };
 
 using GenericFreeList = BasicFreeList<>;

@@ -3,6 +3,8 @@
 #ifndef UNITHEAP_FREELIST_GENERIC_FREE_LIST_CHECKER_H_
 #define UNITHEAP_FREELIST_GENERIC_FREE_LIST_CHECKER_H_
 
+#include <bit>
+
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "freelist/generic_free_list.h"
@@ -15,12 +17,12 @@ class BasicFreeList<Policy, Word>::Checker {
  public:
   explicit Checker(const BasicFreeList& list)
       : list_(list),
-        table_(list.shared_->table),
-        origin_(list.shared_->origin),
-        end_(origin_ + list.shared_->units) {}
+        table_(list.head_->table),
+        origin_(list.head_->origin),
+        end_(origin_ + list.head_->units) {}
 
   absl::Status Run() {
-    if (table_.Get(origin_ - 1).bits() != 0 || table_.Get(end_).bits() != 0) {
+    if (table_.Get(origin_ - 1) != Word() || table_.Get(end_) != Word()) {
       return absl::DataLossError("the top or bottom sentinel was overwritten");
     }
     for (Slot first = origin_; first < end_;
@@ -59,15 +61,16 @@ class BasicFreeList<Policy, Word>::Checker {
     if (!word.free() && word.size() != size) return "has two different sizes";
     if (word.multi()) {
       for (const Slot slot : {first + 1, first + size - 1}) {
-        if (table_.Get(slot).WithFence(false).bits() !=
-            Word::Sized(size, word.free()).bits()) {
+        if (table_.Get(slot) !=
+            std::bit_cast<Word>(Word::SizedBits(size, word.free()))) {
           return "has a wrong second or last word";
         }
       }
     }
     for (Slot slot = first + 1; slot < first + size; ++slot) {
       if (table_.Get(slot).starts_lump()) return "has a marked interior unit";
-      if (table_.IsFenced(slot, Word())) return "has a fence inside it";
+      if (table_.IsFenced(slot, table_.Get(slot)))
+        return "has a fence inside it";
     }
     if (word.free()) {
       free_units_ += size;
@@ -93,13 +96,13 @@ class BasicFreeList<Policy, Word>::Checker {
       return nullptr;
     }
     const Word sentinel = table_.Get(list);
-    const bool empty = sentinel.bits() == 0 || sentinel.next() == list;
+    const bool empty = sentinel == Word() || sentinel.next() == list;
     const auto& occupancy =
         list_.shared_->heads[list / kSlotsPerHead].occupancy;
     if (empty == (occupancy.FirstFrom(size_class) == size_class)) {
       return "disagrees with the bitmap";
     }
-    if (sentinel.bits() == 0) return nullptr;  // The head was never opened.
+    if (sentinel == Word()) return nullptr;  // The head was never opened.
 
     // A walk that checks each back link cannot enter a cycle.
     Slot prev = list;

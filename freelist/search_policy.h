@@ -24,7 +24,7 @@ struct FirstFit {
   class Occupancy {
    public:
     void Set(size_t /*size_class*/) { occupied_ = true; }
-    void Clear(size_t /*size_class*/) { occupied_ = false; }
+    void ClearIf(bool empty, size_t /*size_class*/) { occupied_ &= !empty; }
     size_t FirstFrom(size_t size_class) const {
       return occupied_ && size_class <= 1 ? 1 : 0;
     }
@@ -40,8 +40,11 @@ struct FirstFit {
 // a two-level bitmap in constant time.
 struct Segregated {
   static constexpr size_t ClassOf(size_t size) {
-    const size_t shift = Highest(size | Bit(kStepBits)) - kStepBits;
-    return (shift << kStepBits) + (size >> shift);
+    if (HasOneSize(size)) return size;
+    const size_t shift = Highest(size) - kStepBits;
+    const size_t size_class = (shift << kStepBits) + (size >> shift);
+    if (HasOneSize(size_class)) __builtin_unreachable();
+    return size_class;
   }
   // A power of two above every class, so that a slot splits into its head and
   // its class without a division.
@@ -49,18 +52,19 @@ struct Segregated {
     return std::bit_ceil(ClassOf(size_t{1} << size_bits));
   }
   static constexpr bool HasOneSize(size_t size_class) {
-    return size_class < (2 << kStepBits);
+    return size_class < 2 * kSteps;
   }
 
   class Occupancy {
    public:
     void Set(size_t size_class) {
       groups_[size_class / 64] |= Bit(size_class);
-      summary_ |= Bit(size_class / 64);
+      if (size_class >= 64) summary_ |= Bit(size_class / 64);
     }
-    void Clear(size_t size_class) {
-      const uint64_t rest = groups_[size_class / 64] &= ~Bit(size_class);
-      summary_ &= ~(uint64_t{rest == 0} << (size_class / 64));
+    void ClearIf(bool empty, size_t size_class) {
+      uint64_t& group = groups_[size_class / 64];
+      group ^= uint64_t{empty} << (size_class % 64);
+      if (size_class >= 64 && group == 0) summary_ &= ~Bit(size_class / 64);
     }
 
     // The lowest occupied class from `size_class` up, or 0.
@@ -75,23 +79,25 @@ struct Segregated {
 
     // The lowest occupied class whose every lump holds `size`, or 0.
     size_t FirstSureToFit(size_t size) const {
+      if (HasOneSize(size)) return FirstFrom(size);
       return FirstFrom(ClassOf(size - 1) + 1);
     }
 
     // The highest occupied class, or 0.
     size_t Last() const {
-      if (summary_ == 0) return 0;
-      const size_t group = Highest(summary_);
-      return group * 64 + Highest(groups_[group]);
+      const size_t group = Highest(summary_ | 1);
+      return group * 64 + Highest(groups_[group] | 1);
     }
 
    private:
+    // A bit for each group but the first, which no search climbs to.
     uint64_t summary_ = 0;
     std::array<uint64_t, 14> groups_{};  // Enough for sizes below 2^31.
   };
 
  private:
   static constexpr size_t kStepBits = 5;
+  static constexpr size_t kSteps = size_t{1} << kStepBits;
 
   static constexpr uint64_t Bit(size_t index) {
     return uint64_t{1} << (index % 64);

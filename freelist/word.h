@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_FREELIST_WORD_H_
 #define UNITHEAP_FREELIST_WORD_H_
 
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
@@ -14,7 +15,7 @@ namespace internal {
 // slots, and slot 0 is never linked to.
 using Slot = size_t;
 
-//            high half                     low half
+//            `high`                         `low`
 //   +-----------+-------+------+-----------+-------+-------+
 //   |   prev    | spare | free | next/size | fence | multi |
 //   +-----------+-------+------+-----------+-------+-------+
@@ -24,71 +25,47 @@ using Slot = size_t;
 // `prev` is nonzero in a lump's first word and nowhere else: a link in a free
 // lump, kUsedMark in a used one. So one load tells whether a unit starts a
 // block, whatever it held before, and zeroed memory is a valid interior.
-template <typename BitsType, typename HalfType, int kFlagsPerHalf>
-class Word {
- public:
-  using Bits = BitsType;
+//
+// The halves are stored apart. Whatever is on a list is free, so its `prev` can
+// be replaced without reading it first, which spares a wait for memory.
+template <typename Bits, typename HalfType, int kFlagBits>
+struct alignas(Bits) Word {
   using Half = HalfType;
 
-  static constexpr int kHalfBits = std::numeric_limits<Half>::digits;
-  static constexpr int kFieldBits = kHalfBits - kFlagsPerHalf;
-  static constexpr bool kHasFenceBit = kFlagsPerHalf > 1;
+  static constexpr int kFieldBits =
+      std::numeric_limits<Half>::digits - kFlagBits;
   static constexpr Slot kUsedMark = (Slot{1} << kFieldBits) - 1;
 
-  constexpr Word() = default;
-  constexpr explicit Word(Bits bits) : bits_(bits) {}
+  static constexpr Half kFree = 1;
+  static constexpr Half kMulti = 1;
+  static constexpr Half kFence = kFlagBits > 1 ? 2 : 0;
 
-  // The first word of a free lump, or a list head.
-  static constexpr Word Linked(Slot prev, Slot next, size_t size) {
-    return Word(kFree | Prev(prev) | Next(next) | Multi(size));
+  static constexpr Half Pack(size_t field, Half flags) {
+    return static_cast<Half>((field << kFlagBits) + flags);
   }
-  // The first word of a block. It has no links, so it has room for the size.
-  static constexpr Word Used(size_t size) {
-    return Word(Prev(kUsedMark) | Next(size) | Multi(size));
-  }
+
   // The second and the last word of a lump.
-  static constexpr Word Sized(size_t size, bool free) {
-    return Word((free ? kFree : 0) | Next(size) | kMulti);
+  static constexpr Bits SizedBits(size_t size, bool free) {
+    constexpr Bits kLowOne = std::bit_cast<Bits>(Word{1, 0});
+    constexpr Bits kFreeBits = std::bit_cast<Bits>(Word{0, kFree});
+    return ((static_cast<Bits>(size) << kFlagBits) + kMulti) * kLowOne +
+           (free ? kFreeBits : 0);
   }
 
-  constexpr Bits bits() const { return bits_; }
-  constexpr bool free() const { return (bits_ & kFree) != 0; }
-  constexpr bool multi() const { return (bits_ & kMulti) != 0; }
-  constexpr bool fenced() const { return (bits_ & kFence) != 0; }
+  bool operator==(const Word&) const = default;
+
+  constexpr bool free() const { return (high & kFree) != 0; }
+  constexpr bool multi() const { return (low & kMulti) != 0; }
+  constexpr Half fence() const { return low & kFence; }
   constexpr bool starts_lump() const { return prev() != 0; }
-  constexpr bool starts_block() const { return prev() == kUsedMark; }
-  constexpr Slot prev() const { return bits_ >> (kHalfBits + kFlagsPerHalf); }
-  constexpr Slot next() const {
-    return static_cast<Half>(bits_) >> kFlagsPerHalf;
-  }
+  constexpr bool starts_block() const { return high == Pack(kUsedMark, 0); }
+  constexpr Slot prev() const { return high >> kFlagBits; }
+  constexpr Slot next() const { return low >> kFlagBits; }
+  // A block's first word has no links, so it holds the size too.
   constexpr size_t size() const { return next(); }
 
-  constexpr Word WithPrev(Slot prev) const {
-    return Word((bits_ & ~Prev(kUsedMark)) | Prev(prev));
-  }
-  constexpr Word WithNext(Slot next) const {
-    return Word((bits_ & ~Next(kUsedMark)) | Next(next));
-  }
-  constexpr Word WithFence(bool fenced) const {
-    return Word((bits_ & ~kFence) | (fenced ? kFence : 0));
-  }
-  // Adds the fence of `other`, if it has one.
-  constexpr Word WithFenceOf(Word other) const {
-    return Word(bits_ | (other.bits_ & kFence));
-  }
-
- private:
-  static constexpr Bits kMulti = 1;
-  static constexpr Bits kFence = kHasFenceBit ? 2 : 0;
-  static constexpr Bits kFree = Bits{1} << kHalfBits;
-
-  static constexpr Bits Multi(size_t size) { return size > 1 ? kMulti : 0; }
-  static constexpr Bits Next(Slot slot) {
-    return static_cast<Bits>(slot << kFlagsPerHalf);
-  }
-  static constexpr Bits Prev(Slot slot) { return Next(slot) << kHalfBits; }
-
-  Bits bits_ = 0;
+  Half low = 0;
+  Half high = 0;
 };
 
 }  // namespace internal
