@@ -136,8 +136,8 @@ class ExplicitFreeList {
         const bool free = block->state() == State::kFree;
         if (free) free_blocks.push_back(block);
         merged &= !free || block->After()->state() != State::kFree;
-        tagged &= FreeSizeBefore(block->After()) ==
-                  (free ? block->size() : Bytes(0));
+        tagged &=
+            FreeSizeBefore(block->After()) == (free ? block->size() : Bytes(0));
         return true;
       });
       if (error != Error::kOk) {

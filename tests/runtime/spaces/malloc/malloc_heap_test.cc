@@ -1,0 +1,354 @@
+// The explicit free list, and the malloc heap as one thread sees it.
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <memory>
+#include <random>
+#include <string>
+#include <vector>
+
+#include "runtime/os/sanitizer.h"
+#include "runtime/spaces/malloc/explicit_free_list.h"
+#include "tests/runtime/spaces/malloc/checks.h"
+#include "tests/runtime/spaces/malloc/test_malloc.h"
+
+namespace unitheap::malloc_heap {
+namespace {
+
+// ---- The list ---------------------------------------------------------------
+
+TEST(ExplicitFreeList, MatchesTheModelInEveryOrder) {
+  unsigned seed = 0;
+  for (const OrderKind order :
+       {OrderKind::kLifo, OrderKind::kAddress, OrderKind::kBuckets}) {
+    for (const size_t alignment : {8, 16}) {
+      const std::vector<uint8_t> bytes = SeededBytes(++seed, 30'000);
+      Choices choices(bytes);
+      EXPECT_EQ(CheckList(order, alignment, choices), absl::OkStatus()) << seed;
+    }
+  }
+}
+
+// First fit at 8-byte alignment, in an extent that three blocks fill exactly.
+class ThreeBlocks {
+ public:
+  using List = ExplicitFreeList<LifoOrder, 8>;
+
+  explicit ThreeBlocks(std::array<size_t, 3> payloads) {
+    const size_t headers = 4 * Block::kHeader.value();
+    list.AddExtent(
+        {memory_.data(), payloads[0] + payloads[1] + payloads[2] + headers});
+    for (size_t i = 0; i < 3; ++i) {
+      blocks[i] = *list.Allocate(List::SizeFor(Bytes(payloads[i])));
+    }
+  }
+
+  std::string Layout() {
+    EXPECT_EQ(list.Verify({blocks.data(), 1}), absl::OkStatus());
+    std::string text;
+    Must(WalkExtent(blocks[0], kKey, [&](Block* block) {
+      text += "[" + std::to_string(block->usable().value()) +
+              (block->state() == Block::State::kFree ? " free]" : " used]");
+      return true;
+    }));
+    return text;
+  }
+
+  static constexpr SealKey kKey{1};
+  List list{kKey};
+  std::array<Block*, 3> blocks{};
+
+ private:
+  alignas(8) std::array<std::byte, 128> memory_{};
+};
+
+TEST(ExplicitFreeList, FreeMergesWithTheNextBlock) {
+  ThreeBlocks heap({24, 16, 16});
+  heap.list.Free(heap.blocks[1]);
+  ASSERT_EQ(heap.Layout(), "[24 used][16 free][16 used]");
+  heap.list.Free(heap.blocks[0]);
+  EXPECT_EQ(heap.Layout(), "[48 free][16 used]");
+}
+
+TEST(ExplicitFreeList, ResizeGrowsIntoTheNextBlock) {
+  ThreeBlocks heap({16, 32, 16});
+  heap.list.Free(heap.blocks[1]);
+  ASSERT_EQ(heap.Layout(), "[16 used][32 free][16 used]");
+  EXPECT_TRUE(
+      heap.list.Resize(heap.blocks[0], ThreeBlocks::List::SizeFor(Bytes(24))));
+  EXPECT_EQ(heap.Layout(), "[24 used][24 free][16 used]");
+}
+
+TEST(ExplicitFreeList, FreeMergesWithAMinimalBlockThatHasNoFooter) {
+  ThreeBlocks heap({16, 24, 16});
+  heap.list.Free(heap.blocks[0]);
+  EXPECT_EQ(heap.blocks[1]->previous(), Block::Previous::kFreeAndMinimal);
+  heap.list.Free(heap.blocks[1]);
+  EXPECT_EQ(heap.Layout(), "[48 free][16 used]");
+}
+
+// ---- Sizes ------------------------------------------------------------------
+
+TEST(Malloc, MatchesTheModel) {
+  unsigned seed = 0;
+  for (const char* heap : {"", "limit=1M", "limit=4M,released=protect"}) {
+    for (const char* options : {"", "single_threaded=yes", "debug=yes"}) {
+      const std::vector<uint8_t> bytes = SeededBytes(++seed, 40'000);
+      Choices choices(bytes);
+      EXPECT_EQ(CheckHeap(heap, options, choices), absl::OkStatus()) << seed;
+    }
+  }
+}
+
+TEST(Malloc, TreatsNullAndZeroAsGlibcDoes) {
+  const TestMalloc malloc;
+  void* const empty = uh_malloc(malloc, 0);
+  ASSERT_NE(empty, nullptr);
+  EXPECT_NE(uh_malloc(malloc, 0), empty);
+  EXPECT_NE(uh_calloc(malloc, 0, 8), nullptr);
+  EXPECT_NE(uh_realloc(malloc, nullptr, 0), nullptr);
+  EXPECT_NE(uh_aligned_alloc(malloc, 4 * kMiB, 0), nullptr);
+  EXPECT_EQ(uh_realloc(malloc, empty, 0), nullptr);
+  EXPECT_UH_OK(uh_free(malloc, nullptr));
+  EXPECT_EQ(uh_usable_size(malloc, nullptr), 0);
+  EXPECT_EQ(malloc.LiveBlocks(), 4);
+}
+
+void ExpectFailure(const void* block, uh_status status) {
+  EXPECT_EQ(block, nullptr);
+  EXPECT_EQ(uh_last_status(), status) << uh_last_error();
+  uh_fail(UH_OK, "");
+}
+
+TEST(Malloc, RefusesBadArguments) {
+  const TestMalloc malloc;
+  char* const block = std::strcpy(malloc.New(8), "intact");
+  for (const size_t bytes : {SIZE_MAX, SIZE_MAX - 16, SIZE_MAX / 2}) {
+    ExpectFailure(uh_malloc(malloc, bytes), UH_BAD_SIZE);
+    ExpectFailure(uh_realloc(malloc, block, bytes), UH_BAD_SIZE);
+    ExpectFailure(uh_aligned_alloc(malloc, 64, bytes), UH_BAD_SIZE);
+  }
+  ExpectFailure(uh_calloc(malloc, size_t{1} << 32, size_t{1} << 32),
+                UH_BAD_SIZE);
+  ExpectFailure(uh_realloc(malloc, block, SIZE_MAX / 4), UH_OUT_OF_MEMORY);
+  EXPECT_STREQ(block, "intact");
+  for (const size_t alignment : {size_t{0}, size_t{24}, 8 * kMiB}) {
+    ExpectFailure(uh_aligned_alloc(malloc, alignment, 8), UH_BAD_ALIGNMENT);
+  }
+  ExpectFailure(uh_malloc(nullptr, 8), UH_BAD_ARGUMENT);
+  ExpectFailure(uh_realloc(nullptr, block, 8), UH_BAD_ARGUMENT);
+  EXPECT_EQ(uh_free(nullptr, block), UH_BAD_ARGUMENT);
+  EXPECT_EQ(uh_malloc_heap_walk(malloc, nullptr, nullptr), UH_BAD_ARGUMENT);
+}
+
+// ---- Realloc ----------------------------------------------------------------
+
+TEST(Realloc, ShrinksInPlaceAndRecyclesTheTail) {
+  const TestMalloc malloc;
+  char* const block = malloc.NewMany(1000, 2)[0];
+  EXPECT_EQ(uh_realloc(malloc, block, 24), block);
+  EXPECT_EQ(uh_usable_size(malloc, block), 24);
+  EXPECT_EQ(malloc.New(900), block + 32);
+}
+
+TEST(Realloc, GrowsOverNeighboursInTheMiddleOfAQuickList) {
+  const TestMalloc malloc;
+  const std::vector<char*> row = malloc.NewMany(40, 8);
+  malloc.FreeAll({row[4], row[1], row[2], row[6]});
+  EXPECT_EQ(uh_realloc(malloc, row[0], 3 * 48 - 8), row[0]);
+  EXPECT_EQ(malloc.NewMany(40, 2), std::vector({row[6], row[4]}));
+  EXPECT_NE(uh_realloc(malloc, row[0], 3 * 48), row[0]);
+}
+
+TEST(Realloc, ResizesALargeBlockInPlace) {
+  const TestMalloc malloc;
+  char* const block = malloc.New(kMiB);
+  EXPECT_EQ(uh_realloc(malloc, block, 3 * kMiB - 1), block);
+  EXPECT_EQ(malloc.UsedBytes(), 3 * kMiB);
+  EXPECT_EQ(uh_realloc(malloc, block, 10), block);
+  EXPECT_EQ(malloc.UsedBytes(), UH_PAGE_BYTES);
+  EXPECT_UH_OK(uh_free(malloc, block));
+  EXPECT_EQ(malloc.UsedBytes(), 0);
+}
+
+// ---- Giving memory back -----------------------------------------------------
+
+TEST(Malloc, ReturnsEmptyExtentsWithoutAPurge) {
+  const TestMalloc malloc;
+  std::vector<char*> blocks = malloc.NewMany(200, 100'000);
+  std::shuffle(blocks.begin(), blocks.end(), std::mt19937(1));
+  malloc.FreeAll(blocks);
+  EXPECT_LE(malloc.UsedBytes(), 512 * kKiB);
+}
+
+TEST(Malloc, MergesQuickListsBeforeGrowingMuch) {
+  const TestMalloc malloc;
+  for (size_t bytes = 24; bytes < 1000; bytes += 64) {
+    malloc.FreeAll(malloc.NewMany(bytes, kMiB / (bytes + 8)));
+  }
+  EXPECT_LE(malloc.Stats().peak_pages() * UH_PAGE_BYTES, 2 * kMiB);
+}
+
+TEST(Malloc, FillsASmallLimitWithEachSizeInTurn) {
+  const TestMalloc malloc("limit=1M");
+  for (const size_t bytes : {24, 5000, 100, 40'000, 1'000'000, 24}) {
+    const std::vector<char*> blocks = malloc.NewMany(bytes);
+    EXPECT_EQ(uh_last_status(), UH_OUT_OF_MEMORY);
+    EXPECT_GE(blocks.size() * (bytes + 8), kMiB * 9 / 10) << bytes;
+    malloc.FreeAll(blocks);
+  }
+}
+
+TEST(Malloc, FindsTheOnlyFittingHoleAtTheLimit) {
+  const TestMalloc malloc("limit=256K");
+  char* const roomy = malloc.New(1200);
+  const std::vector<char*> row = malloc.NewMany(1032);
+  malloc.NewMany(1);
+  malloc.FreeAll({roomy});
+  EXPECT_UH_OK(uh_heap_purge(malloc.heap()));
+  for (size_t i = 1; i < row.size(); i += 2) malloc.FreeAll({row[i]});
+  EXPECT_EQ(malloc.New(1100), roomy);
+}
+
+TEST(Malloc, LetsTheLimitCallbackFree) {
+  const TestMalloc malloc("limit=1M");
+  struct Hoard {
+    uh_malloc_heap* heap;
+    void* block;
+  } hoard{malloc, malloc.New(900 * kKiB)};
+  const auto give_up = [](uh_space*, size_t, void* context) {
+    const auto* const held = static_cast<Hoard*>(context);
+    EXPECT_UH_OK(uh_free(held->heap, held->block));
+  };
+  EXPECT_UH_OK(uh_heap_set_limit_callback(malloc.heap(), give_up, &hoard));
+  EXPECT_NE(uh_realloc(malloc, malloc.New(8), 500 * kKiB), nullptr);
+  EXPECT_EQ(malloc.Stats().failures(), 0);
+}
+
+// ---- Misuse -----------------------------------------------------------------
+
+class Misuse : public testing::TestWithParam<const char*> {
+ protected:
+  void ExpectRefused(void* block, uh_status status) {
+    EXPECT_EQ(uh_free(malloc_, block), status);
+    ExpectFailure(uh_realloc(malloc_, block, 8), status);
+    EXPECT_EQ(uh_usable_size(malloc_, block), 0);
+  }
+
+  const TestMalloc malloc_{"released=protect", GetParam()};
+};
+
+INSTANTIATE_TEST_SUITE_P(Malloc, Misuse, testing::Values("", "debug=yes"));
+
+TEST_P(Misuse, DoubleFreeWhereverTheBlockWent) {
+  for (const size_t bytes : {size_t{8}, 20 * kKiB, kMiB}) {
+    const std::vector<char*> row = malloc_.NewMany(bytes, 3);
+    malloc_.FreeAll({row[0], row[1]});
+    ExpectRefused(row[1], UH_DOUBLE_FREE);
+    EXPECT_UH_OK(uh_heap_purge(malloc_.heap()));  // Merges it.
+    ExpectRefused(row[1], UH_DOUBLE_FREE);
+    malloc_.FreeAll({row[2]});
+    EXPECT_UH_OK(uh_heap_purge(malloc_.heap()));  // Protects its pages.
+    for (char* const block : row) ExpectRefused(block, UH_DOUBLE_FREE);
+  }
+}
+
+TEST_P(Misuse, ForeignPointers) {
+  malloc_.New(8);
+  alignas(16) char on_stack[32] = {};
+  const auto from_glibc = std::make_unique<char[]>(32);
+  void* page = nullptr;
+  ASSERT_UH_OK(uh_pages_acquire(malloc_.heap().NewSpace(), 1, &page));
+  uh_malloc_heap* sibling = nullptr;
+  ASSERT_UH_OK(uh_malloc_heap_create(malloc_.heap(), "b", nullptr, &sibling));
+  const TestMalloc stranger;
+  for (void* const block : std::initializer_list<void*>{
+           on_stack, from_glibc.get(), page, uh_malloc(sibling, 8),
+           uh_malloc(sibling, kMiB), stranger.New(8),
+           reinterpret_cast<void*>(8), reinterpret_cast<void*>(-16)}) {
+    ExpectRefused(block, UH_FOREIGN_ADDRESS);
+  }
+}
+
+UNITHEAP_NO_ASAN void Scribble(volatile char* to, const volatile char* from,
+                               size_t bytes) {
+  for (size_t i = 0; i < bytes; ++i) to[i] = from[i];
+}
+
+TEST_P(Misuse, InteriorPointersEvenAfterACopiedHeader) {
+  for (const size_t bytes : {size_t{9000}, kMiB}) {
+    char* const block = malloc_.New(bytes);
+    Scribble(block + 56, malloc_.New(8) - 8, 8);
+    for (const size_t offset : {1, 8, 16, 64, 4096}) {
+      ExpectRefused(block + offset, UH_INTERIOR_ADDRESS);
+    }
+  }
+}
+
+TEST_P(Misuse, AnOverwrittenHeader) {
+  const std::vector<char*> row = malloc_.NewMany(24, 3);
+  char saved[8];
+  Scribble(saved, row[0] + 24, 8);
+  Scribble(row[0] + 24, "overflow", 8);
+  ExpectRefused(row[1], UH_CORRUPT);
+  EXPECT_EQ(uh_heap_verify(malloc_.heap()), UH_CORRUPT);
+  // Only debug mode blames the block that overflowed.
+  const bool debug = *GetParam() != '\0';
+  EXPECT_EQ(uh_free(malloc_, row[0]), debug ? UH_CORRUPT : UH_OK);
+  Scribble(row[0] + 24, saved, 8);
+}
+
+TEST_P(Misuse, VerifyFindsOverwrittenLinks) {
+  char* const block = malloc_.NewMany(64, 3)[1];
+  malloc_.FreeAll({block});
+  char saved[8];
+  Scribble(saved, block, 8);
+  Scribble(block, "too late", 8);
+  EXPECT_EQ(uh_heap_verify(malloc_.heap()), UH_CORRUPT);
+  Scribble(block, saved, 8);
+}
+
+TEST_P(Misuse, ACallFromAVisitor) {
+  malloc_.NewMany(8, 3);
+  static int visits;
+  visits = 0;
+  const auto visit = [](void* block, size_t /*usable*/, void* context) {
+    auto* const heap = static_cast<uh_malloc_heap*>(context);
+    EXPECT_EQ(uh_free(heap, block), UH_BAD_STATE);
+    ExpectFailure(uh_malloc(heap, 8), UH_BAD_STATE);
+    return static_cast<int>(++visits == 2);
+  };
+  uh_malloc_heap* const heap = malloc_;
+  EXPECT_UH_OK(uh_malloc_heap_walk(heap, visit, heap));
+  EXPECT_EQ(visits, 2);
+}
+
+#ifdef UNITHEAP_ASAN
+TEST(Malloc, ShowsAddressSanitizerJustTheLiveBytes) {
+  const TestMalloc malloc;
+  const auto expect_exactly = [](char* block, size_t bytes) {
+    EXPECT_EQ(__asan_region_is_poisoned(block, bytes + 1), block + bytes);
+  };
+  for (const size_t bytes : {size_t{21}, size_t{24}, 20 * kKiB, kMiB}) {
+    for (int round = 0; round < 2; ++round) {
+      char* block = malloc.New(bytes);
+      expect_exactly(block, bytes);
+      for (const size_t resized : {bytes / 2, bytes * 2}) {
+        block = static_cast<char*>(uh_realloc(malloc, block, resized));
+        expect_exactly(block, resized);
+      }
+      malloc.FreeAll({block});
+      expect_exactly(block, 0);
+      EXPECT_TRUE(__asan_address_is_poisoned(block + bytes));
+    }
+  }
+  EXPECT_DEATH(*static_cast<volatile char*>(malloc.New(24) + 24) = 1,
+               "use-after-poison");
+}
+#endif
+
+}  // namespace
+}  // namespace unitheap::malloc_heap
