@@ -5,7 +5,6 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
-#include "runtime/base/thread_slot.h"
 #include "runtime/heap_registry.h"
 #include "runtime/pages/heap_map.h"
 
@@ -17,7 +16,7 @@ constexpr std::chrono::nanoseconds kShortestPurgePeriod =
     std::chrono::milliseconds(10);
 
 std::atomic<uint64_t> last_heap_id{0};
-UNITHEAP_THREAD_LOCAL bool in_limit_callback = false;
+constinit thread_local bool in_limit_callback = false;
 
 absl::Status CheckLimit(Pages limit, Pages reserved) {
   if (limit == kNoLimit || limit <= reserved) return absl::OkStatus();

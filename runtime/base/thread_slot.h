@@ -7,6 +7,7 @@
 
 // Makes a thread-local one load away, even in the shared library. The few bytes
 // that we keep this way fit the surplus that glibc leaves for dlopen.
+// Give the variable external linkage: gold mislocates a file-local one.
 #define UNITHEAP_THREAD_LOCAL \
   [[gnu::tls_model("initial-exec")]] constinit thread_local
 

@@ -10,11 +10,12 @@
 #include "runtime/base/thread_slot.h"
 
 namespace unitheap {
-namespace {
 
 // Which of a space's shards this thread tries first. Its address also serves as
 // the thread's identity.
 UNITHEAP_THREAD_LOCAL size_t preferred_shard = 0;
+
+namespace {
 
 // A batch lets other threads in after this many blocks.
 constexpr size_t kMostBlocksPerLock = 256;
