@@ -45,6 +45,13 @@ void BindMath2(Vm&, Slot* slots) {
   slots[0] = Slot::Of(kFunction(slots[0].As<double>(), slots[2].As<double>()));
 }
 
+// In double, glibc's cube root of 27 is not 3, and its log10 is often a bit
+// off.
+template <long double (*kFunction)(long double)>
+double Precisely(double x) {
+  return static_cast<double>(kFunction(x));
+}
+
 // Slots have no types, so the bits of a number are already where they belong.
 void KeepBits(Vm&, Slot*) {}
 
@@ -205,13 +212,13 @@ Native FindNative(const Method& method) {
       {"bitsOf", KeepBits},
       {"fromBits", KeepBits},
       {"sqrt", BindMath<std::sqrt>},
-      {"cbrt", BindMath<std::cbrt>},
+      {"cbrt", BindMath<Precisely<std::cbrt>>},
       {"floor", BindMath<std::floor>},
       {"rint", BindMath<std::rint>},
       {"exp", BindMath<std::exp>},
       {"expm1", BindMath<std::expm1>},
       {"log", BindMath<std::log>},
-      {"log10", BindMath<std::log10>},
+      {"log10", BindMath<Precisely<std::log10>>},
       {"log1p", BindMath<std::log1p>},
       {"sin", BindMath<std::sin>},
       {"cos", BindMath<std::cos>},

@@ -61,6 +61,7 @@ public class Arithmetic {
     }
     System.out.printf(
         "%.12f %.12f %.12f %.12f%n", Math.sin(1), Math.exp(2), Math.log(3), Math.atan2(1, 2));
+    showReals(Math.cbrt(27), Math.cbrt(-1000), Math.log10(1000), Math.log10(11), Math.hypot(3, 4));
 
     // These compile to dup_x1, dup_x2, dup2, dup2_x1, dup2_x2 and wide iinc.
     Arithmetic box = new Arithmetic();
