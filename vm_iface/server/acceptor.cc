@@ -52,6 +52,16 @@ void Acceptor::UnlinkAll() {
   for (const Listener& listener : listeners_) listener.Unlink();
 }
 
+void Acceptor::Disconnect(int served_fd) {
+  const std::lock_guard lock(mutex_);
+  for (const Connection& connection : connections_) {
+    // An earlier connection of that number is shut down already.
+    if (connection.served_fd == served_fd) {
+      shutdown(connection.copy.get(), SHUT_RDWR);
+    }
+  }
+}
+
 void Acceptor::AfterForkInChild() {
   for (const Connection& connection : connections_) {
     if (FileId::OfDescriptor(connection.served_fd) ==

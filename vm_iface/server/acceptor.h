@@ -34,6 +34,9 @@ class Acceptor {
   bool IsOnPort(const HostPort& where);
   void UnlinkAll();
 
+  // Ends the connection that `serve` was given as `served_fd` and still holds.
+  void Disconnect(int served_fd);
+
   // Handlers for pthread_atfork. The child closes its copy of every socket,
   // which would otherwise seem alive after the parent had gone.
   void BeforeFork() { mutex_.lock(); }

@@ -50,9 +50,7 @@ class SignalsBlocked {
 absl::Status StartThreads() {
   const SignalsBlocked blocked;
   try {
-    auto serve = StartService();
-    if (!serve.ok()) return serve.status();
-    absl::Status status = TheAcceptor().Start(*std::move(serve));
+    absl::Status status = StartService(TheAcceptor());
     if (!status.ok()) return status;
   } catch (const std::system_error& error) {
     return OsError("cannot start a thread", error.code().value());

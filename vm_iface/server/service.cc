@@ -11,14 +11,18 @@
 #include <pthread.h>
 
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <ctime>
+#include <functional>
 #include <list>
 #include <memory>
 #include <optional>
 #include <string>
 #include <thread>
 
+#include "absl/strings/numbers.h"
+#include "absl/strings/strip.h"
 #include "proto/stats_service_wire.pb.h"
 #include "vm_iface/unitheap.h"
 
@@ -29,6 +33,7 @@ using Clock = std::chrono::steady_clock;
 using std::chrono::milliseconds;
 
 constexpr size_t kMaxCalls = 256;
+constexpr int kMaxCallsPerConnection = 32;
 constexpr size_t kMaxStreams = 16;
 constexpr int kMaxRequestBytes = 1024;
 constexpr size_t kMaxUnsentBytes = size_t{8} << 20;
@@ -44,9 +49,13 @@ constexpr milliseconds kPatience(10'000);
 // it took, so no number of clients can keep the VM's locks busy.
 constexpr int kRestFactor = 4;
 constexpr milliseconds kMinRest(1);
+constexpr milliseconds kMaxRest(1000);
 
 // What a client asked for.
 struct Query {
+  enum Kind { kStats, kMap, kKinds };
+  Kind kind() const { return map_runs == 0 ? kStats : kMap; }
+
   size_t map_runs = 0;
   std::optional<milliseconds> interval;  // Set for a stream.
 };
@@ -85,6 +94,13 @@ grpc::Status ParseQuery(const std::string& method,
   return grpc::Status::OK;
 }
 
+// gRPC names the peer of a socket that it was handed "fd:NUMBER".
+int SocketOf(const grpc::ServerContext& context) {
+  int fd = -1;
+  return absl::SimpleAtoi(absl::StripPrefix(context.peer(), "fd:"), &fd) ? fd
+                                                                         : -1;
+}
+
 std::chrono::nanoseconds ThreadCpuTime() {
   timespec time = {};
   clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
@@ -118,16 +134,13 @@ struct Call {
     Enter(State::kFinishing);
   }
 
-  void Cancel() {
-    context.TryCancel();
-    cancelled = true;
-  }
-
   // Whether it has a client that may yet get an answer.
   bool is_live() const {
     return state != State::kAccepting && state != State::kFinished &&
            !cancelled && !ended;
   }
+
+  bool is_live_stream() const { return is_live() && query.interval; }
 
   bool can_be_deleted() const {
     return ended && (state == State::kWaiting || state == State::kFinished);
@@ -141,6 +154,7 @@ struct Call {
 
   State state = State::kAccepting;
   Clock::time_point due;  // To be answered if waiting, else to be cancelled.
+  int socket = -1;
   Query query;
   size_t unsent_bytes = 0;
   bool cancelled = false;
@@ -149,12 +163,16 @@ struct Call {
 
 class Service {
  public:
+  explicit Service(Acceptor& acceptor) : acceptor_(acceptor) {}
+
   bool Build() {
     grpc::ServerBuilder builder;
     builder.RegisterAsyncGenericService(&generic_);
     builder.SetMaxReceiveMessageSize(kMaxRequestBytes);
     builder.SetResourceQuota(
         grpc::ResourceQuota("unitheap").Resize(kGrpcMemoryQuota));
+    builder.AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS,
+                               kMaxCallsPerConnection);
     builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
     // A compressed request would be inflated before its size is checked.
     builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
@@ -178,7 +196,7 @@ class Service {
           grpc::CompletionQueue::GOT_EVENT) {
         Handle(*static_cast<Call::Tag*>(tag), ok);
       }
-      CancelStuckCalls();
+      DropStuckClients();
       AnswerOneCall();
       calls_.remove_if([](const Call& call) { return call.can_be_deleted(); });
     }
@@ -199,7 +217,9 @@ class Service {
     for (const Call& call : calls_) {
       if (!call.is_live()) continue;
       const bool waiting = call.state == State::kWaiting;
-      next = std::min(next, waiting ? std::max(call.due, rested_) : call.due);
+      next = std::min(next, waiting
+                                ? std::max(call.due, rested_[call.query.kind()])
+                                : call.due);
     }
     if (next == Clock::time_point::max()) {
       return gpr_inf_future(GPR_CLOCK_MONOTONIC);
@@ -231,12 +251,20 @@ class Service {
       // A call that never started has no end to wait for.
       call.state = State::kFinished;
       call.ended = true;
-    } else if (CountLive([](const Call&) { return true; }) >= kMaxCalls) {
-      call.Finish({grpc::RESOURCE_EXHAUSTED, "too many calls at once"});
-    } else {
-      call.stream.Read(&call.request, &call.operation_tag);
-      call.Enter(State::kReading);
+      return;
     }
+    call.socket = SocketOf(call.context);
+    // gRPC holds a client to its share only once the client has agreed to it.
+    // Twice the share allows for calls that have ended without our hearing yet.
+    const auto is_sibling = [&](const Call& other) {
+      return other.socket == call.socket;
+    };
+    if (Count(is_sibling) > 2 * kMaxCallsPerConnection) Drop(call);
+    if (Count(&Call::is_live) >= kMaxCalls) {
+      return call.Finish({grpc::RESOURCE_EXHAUSTED, "too many calls at once"});
+    }
+    call.stream.Read(&call.request, &call.operation_tag);
+    call.Enter(State::kReading);
   }
 
   // A failed read leaves no request, which counts as a malformed one.
@@ -245,10 +273,7 @@ class Service {
     const grpc::Status status =
         ParseQuery(call.context.method(), call.request, query);
     if (!status.ok()) return call.Finish(status);
-    const auto is_stream = [](const Call& other) {
-      return other.query.interval.has_value();
-    };
-    if (query.interval && CountLive(is_stream) >= kMaxStreams) {
+    if (query.interval && Count(&Call::is_live_stream) >= kMaxStreams) {
       return call.Finish({grpc::RESOURCE_EXHAUSTED, "too many open streams"});
     }
     call.query = query;
@@ -256,22 +281,29 @@ class Service {
   }
 
   template <typename Predicate>
-  size_t CountLive(Predicate matches) const {
+  size_t Count(Predicate matches) const {
     size_t count = 0;
-    for (const Call& call : calls_) count += call.is_live() && matches(call);
+    for (const Call& call : calls_) count += std::invoke(matches, call);
     return count;
   }
 
-  // Cancels calls whose client has stopped, and the oldest whose replies do not
-  // fit in kMaxUnsentBytes. The newest reply is kept whatever its size.
-  void CancelStuckCalls() {
+  // Cancelling alone would free nothing while the socket stays full.
+  void Drop(Call& call) {
+    call.context.TryCancel();
+    call.cancelled = true;
+    acceptor_.Disconnect(call.socket);
+  }
+
+  // Drops clients that have stopped, and the oldest whose replies do not fit in
+  // kMaxUnsentBytes. The newest reply is kept whatever its size.
+  void DropStuckClients() {
     const Clock::time_point now = Clock::now();
     size_t newer_bytes = 0;
     for (auto call = calls_.rbegin(); call != calls_.rend(); ++call) {
       if (!call->is_live() || call->state == State::kWaiting) continue;
       const bool crowded_out =
           call->unsent_bytes > 0 && newer_bytes > kMaxUnsentBytes;
-      if (call->due <= now || crowded_out) call->Cancel();
+      if (call->due <= now || crowded_out) Drop(*call);
       newer_bytes += call->unsent_bytes;
     }
   }
@@ -279,18 +311,19 @@ class Service {
   // Answers the call that has been due for longest.
   void AnswerOneCall() {
     const Clock::time_point now = Clock::now();
-    if (now < rested_) return;
     Call* next = nullptr;
     for (Call& call : calls_) {
       if (!call.is_live() || call.state != State::kWaiting) continue;
+      if (now < rested_[call.query.kind()]) continue;
       if (call.due <= (next ? next->due : now)) next = &call;
     }
     if (next == nullptr) return;
     const std::chrono::nanoseconds before = ThreadCpuTime();
     Answer(*next);
     const std::chrono::nanoseconds cost = ThreadCpuTime() - before;
-    rested_ =
-        Clock::now() + std::max<Clock::duration>(kMinRest, kRestFactor * cost);
+    rested_[next->query.kind()] =
+        Clock::now() +
+        std::clamp<Clock::duration>(kRestFactor * cost, kMinRest, kMaxRest);
   }
 
   static void Answer(Call& call) {
@@ -312,21 +345,25 @@ class Service {
     }
   }
 
+  Acceptor& acceptor_;
   grpc::AsyncGenericService generic_;
   std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   std::unique_ptr<grpc::Server> server_;
-  std::list<Call> calls_;     // Oldest first.
-  Clock::time_point rested_;  // No snapshot is taken before this.
+  std::list<Call> calls_;  // Oldest first.
+
+  // When the next snapshot may be taken. Stats do not wait for the slower maps.
+  std::array<Clock::time_point, Query::kKinds> rested_;
 };
 
 }  // namespace
 
-absl::StatusOr<std::function<void(Descriptor)>> StartService() {
+absl::Status StartService(Acceptor& acceptor) {
   // Never destroyed, so that exit does not wait for a client.
-  static Service& service = *new Service;
+  static Service& service = *new Service(acceptor);
   if (!service.Build()) return absl::UnavailableError("cannot start gRPC");
   std::thread(&Service::Run, &service).detach();
-  return [](Descriptor socket) { service.Serve(std::move(socket)); };
+  return acceptor.Start(
+      [](Descriptor socket) { service.Serve(std::move(socket)); });
 }
 
 }  // namespace unitheap::server

@@ -1,16 +1,14 @@
 #ifndef UNITHEAP_VM_IFACE_SERVER_SERVICE_H_
 #define UNITHEAP_VM_IFACE_SERVER_SERVICE_H_
 
-#include <functional>
-
-#include "absl/status/statusor.h"
-#include "vm_iface/server/socket.h"
+#include "absl/status/status.h"
+#include "vm_iface/server/acceptor.h"
 
 namespace unitheap::server {
 
-// Starts unitheap.v1.StatsService on a thread that runs until the process ends.
-// Returns the function that gives it a connected, non-blocking socket to serve.
-absl::StatusOr<std::function<void(Descriptor)>> StartService();
+// Starts `acceptor`, and serves unitheap.v1.StatsService on its connections
+// until the process ends. Call it once.
+absl::Status StartService(Acceptor& acceptor);
 
 }  // namespace unitheap::server
 

@@ -94,9 +94,8 @@ class TestCase(unittest.TestCase):
         return stats_service_pb2_grpc.StatsServiceStub(self.channel(address))
 
     def channel(self, address: str = "unix:vm.sock") -> grpc.Channel:
-        """A channel with a connection of its own and a flow window that stays small."""
-        options = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1),
-                   ("grpc.http2.bdp_probe", 0)]
+        """A channel with a connection of its own."""
+        options = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
         return self.enterContext(grpc.insecure_channel(address, options))
 
     def get_stats(self, address: str = "unix:vm.sock") -> stats_pb2.Snapshot:

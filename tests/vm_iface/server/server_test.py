@@ -4,11 +4,12 @@
 import itertools
 import os
 import re
+import select
 import signal
 import socket
 import stat
-import threading
 import unittest
+from collections.abc import Callable
 from pathlib import Path
 
 import grpc
@@ -33,9 +34,38 @@ def connect(path: str = "vm.sock") -> socket.socket:
     return connection
 
 
-def read_to_end(connection: socket.socket) -> None:
-    while connection.recv(4096):
-        pass
+def is_hung_up(connection: socket.socket) -> bool:
+    poller = select.poll()
+    poller.register(connection, select.POLLHUP)
+    return bool(poller.poll(0))
+
+
+def raw_calls(method: str, request: bytes | None, count: int) -> bytes:
+    """HTTP/2 that opens `count` calls, for clients that behave as gRPC's never would."""
+
+    def frame(kind: int, flags: int, stream: int, body: bytes) -> bytes:
+        return len(body).to_bytes(3) + bytes([kind, flags]) + stream.to_bytes(4) + body
+
+    data, headers, settings = 0, 1, 4
+    end_stream, end_headers = 1, 4
+    fields = {":method": "POST", ":scheme": "http", ":authority": "localhost",
+              ":path": f"/unitheap.v1.StatsService/{method}",
+              "content-type": "application/grpc", "te": "trailers"}
+    block = "".join(f"\0{len(key):c}{key}{len(value):c}{value}" for key, value in fields.items())
+    wire = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + frame(settings, 0, 0, b"")
+    for stream in range(1, 2 * count, 2):
+        wire += frame(headers, end_headers, stream, block.encode())
+        if request is not None:
+            wire += frame(data, end_stream, stream, len(request).to_bytes(5) + request)
+    return wire
+
+
+def refusal(call: Callable[[], object]) -> grpc.StatusCode | None:
+    try:
+        call()
+    except grpc.RpcError as error:
+        return error.code()
+    return None
 
 
 class StartTest(harness.TestCase):
@@ -146,7 +176,7 @@ class StartTest(harness.TestCase):
         vm.do("fork stay")
         vm.process.kill()
         vm.process.wait()
-        read_to_end(connection)
+        eventually(lambda: is_hung_up(connection))
         self.assertEqual(self.serving().exit(), (0, ""))
 
     def test_links_beside_the_public_generated_code(self) -> None:
@@ -196,17 +226,13 @@ class ServiceTest(harness.TestCase):
         for stream in streams:
             next(stream)
 
-        def refusal() -> grpc.StatusCode | None:
-            try:
-                next(client.StreamStats(hourly))
-            except grpc.RpcError as error:
-                return error.code()
-            return None
+        def one_more() -> None:
+            next(client.StreamStats(hourly))
 
-        self.assertEqual(refusal(), grpc.StatusCode.RESOURCE_EXHAUSTED)
+        self.assertEqual(refusal(one_more), grpc.StatusCode.RESOURCE_EXHAUSTED)
         self.assertEqual(len(self.get_stats().heaps), 1)
         channel.close()
-        eventually(lambda: refusal() is None)
+        eventually(lambda: refusal(one_more) is None)
 
     def test_refuses_bad_requests(self) -> None:
         vm = self.serving()
@@ -219,7 +245,7 @@ class ServiceTest(harness.TestCase):
             self.assertEqual(caught.exception.code(), code)
         with connect() as browser:
             browser.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n")
-            read_to_end(browser)
+            eventually(lambda: is_hung_up(browser))
         self.assertEqual(len(self.get_stats().heaps), 1)
         self.assertEqual(vm.exit(), (0, ""))
 
@@ -235,27 +261,35 @@ class ServiceTest(harness.TestCase):
         eventually(lambda: next(stream).heaps[0].pages.used == 5)
         self.assertEqual(vm.exit(), (0, ""))
 
-    def test_unread_replies_are_dropped_and_do_not_block_exit(self) -> None:
+    def test_clients_that_never_read_are_dropped_and_do_not_block_exit(self) -> None:
         vm = self.serving()
         vm.do("holes 32000")
-        get_map = self.channel().unary_stream("/unitheap.v1.StatsService/GetMap")
         finest = requests.GetMapRequest(max_runs=65536).SerializeToString()
-        unread = [get_map(finest) for _ in range(20)]
+        stuck = [self.enterContext(connect()) for _ in range(16)]
+        for connection in stuck:
+            connection.sendall(raw_calls("GetMap", finest, 1))
         self.assertEqual(len(self.get_stats().heaps), 1)
-        with self.assertRaises(grpc.RpcError) as caught:
-            self.get_stats()
-            list(unread[0])
-        self.assertEqual(caught.exception.code(), grpc.StatusCode.CANCELLED)
+        eventually(lambda: is_hung_up(stuck[0]))
+        self.assertEqual(vm.exit(), (0, ""))
+
+    def test_a_client_that_ignores_its_share_of_calls_is_dropped(self) -> None:
+        vm = self.serving()
+        with connect() as greedy:
+            greedy.sendall(raw_calls("GetStats", None, 100))
+            eventually(lambda: is_hung_up(greedy))
+        client = self.client()
+        patient = [client.GetStats.future(requests.GetStatsRequest()) for _ in range(300)]
+        self.assertEqual({call.result().pid for call in patient}, {vm.process.pid})
         self.assertEqual(vm.exit(), (0, ""))
 
     def test_calls_that_send_no_request_are_capped(self) -> None:
         vm = self.serving()
-        release = threading.Event()
-        self.addCleanup(release.set)
-        call = self.channel().stream_unary("/unitheap.v1.StatsService/GetStats")
-        silent = [call.future(iter(release.wait, True)) for _ in range(257)]
-        refused = eventually(lambda: [call for call in silent if call.done()])
-        self.assertEqual(refused[0].code(), grpc.StatusCode.RESOURCE_EXHAUSTED)
+        silent = [self.enterContext(connect()) for _ in range(8)]
+        for connection in silent:
+            connection.sendall(raw_calls("GetStats", None, 32))
+        eventually(lambda: refusal(self.get_stats) == grpc.StatusCode.RESOURCE_EXHAUSTED)
+        silent[0].close()
+        eventually(lambda: refusal(self.get_stats) is None)
         self.assertEqual(vm.exit(), (0, ""))
 
 
