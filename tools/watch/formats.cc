@@ -4,7 +4,7 @@
 #include <google/protobuf/util/json_util.h>
 #include <prometheus/text_serializer.h>
 
-#include <ostream>
+#include <sstream>
 
 #include "tools/watch/metrics.h"
 #include "tools/watch/stats_view.h"
@@ -41,7 +41,10 @@ void WriteSnapshot(const v1::Snapshot& snapshot, Format format,
     case Format::kPrometheus: {
       Metrics metrics;
       metrics.AddVm(target, snapshot);
-      prometheus::TextSerializer().Serialize(out, metrics.TakeFamilies());
+      // It writes a character at a time, which is slow on standard output.
+      std::ostringstream text;
+      prometheus::TextSerializer().Serialize(text, metrics.TakeFamilies());
+      out << text.view();
       break;
     }
   }

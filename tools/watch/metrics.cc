@@ -18,6 +18,12 @@ using prometheus::MetricType;
 
 double Seconds(uint64_t nanos) { return Real(nanos) / 1e9; }
 
+// A label is repeated on every line, so escapes may not make it longer than the
+// longest name that a space can have.
+std::string NameLabel(const std::string& name) {
+  return Clip(Printable(name), 128);
+}
+
 // How many values lie in buckets that end at or below `max`.
 uint64_t CountUpTo(const v1::Histogram& histogram, uint64_t max) {
   uint64_t count = 0;
@@ -36,9 +42,7 @@ class Scope {
 
   Scope With(std::initializer_list<ClientMetric::Label> labels) const {
     Scope inner = *this;
-    for (const ClientMetric::Label& label : labels) {
-      inner.labels_.push_back({label.name, Printable(label.value)});
-    }
+    inner.labels_.insert(inner.labels_.end(), labels);
     return inner;
   }
 
@@ -173,7 +177,7 @@ void AddHeap(const Scope& scope, const v1::HeapStats& heap) {
               "Time since the heap was created.");
   for (const v1::SpaceStats& space : heap.spaces()) {
     AddSpace(scope.With({{"space_id", absl::StrCat(space.id())},
-                         {"space", space.name()},
+                         {"space", NameLabel(space.name())},
                          {"kind", KindName(space.kind())}}),
              heap, space);
   }
@@ -182,20 +186,20 @@ void AddHeap(const Scope& scope, const v1::HeapStats& heap) {
 }  // namespace
 
 void Metrics::AddVm(const std::string& target, const v1::Snapshot& snapshot) {
-  const Scope vm = Scope(families_).With({{"target", target}});
+  const Scope vm = Scope(families_).With({{"target", Printable(target)}});
   AddUp(vm, true);
-  vm.With({{"program", snapshot.program()},
+  vm.With({{"program", NameLabel(snapshot.program())},
            {"pid", absl::StrCat(snapshot.pid())}})
       .Gauge("process_info", 1, "The process behind a target.");
   for (const v1::HeapStats& heap : snapshot.heaps()) {
-    AddHeap(
-        vm.With({{"heap_id", absl::StrCat(heap.id())}, {"heap", heap.name()}}),
-        heap);
+    AddHeap(vm.With({{"heap_id", absl::StrCat(heap.id())},
+                     {"heap", NameLabel(heap.name())}}),
+            heap);
   }
 }
 
 void Metrics::AddDownVm(const std::string& target) {
-  AddUp(Scope(families_).With({{"target", target}}), false);
+  AddUp(Scope(families_).With({{"target", Printable(target)}}), false);
 }
 
 std::vector<MetricFamily> Metrics::TakeFamilies() {

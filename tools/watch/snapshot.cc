@@ -16,15 +16,23 @@ using google::protobuf::FieldDescriptor;
 using google::protobuf::io::CodedInputStream;
 
 constexpr uint32_t kFormatVersion = 1;
-constexpr size_t kMaxRecords = size_t{1} << 20;
+
+// In a whole snapshot. Any view of the largest takes a few hundred MiB.
+constexpr int kMaxRecords = 1 << 20;
 constexpr int kMaxHeaps = 4096;
-constexpr int kMaxSpaces = 4096;  // In all heaps together.
+constexpr int kMaxSpaces = 4096;
+constexpr int kMaxBuckets = 65536;
+
 constexpr size_t kMaxNameBytes = 256;
 constexpr uint64_t kMaxMapPages = uint64_t{1} << 52;  // A 64-bit address space.
 
 template <typename... Parts>
 absl::Status Refuse(const Parts&... parts) {
   return absl::InvalidArgumentError(absl::StrCat(parts...));
+}
+
+absl::Status TooMany(int limit, const char* things) {
+  return Refuse("a snapshot may have at most ", limit, " ", things);
 }
 
 // A walk over the encoding before it is parsed. Two bytes of input can become
@@ -38,7 +46,7 @@ class Census {
   }
 
   // Counts what would be allocated for a `type`: its messages and its unknown
-  // fields. Returns false if the encoding is broken.
+  // fields. Returns false if they are too many or the encoding is broken.
   bool Walk(const Descriptor& type) {
     while (input_.BytesUntilLimit() > 0) {
       const uint32_t tag = input_.ReadTag();
@@ -48,7 +56,8 @@ class Census {
       if (field != nullptr && WireTypeOf(*field) != wire_type) field = nullptr;
       const Descriptor* nested = field ? field->message_type() : nullptr;
       if (field == nullptr || nested != nullptr) ++records_;
-      if (number == 0 || !SkipValue(wire_type, nested)) return false;
+      if (number == 0 || is_too_large()) return false;
+      if (!SkipValue(wire_type, nested)) return false;
       has_page_bytes_ |= &type == v1::Snapshot::descriptor() &&
                          number == v1::HeapStats::kPageBytesFieldNumber &&
                          wire_type == kVarint;
@@ -56,7 +65,7 @@ class Census {
     return true;
   }
 
-  size_t records() const { return records_; }
+  bool is_too_large() const { return records_ > kMaxRecords; }
 
   // Whether a supposed Snapshot is a HeapStats: its field 3 is no string.
   bool is_heap_stats() const { return has_page_bytes_; }
@@ -98,7 +107,7 @@ class Census {
   }
 
   CodedInputStream input_;
-  size_t records_ = 0;
+  int records_ = 0;
   bool has_page_bytes_ = false;
 };
 
@@ -109,10 +118,9 @@ absl::Status NotASnapshot() {
 
 absl::Status Decode(const std::string& bytes, Census& census,
                     google::protobuf::Message& message) {
-  if (!census.Walk(*message.GetDescriptor())) return NotASnapshot();
-  if (census.records() > kMaxRecords) {
-    return Refuse("a snapshot may have ", kMaxRecords, " records, not ",
-                  census.records());
+  if (!census.Walk(*message.GetDescriptor())) {
+    return census.is_too_large() ? TooMany(kMaxRecords, "records")
+                                 : NotASnapshot();
   }
   const google::protobuf::LogSilencer quiet;  // It would log bad UTF-8.
   return message.ParseFromString(bytes) ? absl::OkStatus() : NotASnapshot();
@@ -121,13 +129,6 @@ absl::Status Decode(const std::string& bytes, Census& census,
 absl::Status CheckName(const std::string& name) {
   if (name.size() <= kMaxNameBytes) return absl::OkStatus();
   return Refuse("a name may have ", kMaxNameBytes, " bytes, not ", name.size());
-}
-
-absl::Status CheckHistogram(const v1::Histogram& histogram) {
-  constexpr int kMaxBuckets = 65;  // Zero, and each power of two.
-  if (histogram.buckets_size() <= kMaxBuckets) return absl::OkStatus();
-  return Refuse("a histogram may have ", kMaxBuckets, " buckets, not ",
-                histogram.buckets_size());
 }
 
 absl::Status CheckHeap(const v1::HeapStats& heap) {
@@ -145,8 +146,6 @@ absl::Status CheckHeap(const v1::HeapStats& heap) {
                     " is not between 0 and 1");
     }
     status.Update(CheckName(space.name()));
-    status.Update(CheckHistogram(space.free_runs()));
-    status.Update(CheckHistogram(space.gc().pauses()));
   }
   return status;
 }
@@ -171,21 +170,32 @@ absl::Status CheckMap(const v1::HeapMap& map) {
   return absl::OkStatus();
 }
 
+absl::Status CheckCounts(const v1::Snapshot& snapshot) {
+  int spaces = 0;
+  int buckets = 0;
+  for (const v1::HeapStats& heap : snapshot.heaps()) {
+    spaces += heap.spaces_size();
+    for (const v1::SpaceStats& space : heap.spaces()) {
+      buckets += space.free_runs().buckets_size() +
+                 space.malloc().live_sizes().buckets_size() +
+                 space.gc().pauses().buckets_size();
+    }
+  }
+  if (snapshot.heaps_size() > kMaxHeaps) return TooMany(kMaxHeaps, "heaps");
+  if (spaces > kMaxSpaces) return TooMany(kMaxSpaces, "spaces");
+  if (buckets > kMaxBuckets) return TooMany(kMaxBuckets, "histogram buckets");
+  return absl::OkStatus();
+}
+
 absl::Status Check(const v1::Snapshot& snapshot) {
   if (snapshot.format_version() == 0) return NotASnapshot();
   if (snapshot.format_version() != kFormatVersion) {
     return Refuse("the snapshot has format ", snapshot.format_version(),
                   ", and this release reads format ", kFormatVersion);
   }
-  int spaces = 0;
-  for (const v1::HeapStats& heap : snapshot.heaps()) {
-    spaces += heap.spaces_size();
-  }
-  if (snapshot.heaps_size() > kMaxHeaps || spaces > kMaxSpaces) {
-    return Refuse("a snapshot may have ", kMaxHeaps, " heaps and ", kMaxSpaces,
-                  " spaces, not ", snapshot.heaps_size(), " and ", spaces);
-  }
-  absl::Status status = CheckName(snapshot.program());
+  absl::Status status = CheckCounts(snapshot);
+  if (!status.ok()) return status;
+  status = CheckName(snapshot.program());
   std::set<uint64_t> unmapped;
   for (const v1::HeapStats& heap : snapshot.heaps()) {
     if (!unmapped.insert(heap.id()).second) {

@@ -139,6 +139,12 @@ TEST(ParseSnapshot, RefusesWhatWouldNotFitInMemory) {
               }),
               HasSubstr("4096 spaces"));
   EXPECT_THAT(RefusalAfter([](v1::Snapshot& s) {
+                auto& sizes =
+                    *FirstSpace(s).mutable_malloc()->mutable_live_sizes();
+                for (int i = 0; i <= 65536; ++i) sizes.add_buckets();
+              }),
+              HasSubstr("65536 histogram buckets"));
+  EXPECT_THAT(RefusalAfter([](v1::Snapshot& s) {
                 FirstSpace(s).set_name(std::string(257, 'x'));
               }),
               HasSubstr("256 bytes"));
