@@ -1,0 +1,209 @@
+// The heap over an OS whose calls are counted, checked and made to fail.
+
+#include "runtime/heap.h"
+
+#include <gtest/gtest.h>
+
+#include <cstring>
+#include <map>
+#include <vector>
+
+#include "runtime/pages/page_space.h"
+#include "tests/runtime/page_check.h"
+
+namespace unitheap {
+namespace {
+
+using std::chrono_literals::operator""h;
+using std::chrono_literals::operator""s;
+
+class FakeOs : public VirtualMemory {
+ public:
+  Bytes PageSize() const override { return page_size; }
+
+  // Real mappings are aligned to the real page only, so this maps a page more.
+  absl::StatusOr<MemoryRange> Map(Bytes size) override {
+    EXPECT_EQ(size.value() % page_size.value(), 0U);
+    if (Fails() || mapped + size > address_space) return Refusal();
+    auto mapping = *Mapping::Aligned(System(), size, page_size);
+    mapped += size;
+    return (mappings_[mapping.range().data()] = std::move(mapping)).range();
+  }
+  absl::Status Unmap(MemoryRange range) override {
+    if (Fails(range)) return Refusal();
+    mapped -= Bytes(range.size());
+    EXPECT_EQ(mappings_.erase(range.data()), 1U);
+    return absl::OkStatus();
+  }
+  absl::Status Discard(MemoryRange range) override {
+    return Fails(range) ? Refusal() : VirtualMemory::Discard(range);
+  }
+  absl::Status SetAccessible(MemoryRange range, bool accessible) override {
+    return Fails(range) ? Refusal()
+                        : VirtualMemory::SetAccessible(range, accessible);
+  }
+  absl::Status SetHugePages(MemoryRange range, bool /*wanted*/) override {
+    return Fails(range) ? Refusal() : absl::OkStatus();
+  }
+
+  Bytes page_size = System().PageSize();
+  Bytes address_space{SIZE_MAX};
+  Bytes mapped;
+  size_t calls = 0;
+  size_t fail_from = SIZE_MAX;
+  size_t fail_count = 0;
+
+ private:
+  static absl::Status Refusal() { return absl::UnavailableError("refused"); }
+
+  bool Fails(MemoryRange range = {}) {
+    EXPECT_EQ(reinterpret_cast<uintptr_t>(range.data()) % page_size.value(),
+              0U);
+    EXPECT_EQ(range.size() % page_size.value(), 0U);
+    const size_t call = calls++;
+    return call >= fail_from && call - fail_from < fail_count;
+  }
+
+  std::map<std::byte*, Mapping> mappings_;
+};
+
+HeapOptions On(FakeOs& os, ReleasedPages released = ReleasedPages::kKeep) {
+  return {.reservation = Chunks(128),
+          .purge_delay = 0s,
+          .purge_thread = false,
+          .released = released,
+          .os = &os};
+}
+
+std::string CheckSeeded(Heap& heap, unsigned seed, size_t bytes,
+                        bool os_may_fail = false) {
+  const std::vector<uint8_t> data = SeededBytes(seed, bytes);
+  Choices choices(data);
+  return CheckPages(heap, choices, os_may_fail);
+}
+
+PageCounts CountsOf(Heap& heap) { return heap.Snapshot().spaces[0].pages; }
+
+TEST(AgainstModel, WithEveryOsPageSizeAndGuard) {
+  unsigned seed = 0;
+  for (const size_t kib : {4, 16, 64}) {
+    for (const auto released : {ReleasedPages::kKeep, ReleasedPages::kPoison,
+                                ReleasedPages::kProtect}) {
+      FakeOs os;
+      os.page_size = std::max(os.page_size, Bytes(kib << 10));
+      const size_t bytes = released == ReleasedPages::kKeep ? 12000 : 2000;
+      EXPECT_EQ(CheckSeeded(**Heap::Create(On(os, released)), ++seed, bytes),
+                "")
+          << "seed " << seed;
+      EXPECT_EQ(os.mapped, Bytes(0));
+    }
+  }
+}
+
+// Two in a row also defeat the fallback for the first.
+TEST(OsFailure, OfEachCallInTurnLosesNothing) {
+  for (const size_t in_a_row : {1, 2}) {
+    for (size_t call = 0;; ++call) {
+      FakeOs os;
+      os.fail_from = call;
+      os.fail_count = in_a_row;
+      HeapOptions options = On(os, ReleasedPages::kProtect);
+      options.huge_pages = true;
+      if (const auto heap = Heap::Create(options); heap.ok()) {
+        ASSERT_EQ(CheckSeeded(**heap, 12, 160, true), "") << "call " << call;
+      } else {
+        EXPECT_NE(heap.status().message().find("refused"), std::string::npos);
+        EXPECT_TRUE(os.mapped == Bytes(0) || in_a_row > 1) << "call " << call;
+      }
+      if (call >= os.calls) {
+        EXPECT_GT(call, 40U);
+        break;
+      }
+    }
+  }
+}
+
+TEST(OsFailure, PagesThatTheOsKeptAreResidentAndNotZero) {
+  FakeOs os;
+  const auto heap = *Heap::Create(On(os));
+  PageSpace& space = **heap->CreateSpace<PageSpace>("s", {.extent = Chunks(1)});
+  void* const block = *space.Acquire({Pages(32)});
+  std::memset(block, 1, 32 * kPageBytes);
+  ASSERT_EQ(space.Release(block), Error::kOk);
+  os.fail_from = os.calls;
+  os.fail_count = 1;
+  EXPECT_FALSE(heap->Purge().ok());
+  EXPECT_EQ(CountsOf(*heap).resident, Pages(32));
+  ASSERT_EQ(*space.Acquire({.size = Pages(32), .zeroed = true}), block);
+  EXPECT_EQ(static_cast<char*>(block)[32 * kPageBytes - 1], 0);
+}
+
+TEST(Reservation, IsRetriedSmallerButNotBelowWhatWasAsked) {
+  constexpr size_t kMi = size_t{1} << 20;
+  FakeOs os;
+  os.address_space = Bytes(1000 * kMi);
+  const auto reserved = [&](HeapOptions options) {
+    options.os = &os;
+    const auto heap = Heap::Create(options);
+    return heap.ok() ? BytesIn((*heap)->Snapshot().reserved).value() / kMi : 0;
+  };
+  EXPECT_EQ(reserved({}), 256U);
+  EXPECT_EQ(reserved({.limit = PagesToHold(Bytes(900 * kMi))}), 900U);
+  EXPECT_EQ(reserved({.limit = PagesToHold(Bytes(1024 * kMi))}), 0U);
+  EXPECT_EQ(reserved({.reservation = Chunks(200)}), 800U);
+  EXPECT_EQ(reserved({.reservation = Chunks(256)}), 0U);
+}
+
+TEST(Purging, ASteadyLoopCallsNoOs) {
+  FakeOs os;
+  const auto heap = *Heap::Create(On(os));
+  PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});
+  const size_t calls = os.calls;
+  for (int round = 0; round < 100; ++round) {
+    std::vector<void*> blocks;
+    for (const size_t size : {1, 8, 200, 5000}) {
+      blocks.push_back(*space.Acquire({Pages(size)}));
+    }
+    for (void* block : blocks) ASSERT_EQ(space.Release(block), Error::kOk);
+    ASSERT_TRUE(heap->Tick().ok());
+  }
+  EXPECT_EQ(os.calls, calls);
+}
+
+TEST(Purging, TakesPagesOnceTheyHaveBeenIdleForAWholeTick) {
+  FakeOs os;
+  const auto heap = *Heap::Create(On(os));
+  PageSpace& space = **heap->CreateSpace<PageSpace>("s", {.extent = Chunks(1)});
+  void* const small = *space.Acquire({Pages(16)});
+  ASSERT_EQ(space.Release(*space.Acquire({Pages(64)})), Error::kOk);
+  ASSERT_EQ(space.Release(small), Error::kOk);
+  for (const auto& [cached, resident] :
+       {std::pair<size_t, size_t>{16, 64}, {0, 16}, {0, 0}}) {
+    ASSERT_TRUE(heap->Tick().ok());
+    EXPECT_EQ(CountsOf(*heap).cached, Pages(cached));
+    EXPECT_EQ(CountsOf(*heap).resident, Pages(resident));
+  }
+}
+
+TEST(Purging, ATickThatIsNotDueDoesNothing) {
+  const auto heap = *Heap::Create({.purge_delay = 1h, .purge_thread = false});
+  PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});
+  ASSERT_EQ(space.Release(*space.Acquire({Pages(64)})), Error::kOk);
+  for (int i = 0; i < 5; ++i) ASSERT_TRUE(heap->Tick().ok());
+  EXPECT_EQ(CountsOf(*heap).resident, Pages(64));
+}
+
+TEST(Verify, NoticesALostTag) {
+  const auto heap = *Heap::Create({.reservation = Chunks(1)});
+  PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});
+  ASSERT_TRUE(space.Acquire({Pages(1)}).ok());
+  const BlockTags& tags = space.pages().reservation().tags();
+  const BlockTag tag = tags.Get(Page(0));
+  tags.Set(Page(0), BlockTag());
+  EXPECT_NE(heap->Verify().message().find("no tag"), std::string::npos);
+  tags.Set(Page(0), tag);
+  EXPECT_TRUE(heap->Verify().ok());
+}
+
+}  // namespace
+}  // namespace unitheap

@@ -1,0 +1,179 @@
+// What we rely on the real kernel for, seen through the C API.
+
+#include <gtest/gtest.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <chrono>
+#include <csignal>
+#include <cstring>
+#include <filesystem>
+#include <fstream>
+#include <thread>
+#include <vector>
+
+#include "tests/vm_iface/test_heap.h"
+
+namespace unitheap {
+namespace {
+
+constexpr size_t kMi = size_t{1} << 20;
+
+// The kernel counts this one exactly, unlike the figure in statm.
+size_t AnonymousBytes() {
+  std::ifstream rollup("/proc/self/smaps_rollup");
+  size_t kib = 0;
+  for (std::string word; rollup >> word && word != "Anonymous:";) {
+  }
+  EXPECT_TRUE(rollup >> kib);
+  return kib << 10;
+}
+
+size_t Threads() {
+  const std::filesystem::directory_iterator tasks("/proc/self/task");
+  return static_cast<size_t>(std::distance(begin(tasks), end(tasks)));
+}
+
+char* Touched(uh_space* space, size_t pages) {
+  void* block = nullptr;
+  EXPECT_UH_OK(uh_pages_acquire(space, pages, &block));
+  for (size_t i = 0; i < pages; ++i) {
+    static_cast<char*>(block)[i * UH_PAGE_BYTES] = 1;
+  }
+  return static_cast<char*>(block);
+}
+
+bool IsResident(void* page) {
+  unsigned char resident = 0;
+  EXPECT_EQ(mincore(page, 1, &resident), 0);
+  return (resident & 1) != 0;
+}
+
+TEST(Residence, AnEmptyHeapOf64GiBHoldsUnderOneMiB) {
+  const size_t before = AnonymousBytes();
+  const TestHeap heap("reservation=64G");
+  heap.NewSpace();
+  EXPECT_LT(AnonymousBytes(), before + kMi);
+  EXPECT_EQ(heap.Stats().reserved_pages(), (64 * kMi << 10) / UH_PAGE_BYTES);
+}
+
+TEST(Residence, DropsAfterAGibibyteIsPurged) {
+  const size_t before = AnonymousBytes();
+  const TestHeap heap;
+  uh_space* const space = heap.NewSpace();
+  std::vector<void*> blocks;
+  for (size_t i = 0, pages = 0; pages < 1024 * kMi / UH_PAGE_BYTES; ++i) {
+    blocks.push_back(Touched(space, 1 + i % 40));
+    pages += 1 + i % 40;
+  }
+  EXPECT_GT(AnonymousBytes(), 1024 * kMi);
+  for (void* block : blocks) ASSERT_UH_OK(uh_pages_release(space, block));
+  ASSERT_UH_OK(uh_heap_purge(heap));
+  EXPECT_LT(AnonymousBytes(), before + 8 * kMi);
+}
+
+TEST(Residence, AZeroedRequestLeavesFreshPagesUntouched) {
+  const TestHeap heap("huge_pages=no");
+  uh_space* const space = heap.NewSpace();
+  char* const old = Touched(space, 32);
+  ASSERT_UH_OK(uh_pages_release(space, old));
+  void* block = nullptr;
+  ASSERT_UH_OK(uh_pages_acquire_aligned(space, 64, 0, UH_ZEROED, &block));
+  ASSERT_EQ(block, old);
+  EXPECT_FALSE(IsResident(old + 32 * UH_PAGE_BYTES));
+  EXPECT_EQ(old[31 * UH_PAGE_BYTES], 0);
+}
+
+TEST(Residence, LockedPagesStayResidentAndAreCleared) {
+  const TestHeap heap;
+  uh_space* const space = heap.NewSpace("extent=4M");
+  char* const locked = Touched(space, 16);
+  if (mlock(locked, UH_PAGE_BYTES) != 0) GTEST_SKIP() << "mlock is not allowed";
+  ASSERT_UH_OK(uh_pages_release(space, locked));
+  EXPECT_EQ(uh_heap_purge(heap), UH_OS_ERROR);
+  EXPECT_EQ(heap.Stats().pages().resident(), 16U);
+  void* block = nullptr;
+  ASSERT_UH_OK(uh_pages_acquire_aligned(space, 16, 0, UH_ZEROED, &block));
+  ASSERT_EQ(block, locked);
+  EXPECT_EQ(*locked, 0);
+}
+
+void IdleUntilReturned(uh_space* space) {
+  char* const cached = Touched(space, 16);
+  ASSERT_UH_OK(uh_pages_release(space, cached));
+  for (int wait = 0; wait < 6000 && IsResident(cached); ++wait) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+  EXPECT_FALSE(IsResident(cached));
+}
+
+TEST(PurgeThread, ServesAnIdleVmAndItsForkedChild) {
+  const TestHeap heap("purge_thread=yes,purge_delay=10ms");
+  uh_space* const space = heap.NewSpace();
+  IdleUntilReturned(space);
+  const auto child = [&] {
+    EXPECT_EQ(Threads(), 1U);
+    IdleUntilReturned(space);
+    _exit(HasFailure() ? 1 : 0);
+  };
+  EXPECT_EXIT(child(), testing::ExitedWithCode(0), "");
+}
+
+TEST(PurgeThread, CanBeTurnedOff) {
+  const size_t before = Threads();
+  const TestHeap heap("purge_thread=no");
+  Touched(heap.NewSpace(), 1);
+  EXPECT_LE(Threads(), before);
+}
+
+TEST(AddressLimit, LeavesASmallerHeapThatWorks) {
+  const auto child = [] {
+    const rlimit limit{1024 * kMi, 1024 * kMi};
+    setrlimit(RLIMIT_AS, &limit);
+    uh_heap* heap = nullptr;
+    EXPECT_EQ(uh_heap_create("reservation=2G", &heap), UH_OUT_OF_MEMORY);
+    ASSERT_UH_OK(uh_heap_create(nullptr, &heap));
+    uh_space* space = nullptr;
+    ASSERT_UH_OK(uh_space_create(heap, "s", nullptr, &space));
+    Touched(space, 10000);
+    _exit(HasFailure() ? 1 : 0);
+  };
+  EXPECT_EXIT(child(), testing::ExitedWithCode(0), "");
+}
+
+TEST(Protection, FaultsAUseAfterRelease) {
+  const TestHeap heap("released=protect");
+  uh_space* const space = heap.NewSpace();
+  volatile char* const block = Touched(space, 16);
+  ASSERT_UH_OK(uh_pages_release(space, const_cast<char*>(block)));
+  EXPECT_EXIT(*block = 2, testing::KilledBySignal(SIGSEGV), "");
+}
+
+TEST(Protection, SurvivesTheMostMappingsThatAProcessMayHave) {
+  size_t most = 0;
+  std::ifstream("/proc/sys/vm/max_map_count") >> most;
+  if (most > 4'000'000) GTEST_SKIP() << "vm.max_map_count is out of reach";
+  const TestHeap heap("released=protect");
+  uh_space* const space = heap.NewSpace();
+  std::vector<void*> blocks(4000);
+  for (void*& block : blocks) block = Touched(space, 1);
+
+  // Use up all mappings but a few, at no cost in memory.
+  const auto page = static_cast<size_t>(getpagesize());
+  auto* const filler = static_cast<char*>(mmap(
+      nullptr, most * page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+  size_t split = 0;
+  while (mprotect(filler + split * page, page, PROT_READ) == 0) split += 2;
+  ASSERT_EQ(munmap(filler, 500 * page), 0);
+
+  for (size_t i = 0; i < blocks.size(); i += 2) {
+    ASSERT_UH_OK(uh_pages_release(space, blocks[i]));
+  }
+  for (size_t i = 0; i < blocks.size(); i += 2) blocks[i] = Touched(space, 1);
+  munmap(filler + 500 * page, (most - 500) * page);
+  EXPECT_EQ(heap.Stats().pages().used(), blocks.size());
+}
+
+}  // namespace
+}  // namespace unitheap

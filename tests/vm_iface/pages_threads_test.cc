@@ -1,0 +1,243 @@
+// Pages under threads and fork().
+
+#include <gtest/gtest.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <atomic>
+#include <cstdlib>
+#include <latch>
+#include <optional>
+#include <random>
+#include <thread>
+#include <vector>
+
+#include "tests/vm_iface/test_heap.h"
+
+namespace unitheap {
+namespace {
+
+// Every page of a block holds a copy of this.
+struct Stamp {
+  bool operator==(const Stamp&) const = default;
+  uh_space* space;
+  size_t pages;
+  uint64_t serial;
+};
+
+Stamp& StampAt(void* block, size_t page) {
+  return *reinterpret_cast<Stamp*>(static_cast<char*>(block) +
+                                   page * UH_PAGE_BYTES);
+}
+
+// Threads swap blocks through these slots, so most releases cross threads.
+class Exchange {
+ public:
+  explicit Exchange(const TestHeap& heap) {
+    for (uh_space*& space : spaces_) space = heap.NewSpace();
+  }
+  ~Exchange() {
+    for (std::atomic<void*>& slot : slots_) Release(slot.load());
+  }
+
+  // An acquire and a release.
+  void Step(std::mt19937_64& random) {
+    const size_t largest = random() % 4096 == 0 ? 1500 : 1 << random() % 6;
+    const Stamp stamp{spaces_[random() % spaces_.size()],
+                      1 + random() % largest, random()};
+    const bool zeroed = random() % 64 == 0;
+    void* block = nullptr;
+    ASSERT_UH_OK(zeroed ? uh_pages_acquire_aligned(stamp.space, stamp.pages,
+                                                   8192, UH_ZEROED, &block)
+                        : uh_pages_acquire(stamp.space, stamp.pages, &block));
+    for (size_t page = 0; page < stamp.pages; ++page) {
+      ASSERT_TRUE(!zeroed || StampAt(block, page) == Stamp{});
+      StampAt(block, page) = stamp;
+    }
+    Release(slots_[random() % slots_.size()].exchange(block));
+  }
+
+ private:
+  static void Release(void* block) {
+    if (block == nullptr) return;
+    const Stamp stamp = StampAt(block, 0);
+    size_t pages = 0;
+    ASSERT_UH_OK(uh_pages_size(stamp.space, block, &pages));
+    ASSERT_EQ(pages, stamp.pages);
+    for (size_t page = 1; page < pages; ++page) {
+      ASSERT_TRUE(StampAt(block, page) == stamp);
+    }
+    ASSERT_UH_OK(uh_pages_release(stamp.space, block));
+  }
+
+  std::array<uh_space*, 4> spaces_{};
+  std::array<std::atomic<void*>, 1024> slots_{};
+};
+
+void ExpectSumsAddUp(const v1::HeapStats& stats) {
+  EXPECT_LE(stats.pages().owned(), stats.reserved_pages());
+  for (const v1::SpaceStats& space : stats.spaces()) {
+    const v1::PageCounts& pages = space.pages();
+    EXPECT_EQ(pages.owned() % 1024, 0U);
+    for (const uint64_t count :
+         {pages.used(), pages.cached(), pages.resident(), pages.returned()}) {
+      EXPECT_LE(count, pages.owned());
+    }
+    EXPECT_GE(space.acquires(), space.releases());
+    EXPECT_GE(space.peak_pages(), pages.used() + pages.cached());
+  }
+}
+
+// For a long run: --test_env=STRESS_OPERATIONS=100000000 --test_timeout=900
+TEST(Threads, EightOnFourSpacesKeepEveryStamp) {
+  const char* const wanted = std::getenv("STRESS_OPERATIONS");
+  const size_t operations = wanted != nullptr ? std::stoul(wanted) : 200'000;
+  const TestHeap heap("purge_thread=yes,purge_delay=20ms");
+  {
+    Exchange exchange(heap);
+    std::jthread watcher([&](const std::stop_token& stop) {
+      for (int round = 0; !stop.stop_requested(); ++round) {
+        ExpectSumsAddUp(heap.Stats());
+        if (round % 8 == 0) {
+          EXPECT_UH_OK(uh_heap_purge(heap));
+          uh_buffer snapshot{};
+          EXPECT_UH_OK(uh_snapshot(64, &snapshot));
+          uh_buffer_free(&snapshot);
+        }
+        std::this_thread::sleep_for(std::chrono::milliseconds(5));
+      }
+    });
+    std::array<std::jthread, 8> workers;
+    for (size_t seed = 0; seed < workers.size(); ++seed) {
+      workers[seed] = std::jthread([&, seed] {
+        std::mt19937_64 random(seed);
+        for (size_t i = 0; i < operations / 16 && !HasFailure(); ++i) {
+          exchange.Step(random);
+        }
+      });
+    }
+  }
+  const v1::HeapStats stats = heap.Stats();
+  EXPECT_EQ(stats.pages().used(), 0U);
+  uint64_t counted = 0;
+  for (const auto& space : stats.spaces()) {
+    counted += space.acquires() + space.releases();
+  }
+  EXPECT_EQ(counted, operations / 16 * 16);
+}
+
+TEST(Threads, OfTwoRacingReleasesExactlyOneSucceeds) {
+  const TestHeap heap;
+  uh_space* const space = heap.NewSpace();
+  std::vector<void*> blocks(20000);
+  for (size_t i = 0; i < blocks.size(); ++i) {
+    ASSERT_UH_OK(uh_pages_acquire(space, i % 8 == 0 ? 20 : 1, &blocks[i]));
+  }
+  std::atomic<size_t> released = 0;
+  std::latch start(2);
+  const auto race = [&] {
+    start.arrive_and_wait();
+    for (void* block : blocks)
+      released += uh_pages_release(space, block) == UH_OK;
+  };
+  std::thread rival(race);
+  race();
+  rival.join();
+  EXPECT_EQ(released, blocks.size());
+}
+
+// Leaves four pages in a thread's cache until it is destroyed.
+class ThreadWithCache {
+ public:
+  explicit ThreadWithCache(uh_space* space)
+      : thread_([this, space] {
+          void* block = nullptr;
+          EXPECT_UH_OK(uh_pages_acquire(space, 4, &block));
+          EXPECT_UH_OK(uh_pages_release(space, block));
+          cached_.count_down();
+          leave_.wait();
+        }) {
+    cached_.wait();
+  }
+  ~ThreadWithCache() { leave_.count_down(); }
+
+ private:
+  std::latch cached_{1};
+  std::latch leave_{1};
+  std::jthread thread_;
+};
+
+TEST(Threads, ACacheGoesBackWhenItsThreadExits) {
+  const TestHeap heap;
+  {
+    const ThreadWithCache thread(heap.NewSpace());
+    EXPECT_EQ(heap.Stats().pages().cached(), 4U);
+  }
+  EXPECT_EQ(heap.Stats().pages().cached(), 0U);
+}
+
+TEST(Threads, AThreadMayOutliveItsHeap) {
+  std::optional<TestHeap> heap(std::in_place);
+  std::optional<ThreadWithCache> thread(heap->NewSpace());
+  heap.emplace();
+  uh_space* const successor = heap->NewSpace();
+  const ThreadWithCache other(successor);
+  thread.reset();
+  EXPECT_EQ(heap->Stats().pages().cached(), 4U);
+}
+
+TEST(Threads, AnIdleCacheDoesNotCauseOutOfMemory) {
+  const TestHeap heap("limit=1M");
+  const ThreadWithCache thread(heap.NewSpace());
+  void* block = nullptr;
+  EXPECT_UH_OK(uh_pages_acquire(heap.NewSpace(), 256, &block));
+}
+
+TEST(Threads, SpacesComeAndGoBesideBusyNeighbours) {
+  const TestHeap heap("reservation=256M,purge_thread=yes,purge_delay=10ms");
+  std::array<std::jthread, 3> workers;
+  for (std::jthread& worker : workers) {
+    worker = std::jthread([&] {
+      for (size_t round = 0; round < 300; ++round) {
+        uh_space* const space =
+            heap.NewSpace(round % 4 == 0 ? "extent=4M" : "");
+        for (const size_t pages : {1024, 1, 1023, 1}) {
+          void* block = nullptr;
+          ASSERT_UH_OK(uh_pages_acquire(space, pages, &block));
+          EXPECT_EQ(uh_heap_space_of(heap, block), space);
+          ASSERT_UH_OK(uh_pages_release(space, block));
+        }
+        uh_space_destroy(space);
+      }
+    });
+  }
+}
+
+TEST(Fork, AChildOfABusyParentCanAllocate) {
+  const TestHeap heap("reservation=512M");
+  Exchange exchange(heap);
+  std::array<std::jthread, 3> workers;
+  for (size_t seed = 0; seed < workers.size(); ++seed) {
+    workers[seed] = std::jthread([&, seed](const std::stop_token& stop) {
+      std::mt19937_64 random(seed);
+      while (!stop.stop_requested()) exchange.Step(random);
+    });
+  }
+  for (int round = 0; round < 10; ++round) {
+    const pid_t child = fork();
+    if (child == 0) {
+      alarm(60);
+      const bool purged = uh_heap_purge(heap) == UH_OK;
+      std::mt19937_64 random(9);
+      for (int i = 0; i < 500; ++i) exchange.Step(random);
+      _exit(purged && uh_heap_verify(heap) == UH_OK && !HasFailure() ? 0 : 1);
+    }
+    int status = -1;
+    waitpid(child, &status, 0);
+    EXPECT_EQ(status, 0);
+  }
+}
+
+}  // namespace
+}  // namespace unitheap
