@@ -146,7 +146,7 @@ class Check {
   }
 
   void Audit() {
-    const absl::Status status = heap_->Verify();
+    const absl::Status status = pool_->Verify();
     if (!status.ok() && fault_.empty()) fault_ = status.ToString();
     size_t live = 0;
     for (const auto& block : live_) live += EndOf(block) - block.first;
