@@ -29,10 +29,38 @@ using Clock = std::chrono::steady_clock;
 constexpr std::chrono::milliseconds kInterval(100);
 constexpr int kPasses = 31;
 
-// One thread's work: it replaces random live blocks of 1 to 256 pages.
+// The allocators, each of which replaces a block by one of 1 to 256 `units`.
+struct PageBlocks {
+  uh_status Create(uh_heap* heap) {
+    return uh_space_create(heap, "polled", nullptr, &space);
+  }
+  void Replace(void*& block, size_t units) const {
+    if (block != nullptr) uh_pages_release(space, block);
+    block = nullptr;
+    uh_pages_acquire(space, units, &block);
+  }
+
+  uh_space* space = nullptr;
+};
+
+struct MallocBlocks {
+  uh_status Create(uh_heap* heap) {
+    return uh_malloc_heap_create(heap, "polled", nullptr, &malloc_heap);
+  }
+  void Replace(void*& block, size_t units) const {
+    uh_free(malloc_heap, block);
+    block = uh_malloc(malloc_heap, 16 * units);
+  }
+
+  uh_malloc_heap* malloc_heap = nullptr;
+};
+
+// One thread's work: it replaces random live blocks.
+template <typename Allocator>
 class Mutator {
  public:
-  Mutator(uh_space* space, unsigned seed) : space_(space), steps_(65536) {
+  Mutator(Allocator allocator, unsigned seed)
+      : allocator_(allocator), steps_(65536) {
     std::mt19937 random(seed);
     std::uniform_real_distribution<double> exponent(0, 8);
     for (Step& step : steps_) {
@@ -46,10 +74,7 @@ class Mutator {
     size_t operations = 0;
     for (; operations % 512 != 0 || Clock::now() < end; operations += 2) {
       const Step& step = steps_[next_step_++ % steps_.size()];
-      void*& block = blocks_[step.block];
-      if (block != nullptr) uh_pages_release(space_, block);
-      block = nullptr;
-      uh_pages_acquire(space_, step.pages, &block);
+      allocator_.Replace(blocks_[step.block], step.units);
     }
     return operations;
   }
@@ -57,26 +82,27 @@ class Mutator {
  private:
   struct Step {
     size_t block;
-    size_t pages;
+    size_t units;
   };
 
-  uh_space* space_;
+  Allocator allocator_;
   std::vector<void*> blocks_ = std::vector<void*>(4096);
   std::vector<Step> steps_;
   size_t next_step_ = 0;
 };
 
+template <typename Allocator>
 class ServingVm {
  public:
   explicit ServingVm(unsigned threads) {
-    uh_space* space = nullptr;
+    Allocator allocator;
     if (uh_heap_create(("stats_socket=" + socket_).c_str(), &heap_) != UH_OK ||
         uh_stats_server_start(heap_) != UH_OK ||
-        uh_space_create(heap_, "polled", nullptr, &space) != UH_OK) {
+        allocator.Create(heap_) != UH_OK) {
       std::cerr << uh_last_error() << '\n';
       return;
     }
-    for (unsigned i = 0; i < threads; ++i) mutators_.emplace_back(space, i);
+    for (unsigned i = 0; i < threads; ++i) mutators_.emplace_back(allocator, i);
   }
   ServingVm(const ServingVm&) = delete;
   ~ServingVm() { uh_heap_destroy(heap_); }
@@ -88,7 +114,7 @@ class ServingVm {
     std::atomic<size_t> operations = 0;
     std::vector<std::thread> threads;
     threads.reserve(mutators_.size());
-    for (Mutator& mutator : mutators_) {
+    for (Mutator<Allocator>& mutator : mutators_) {
       threads.emplace_back(
           [&] { operations += mutator.RunUntil(start + kInterval); });
     }
@@ -106,15 +132,17 @@ class ServingVm {
   const std::string socket_ = std::filesystem::temp_directory_path() /
                               absl::StrCat("unitheap-bench-", getpid());
   uh_heap* heap_ = nullptr;
-  std::vector<Mutator> mutators_;
+  std::vector<Mutator<Allocator>> mutators_;
 };
 
 // Both contenders run on one heap, so that nothing differs but the poll.
+template <typename Allocator>
 Contest PollingContest(const std::string& name, unsigned threads) {
-  const auto shared = std::make_shared<std::weak_ptr<ServingVm>>();
+  using Vm = ServingVm<Allocator>;
+  const auto shared = std::make_shared<std::weak_ptr<Vm>>();
   const auto prepare = [shared, threads](bool polled) -> Runner {
-    std::shared_ptr<ServingVm> vm = shared->lock();
-    if (!vm) *shared = vm = std::make_shared<ServingVm>(threads);
+    std::shared_ptr<Vm> vm = shared->lock();
+    if (!vm) *shared = vm = std::make_shared<Vm>(threads);
     if (!vm->is_ready()) return nullptr;
     return [vm, polled] { return vm->Run(polled); };
   };
@@ -125,8 +153,10 @@ Contest PollingContest(const std::string& name, unsigned threads) {
 }
 
 const Suite kSuite([] {
-  return std::vector<Contest>{PollingContest("1 thread", 1),
-                              PollingContest("2 threads", 2)};
+  return std::vector<Contest>{
+      PollingContest<PageBlocks>("pages, 1 thread", 1),
+      PollingContest<PageBlocks>("pages, 2 threads", 2),
+      PollingContest<MallocBlocks>("malloc, 1 thread", 1)};
 });
 
 }  // namespace
