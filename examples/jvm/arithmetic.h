@@ -49,7 +49,8 @@ template <typename T, int32_t kIfNan>
 int32_t Compare(T a, T b) {
   if (a == b) return 0;
   if (a < b) return -1;
-  return a > b ? 1 : kIfNan;
+  if (a > b) return 1;
+  return kIfNan;
 }
 
 }  // namespace jvm

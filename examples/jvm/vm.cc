@@ -12,6 +12,7 @@
 namespace jvm {
 namespace {
 
+constexpr int32_t kMaxArrayLength = INT32_MAX - 2;  // As in OpenJDK.
 constexpr size_t kMaxBacktraceFrames = 1024;
 constexpr size_t kMaxReportedFrames = 16;
 // Each takes some of the C++ stack.
@@ -254,6 +255,10 @@ Object* Vm::NewObject(Class& klass) {
 Array* Vm::NewArray(Class& klass, int32_t length) {
   if (length < 0) {
     Throw("NegativeArraySizeException", absl::StrCat(length));
+    return nullptr;
+  }
+  if (length > kMaxArrayLength) {
+    Throw("OutOfMemoryError", "Requested array size exceeds VM limit");
     return nullptr;
   }
   Array* const array = heap_.NewArray(klass, length);

@@ -15,10 +15,12 @@ public class Exhaustion {
         System.out.println(length + ": " + e);
       }
     }
-    try {
-      System.out.println(new long[1 << 30].length);
-    } catch (OutOfMemoryError e) {
-      System.out.println(e);
+    for (int length : new int[] {1 << 30, Integer.MAX_VALUE - 2, Integer.MAX_VALUE - 1}) {
+      try {
+        System.out.println(new long[length].length);
+      } catch (OutOfMemoryError e) {
+        System.out.println(e);
+      }
     }
     try {
       System.out.println(new int[10000][10000].length);
