@@ -162,7 +162,7 @@ void Heap::TrimSpaces(bool idle_only) {
   const std::shared_lock guard(spaces_mutex_);
   for (const auto& space : spaces_) {
     space->Trim(idle_only);
-    space->caches().Flush(idle_only);
+    space->caches().Flush();
     space->pages().Trim();
   }
 }

@@ -35,7 +35,8 @@ class OptionParser {
 
   template <typename T>
   void AddChoice(std::string key,
-                 std::vector<std::pair<std::string, T>> choices, T* out) {
+                 const std::vector<std::pair<std::string, T>>& choices,
+                 T* out) {
     std::vector<std::string> words;
     words.reserve(choices.size());
     for (const auto& choice : choices) words.push_back(choice.first);

@@ -13,41 +13,51 @@
 namespace unitheap {
 
 // Blocks up to this size carry it in their tag, and so can be cached.
-inline constexpr Pages kMaxSmallBlock{16};
+inline constexpr Pages kMaxSmallBlock{256};
+
+// Which of a heap's spaces a block belongs to.
+enum class SpaceTag : uint8_t {};
+inline constexpr size_t kMaxSpaces = 64;
 
 // The tag of a block's first page; every other page's tag is zero.
 //
-//   | the space's ordinal: 8 | claimed: 1 | size, or "large": 7 |
+//   | space: 6 | claimed: 1 | size, or "large": 9 |
 //
 // A block is claimed from the moment that the VM gives it up, while it is in a
 // cache or on its way to the free list.
 class alignas(2) BlockTag {
  public:
   constexpr BlockTag() = default;
-  static BlockTag Held(uint8_t space, Pages size) {
-    const size_t small = std::min(size.value(), kLarge);
-    return BlockTag(static_cast<uint16_t>(size_t{space} << 8 | small));
+  static BlockTag Held(SpaceTag space, Pages size) {
+    return BlockTag(Base(space) + std::min(size.value(), kLarge));
   }
 
   bool operator==(const BlockTag&) const = default;
 
   bool starts_block() const { return bits_ != 0; }
   bool claimed() const { return (bits_ & kClaimed) != 0; }
-  bool IsHeldBy(uint8_t space) const { return bits_ >> 7 == space << 1; }
-  bool IsOf(uint8_t space) const { return bits_ >> 8 == space; }
   bool small() const { return size().value() != kLarge; }
   Pages size() const { return Pages(bits_ % kClaimed); }  // If small.
 
-  BlockTag Claimed() const { return BlockTag(bits_ | kClaimed); }
-  BlockTag Unclaimed() const {
-    return BlockTag(static_cast<uint16_t>(bits_ & ~kClaimed));
+  bool IsHeldBy(SpaceTag space) const {
+    return bits_ - Base(space) - 1 < kLarge;
   }
+  bool IsSmallAndHeldBy(SpaceTag space) const {
+    return bits_ - Base(space) - 1 < kMaxSmallBlock.value();
+  }
+  bool IsOf(SpaceTag space) const { return Unclaimed().IsHeldBy(space); }
+
+  BlockTag Claimed() const { return BlockTag(bits_ | kClaimed); }
+  BlockTag Unclaimed() const { return BlockTag(bits_ & ~kClaimed); }
 
  private:
-  static constexpr uint16_t kClaimed = 0x80;
+  static constexpr size_t kClaimed = 1 << 9;
   static constexpr size_t kLarge = kMaxSmallBlock.value() + 1;
 
-  explicit BlockTag(uint16_t bits) : bits_(bits) {}
+  static size_t Base(SpaceTag space) {
+    return static_cast<size_t>(space) * 2 * kClaimed;
+  }
+  explicit BlockTag(size_t bits) : bits_(static_cast<uint16_t>(bits)) {}
 
   uint16_t bits_ = 0;
 };

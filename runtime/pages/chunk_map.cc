@@ -57,7 +57,7 @@ GenericFreeList ChunkMap::OpenHead(Ordinal ordinal) {
   return *pages_.Child(ordinal);
 }
 
-Result<Chunk> ChunkMap::Take(Chunks count, Ordinal owner) {
+Result<ChunkMap::Region> ChunkMap::Take(Chunks count, Ordinal owner) {
   const std::lock_guard guard(lock_);
   const Result<Unit> unit = chunks_.Alloc(Units(count.value()));
   if (!unit.ok()) return Error::kNoFit;
@@ -69,17 +69,23 @@ Result<Chunk> ChunkMap::Take(Chunks count, Ordinal owner) {
   const PageRange region = PagesOf(first, count);
   Must(pages_.AllocAt(ToUnit(region.first), ToUnits(region.size)));
   ChangeOwner(first, count, owner);
-  unowned_resident_ -= states_.CountResident(region);
+  const Pages resident = states_.CountResident(region);
+  unowned_resident_ -= resident;
   high_water_.store(std::max(high_water(), first + count).value());
-  return first;
+  return Region{first, resident};
 }
 
-void ChunkMap::Return(Chunk chunk) {
+Pages ChunkMap::Return(Chunk first, Chunks count) {
   const std::lock_guard guard(lock_);
-  ChangeOwner(chunk, Chunks(1), kUnowned);
-  Must(pages_.Free(ToUnit(PagesOf(chunk).first)));
-  Must(chunks_.Free(Unit(chunk.value())));
-  unowned_resident_ += states_.CountResident(PagesOf(chunk));
+  ChangeOwner(first, count, kUnowned);
+  const PageRange region = PagesOf(first, count);
+  Must(pages_.Free(ToUnit(region.first)));
+  for (size_t i = 0; i < count.value(); ++i) {
+    Must(chunks_.Free(Unit(first.value() + i)));
+  }
+  const Pages resident = states_.CountResident(region);
+  unowned_resident_ += resident;
+  return resident;
 }
 
 void ChunkMap::ChangeOwner(Chunk first, Chunks count, Ordinal owner) {

@@ -47,9 +47,14 @@ class ChunkMap {
 
   // Gives `owner` adjacent chunks, as one block of the page table that it then
   // frees to its own head.
-  Result<Chunk> Take(Chunks count, Ordinal owner);
-  // Takes back a chunk that its owner has allocated as one block.
-  void Return(Chunk chunk);
+  struct Region {
+    Chunk first;
+    Pages resident;
+  };
+  Result<Region> Take(Chunks count, Ordinal owner);
+  // Takes back adjacent chunks that their owner has allocated as one block.
+  // Returns how many of their pages are resident.
+  Pages Return(Chunk first, Chunks count);
 
   // These two need no lock.
   Ordinal OwnerOf(Chunk chunk) const {

@@ -206,18 +206,23 @@ Error PageResource::ReleaseBatch(std::span<void* const> firsts) {
       guard.Seal({page, SizeOfClaimed(page)});
     }
   }
-  GiveClaimed(firsts, /*count=*/true);
+  GiveClaimed(
+      firsts, [&](void* first) { return addresses.PageOf(first); },
+      /*count=*/true);
   return Error::kOk;
 }
 
-void PageResource::TakeBack(std::span<void* const> claimed) {
-  GiveClaimed(claimed, /*count=*/false);
+void PageResource::TakeBack(std::span<const uint32_t> claimed_pages) {
+  GiveClaimed(
+      claimed_pages, [](uint32_t page) { return Page(page); }, /*count=*/false);
 }
 
-void PageResource::GiveClaimed(std::span<void* const> claimed, bool count) {
+template <typename Blocks, typename FirstPage>
+void PageResource::GiveClaimed(Blocks claimed, FirstPage first_page,
+                               bool count) {
   std::unique_lock<SpinLock> guard;
   for (size_t i = 0; i < claimed.size(); ++i) {
-    const Page first = reservation_.addresses().PageOf(claimed[i]);
+    const Page first = first_page(claimed[i]);
     Shard& shard = *reservation_.OwnerOf(ChunkOf(first));
     if (guard.mutex() != &shard.lock() || i % kMostBlocksPerLock == 0) {
       if (guard.owns_lock()) guard.unlock();

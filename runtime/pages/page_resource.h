@@ -50,14 +50,14 @@ class PageResource {
   Result<Page> Claim(const void* first);
   void ReleaseClaimed(Page first);
   // For cached blocks, whose releases were counted when they entered the cache.
-  void TakeBack(std::span<void* const> claimed);
+  void TakeBack(std::span<const uint32_t> claimed_pages);
 
   // Gives up what the shards keep for their next requests.
   void Trim();
 
   Reservation& reservation() const { return reservation_; }
   Budget& budget() { return budget_; }
-  Ordinal tag() const { return tenant_.tag; }
+  SpaceTag tag() const { return tenant_.tag; }
   const std::optional<PageRange>& extent() const { return extent_; }
 
   // Call these with the reservation frozen.
@@ -71,7 +71,8 @@ class PageResource {
   Shard& ChooseAnotherShard();
   Result<Page> TakeFromAnyShard(Pages size, Pages alignment);
   Error Prepare(PageRange block, bool zeroed);
-  void GiveClaimed(std::span<void* const> claimed, bool count);
+  template <typename Blocks, typename FirstPage>
+  void GiveClaimed(Blocks claimed, FirstPage first_page, bool count);
   void Unclaim(Page first);
   Pages SizeOfClaimed(Page first) const;
   Error Diagnose(const void* address) const;

@@ -26,6 +26,7 @@ void* PageSpace::AcquireCached(const PageRequest& request) {
   {
     const BiasedLock::OwnerGuard guard(cache->lock());
     block = Pop(*cache, request.size);
+    if (block == nullptr) cache->NoteMiss(request.size, caches().Allowance());
   }
   if (block != nullptr && request.zeroed) {
     std::memset(block, 0, BytesIn(request.size).value());
@@ -37,13 +38,13 @@ Error PageSpace::Release(void* first) {
   const Result<Page> page = pages().Claim(first);
   if (!page.ok()) return page.error();
   const BlockTag tag = tags_.Get(*page);
-  if (!tag.small() || !CacheClaimed(first, tag.size())) {
+  if (!tag.small() || !CacheClaimed(*page, tag.size())) {
     pages().ReleaseClaimed(*page);
   }
   return Error::kOk;
 }
 
-bool PageSpace::CacheClaimed(void* first, Pages size) {
+bool PageSpace::CacheClaimed(Page first, Pages size) {
   Reservation& reservation = pages().reservation();
   if (reservation.release_guard().checks_contents()) return false;
   ThreadCache* cache = caches().Mine();
@@ -54,7 +55,7 @@ bool PageSpace::CacheClaimed(void* first, Pages size) {
   const BiasedLock::OwnerGuard guard(cache->lock());
   // A cached block could be acquired again without regard to the limit.
   if (pages().budget().IsOverdrawn()) return false;
-  cache->MakeRoom(size, pages());
+  if (!cache->MakeRoom(size, pages())) return false;
   Push(*cache, first, size);
   return true;
 }
@@ -63,7 +64,7 @@ Error PageSpace::Resize(void* first, Pages size) {
   Error error = pages().Resize(first, size);
   if (error == Error::kNoFit) {
     // The pages in the way may only be cached.
-    caches().Flush(/*idle_only=*/false);
+    caches().Flush();
   } else if (error != Error::kOutOfMemory) {
     return error;
   }

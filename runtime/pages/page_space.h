@@ -27,7 +27,7 @@ class PageSpace final : public Space {
 
   // The paths of a cache hit. They accept any argument, and where they give
   // null or false, nothing has changed and the calls above decide.
-  void* TryAcquireCached(Pages size) {
+  [[gnu::always_inline]] void* TryAcquireCached(Pages size) {
     ThreadCache* const cache = caches().Mine();
     if (!IsSmall(size) || cache == nullptr || !cache->lock().TryEnter()) {
       return nullptr;
@@ -37,17 +37,16 @@ class PageSpace final : public Space {
     return block;
   }
 
-  bool TryReleaseCached(void* first) {
+  [[gnu::always_inline]] bool TryReleaseCached(void* first) {
     ThreadCache* const cache = caches().Mine();
     const Page page = addresses_.PageStartingAt(first);
     if (cache == nullptr || !addresses_.Contains(page)) return false;
     const BlockTag tag = tags_.Get(page);
-    if (!tag.IsHeldBy(pages().tag()) || !tag.small() ||
-        !cache->lock().TryEnter()) {
+    if (!tag.IsSmallAndHeldBy(pages().tag()) || !cache->lock().TryEnter()) {
       return false;
     }
     const bool cached = cache->HasRoom(tag.size()) && tags_.TryClaim(page, tag);
-    if (cached) Push(*cache, first, tag.size());
+    if (cached) Push(*cache, page, tag.size());
     cache->lock().Leave();
     return cached;
   }
@@ -56,21 +55,20 @@ class PageSpace final : public Space {
   static bool IsSmall(Pages size) { return size - Pages(1) < kMaxSmallBlock; }
 
   void* Pop(ThreadCache& cache, Pages size) {
-    void* const block = cache.TryPop(size);
-    if (block != nullptr) {
-      tags_.Set(addresses_.PageOf(block), BlockTag::Held(pages().tag(), size));
-      AsanUnpoison(block, BytesIn(size).value());
-    }
-    return block;
+    if (cache.IsEmpty(size)) return nullptr;
+    const Page first = cache.Pop(size);
+    tags_.Set(first, BlockTag::Held(pages().tag(), size));
+    AsanUnpoison(addresses_.AddressOf(first), BytesIn(size).value());
+    return addresses_.AddressOf(first);
   }
 
-  static void Push(ThreadCache& cache, void* block, Pages size) {
-    AsanPoison(block, BytesIn(size).value());
-    cache.Push(block, size);
+  void Push(ThreadCache& cache, Page first, Pages size) {
+    AsanPoison(addresses_.AddressOf(first), BytesIn(size).value());
+    cache.Push(first, size);
   }
 
   void* AcquireCached(const PageRequest& request);
-  bool CacheClaimed(void* first, Pages size);
+  bool CacheClaimed(Page first, Pages size);
 
   // Copies of the reservation's, one load nearer.
   const AddressRange addresses_;

@@ -6,7 +6,7 @@ template <typename Select>
 Pages PageStates::CountSelected(PageRange range, Select select) const {
   size_t count = 0;
   ForEachGroup(range, [&](const Group& group, uint64_t mask) {
-    count += static_cast<size_t>(std::popcount(select(group) & mask));
+    count += CountBits(select(group) & mask);
   });
   return Pages(count);
 }

@@ -38,7 +38,7 @@ class PageStates {
       group.taken |= mask;
       group.set_stale(group.stale() | (group.resident & mask));
       if (const uint64_t bits = mask & ~group.resident; bits != 0) {
-        fresh += static_cast<size_t>(std::popcount(bits));
+        fresh += CountBits(bits);
         group.resident |= mask;
       }
     });
@@ -87,6 +87,12 @@ class PageStates {
     std::atomic<uint64_t> stale_bits;
   };
 
+  // Baseline x86-64 has no instruction for this, and most groups are uniform.
+  static size_t CountBits(uint64_t bits) {
+    if (bits == 0) return 0;
+    if (bits == ~uint64_t{0}) return kGroupPages;
+    return static_cast<size_t>(std::popcount(bits));
+  }
   static bool Test(uint64_t bits, Page page) {
     return (bits >> (page.value() % kGroupPages) & 1) != 0;
   }

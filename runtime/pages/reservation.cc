@@ -88,7 +88,7 @@ Shard* Reservation::LeaseFirstShard(Shard::Tenant tenant) {
   Shard* const shard = FindVacantShard(1, kMaxSpaces + 1);
   if (shard == nullptr) return nullptr;
   const std::lock_guard shard_guard(shard->lock());
-  tenant.tag = shard->ordinal();
+  tenant.tag = static_cast<SpaceTag>(shard->ordinal() - 1);
   shard->MoveIn(tenant);
   return shard;
 }

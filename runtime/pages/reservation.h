@@ -26,9 +26,6 @@
 
 namespace unitheap {
 
-// Ordinals 1 to kMaxSpaces are the spaces' first shards; the rest are lent out.
-inline constexpr size_t kMaxSpaces = 64;
-
 struct ReservationOptions {
   // If the OS refuses `wanted`, less is tried, down to `least`.
   Chunks wanted;
@@ -108,7 +105,8 @@ class Reservation {
   const std::unique_ptr<ChunkMap> chunk_map_;
   PurgeThread purge_thread_;
 
-  // By ordinal, made on first use.
+  // By ordinal, made on first use. 1 to kMaxSpaces are the spaces' first
+  // shards, and the rest are lent out.
   std::array<std::unique_ptr<Shard>, kOrdinals> shards_;
   std::atomic<size_t> shards_made_{0};
   SpinLock lease_lock_;  // Comes before the shards' locks.

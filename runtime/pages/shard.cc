@@ -20,9 +20,9 @@ size_t FreeAfter(Unit first, const Freed& freed) {
   return (freed.merged_size - freed.size).value() - FreeBefore(first, freed);
 }
 
-size_t WholeChunksIn(const Freed& freed) {
+Chunks WholeChunksIn(const Freed& freed) {
   const PageRange lump{ToPage(freed.merged_first), ToPages(freed.merged_size)};
-  return ChunksToHold(RoundInward(lump, kChunkPages).size).value();
+  return ChunksToHold(RoundInward(lump, kChunkPages).size);
 }
 
 }  // namespace
@@ -55,16 +55,16 @@ Result<Chunk> Shard::FixExtent(Chunks count) {
   return first;
 }
 
-Result<Page> Shard::Take(Pages size, Pages alignment) {
+[[gnu::flatten]] Result<Page> Shard::Take(Pages size, Pages alignment) {
   if (!Charge(size)) return Error::kOutOfMemory;
-  Result<Unit> unit = AllocUnits(size, alignment);
+  const Result<Unit> unit = AllocUnits(size, alignment);
   if (!unit.ok()) [[unlikely]] {
     // A chunk's start meets any alignment that we accept.
-    if (fixed_extent_ || !Grow(ChunksToHold(size)).ok()) {
-      KeepCredit(Pages(0));
-      return Error::kNoFit;
+    if (!fixed_extent_ && Grow(ChunksToHold(size)).ok()) {
+      return Take(size, alignment);
     }
-    unit = AllocUnits(size, alignment);
+    KeepCredit(Pages(0));
+    return Error::kNoFit;
   }
   const Page first = ToPage(*unit);
   tags_.Set(first, BlockTag::Held(tenant_.tag, size));
@@ -72,7 +72,7 @@ Result<Page> Shard::Take(Pages size, Pages alignment) {
   return first;
 }
 
-void Shard::Give(Page first) {
+[[gnu::flatten]] void Shard::Give(Page first) {
   tags_.Set(first, BlockTag());
   const Freed freed = FreeUnits(ToUnit(first));
   FinishGiving({first, ToPages(freed.size)}, freed);
@@ -100,7 +100,8 @@ Error Shard::Resize(Page first, Pages size) {
 
 void Shard::Trim() {
   KeepCredit(Pages(0));
-  if (!fixed_extent_) ReturnEmptyChunks(SIZE_MAX);
+  while (!fixed_extent_ && ReturnEmptyChunks(Chunks(1))) {
+  }
 }
 
 // Makes the credit cover `pages`. It never asks for more than the shortfall, so
@@ -136,29 +137,26 @@ inline void Shard::FinishGiving(PageRange range, const Freed& freed) {
   // A shard that is short of free pages keeps one empty chunk, lest a small
   // block that comes and goes should take a chunk with it each time.
   if (range.size < kChunkPages && owned_ - taken_ < kChunkPages * 2) return;
-  ReturnEmptyChunks(WholeChunksIn(freed));
+  if (const Chunks empty = WholeChunksIn(freed); empty != Chunks(0)) {
+    ReturnEmptyChunks(empty);
+  }
 }
 
-Result<Chunk> Shard::Grow(Chunks count) {
-  const Result<Chunk> first = chunk_map_.Take(count, ordinal_);
-  if (first.ok()) {
-    const PageRange region = PagesOf(*first, count);
-    FreeUnits(ToUnit(region.first));
-    owned_ += region.size;
-    resident_ += states_.CountResident(region);
-  }
-  return first;
+[[gnu::noinline]] Result<Chunk> Shard::Grow(Chunks count) {
+  const Result<ChunkMap::Region> region = chunk_map_.Take(count, ordinal_);
+  if (!region.ok()) return region.error();
+  FreeUnits(ToUnit(PagesOf(region->first).first));
+  owned_ += PagesIn(count);
+  resident_ += region->resident;
+  return region->first;
 }
 
-void Shard::ReturnEmptyChunks(size_t most) {
-  for (; most > 0; --most) {
-    const Result<Unit> unit = AllocUnits(kChunkPages, kChunkPages);
-    if (!unit.ok()) return;
-    const Chunk chunk = ChunkOf(ToPage(*unit));
-    owned_ -= kChunkPages;
-    resident_ -= states_.CountResident(PagesOf(chunk));
-    chunk_map_.Return(chunk);
-  }
+[[gnu::noinline]] bool Shard::ReturnEmptyChunks(Chunks count) {
+  const Result<Unit> unit = AllocUnits(PagesIn(count), kChunkPages);
+  if (!unit.ok()) return false;
+  owned_ -= PagesIn(count);
+  resident_ -= chunk_map_.Return(ChunkOf(ToPage(*unit)), count);
+  return true;
 }
 
 inline Result<Unit> Shard::AllocUnits(Pages size, Pages alignment) {

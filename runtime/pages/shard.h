@@ -30,7 +30,7 @@ class alignas(64) Shard {
   struct Tenant {
     Space* space = nullptr;
     uint64_t id = 0;
-    Ordinal tag = 0;  // Marks the space's blocks, in whichever shard.
+    SpaceTag tag{};  // Marks the space's blocks, in whichever shard.
     Budget* budget = nullptr;
   };
 
@@ -74,7 +74,8 @@ class alignas(64) Shard {
   bool Charge(Pages pages);
   void KeepCredit(Pages most);
   Result<Chunk> Grow(Chunks count);
-  void ReturnEmptyChunks(size_t most);
+  // False if it has no such run.
+  bool ReturnEmptyChunks(Chunks count);
 
   // The table's operations, with `free_runs_` kept up to date.
   Result<Unit> AllocUnits(Pages size, Pages alignment);

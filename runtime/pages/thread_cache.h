@@ -6,6 +6,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 #include "absl/status/status.h"
 #include "runtime/base/biased_lock.h"
@@ -16,58 +17,65 @@
 
 namespace unitheap {
 
-// A stack of claimed blocks for each small size, 646 pages at most in all. Hold
-// lock() for every call.
+// A bin, which is a stack of claimed blocks, for each small size. The bins up
+// to 16 pages start with room for 646 pages in all, and the others with none. A
+// bin earns more by turning a block away and then being asked for one.
+//
+// Hold lock() for every call.
 class alignas(64) ThreadCache {
  public:
+  ThreadCache();
+
   BiasedLock& lock() { return lock_; }
 
-  // Null if there is none.
-  void* TryPop(Pages size) {
-    Bin& bin = BinFor(size);
-    if (bin.count == 0) return nullptr;
+  bool IsEmpty(Pages size) { return BinFor(size).top == BinFor(size).floor; }
+  Page Pop(Pages size) {
     ++acquires_;
-    return bin.blocks[--bin.count];
+    return Page(blocks_[--BinFor(size).top]);
   }
 
-  bool HasRoom(Pages size) {
-    return BinFor(size).count < BinFor(size).capacity;
-  }
-  void Push(void* block, Pages size) {
-    Bin& bin = BinFor(size);
+  bool HasRoom(Pages size) { return BinFor(size).top < BinFor(size).ceiling; }
+  void Push(Page first, Pages size) {
     ++releases_;
-    bin.blocks[bin.count++] = block;
+    blocks_[BinFor(size).top++] = static_cast<uint32_t>(first.value());
   }
 
-  // Opens the bin, and gives its older half to `pages` if it is full.
-  void MakeRoom(Pages size, PageResource& pages);
+  // For an empty bin. All bins together earn no more than `allowance`.
+  void NoteMiss(Pages size, Pages allowance);
+  // Opens the bin, and gives half of a full one of up to 16 pages back to
+  // `pages`. Tells whether there is room now.
+  bool MakeRoom(Pages size, PageResource& pages);
   // Empties every bin and closes it, so that the next release looks at the
   // limits before it caches anything.
   void Flush(PageResource& pages);
-
-  // True if there was no hit since the last call.
-  bool WasIdle();
 
   // Moves its pages from used to cached, and adds its hits.
   void AddTo(SpaceSnapshot& snapshot) const;
   absl::Status Verify(const PageResource& pages) const;
 
  private:
-  static constexpr size_t kMostBlocks = 32;
-
+  // Positions in `blocks_`.
   struct Bin {
-    uint32_t count = 0;
-    uint32_t capacity = 0;
-    std::array<void*, kMostBlocks> blocks;
+    uint16_t floor = 0;
+    uint16_t top = 0;
+    uint16_t ceiling = 0;
+    bool overflowed = false;
   };
 
+  static constexpr size_t kBins = kMaxSmallBlock.value();
+  static constexpr size_t kMostBlocks = 1810;
+
   Bin& BinFor(Pages size) { return bins_[size.value() - 1]; }
+  std::span<const uint32_t> BlocksOf(const Bin& bin) const {
+    return {blocks_.data() + bin.floor, blocks_.data() + bin.top};
+  }
 
   BiasedLock lock_;
   uint64_t acquires_ = 0;
   uint64_t releases_ = 0;
-  uint64_t hits_seen_ = 0;
-  std::array<Bin, kMaxSmallBlock.value()> bins_;
+  Pages earned_;
+  std::array<Bin, kBins> bins_;
+  std::array<uint32_t, kMostBlocks> blocks_;  // Their first pages.
 };
 
 }  // namespace unitheap

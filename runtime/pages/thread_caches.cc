@@ -1,7 +1,7 @@
 #include "runtime/pages/thread_caches.h"
 
+#include <algorithm>
 #include <new>
-#include <utility>
 
 #include "runtime/os/process_barrier.h"
 
@@ -16,13 +16,16 @@ ThreadCache* ThreadCaches::MakeMine() {
 
 ThreadCaches::Entry* ThreadCaches::Occupy() try {
   const std::lock_guard guard(mutex_);
-  for (const auto& entry : entries_) {
-    if (std::exchange(entry->vacant, false)) return entry.get();
+  auto vacant = std::find_if(entries_.begin(), entries_.end(),
+                             [](const auto& entry) { return entry->vacant; });
+  if (vacant == entries_.end()) {
+    vacant = entries_.insert(vacant, std::make_unique<Entry>());
   }
-  Entry* const entry = entries_.emplace_back(std::make_unique<Entry>()).get();
-  entry->caches = this;
-  entry->vacant = false;
-  return entry;
+  Entry& entry = **vacant;
+  entry.caches = this;
+  entry.vacant = false;
+  ++occupied_;
+  return &entry;
 } catch (const std::bad_alloc&) {
   return nullptr;
 }
@@ -33,13 +36,12 @@ void ThreadCaches::Vacate(void* entry) {
   const std::lock_guard guard(cache.caches->mutex_);
   cache.Flush(cache.caches->pages_);
   cache.vacant = true;
+  --cache.caches->occupied_;
 }
 
-void ThreadCaches::Flush(bool idle_only) {
+void ThreadCaches::Flush() {
   Freeze();
-  for (const auto& entry : entries_) {
-    if (!idle_only || entry->WasIdle()) entry->Flush(pages_);
-  }
+  for (const auto& entry : entries_) entry->Flush(pages_);
   Thaw();
 }
 

@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_RUNTIME_PAGES_THREAD_CACHES_H_
 #define UNITHEAP_RUNTIME_PAGES_THREAD_CACHES_H_
 
+#include <atomic>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -25,8 +26,14 @@ class ThreadCaches {
   // Null if memory ran out. Hold no lock.
   ThreadCache* MakeMine();
 
-  // Flushes every cache, or those with no hit since the last such call.
-  void Flush(bool idle_only);
+  void Flush();
+
+  // The most by which one cache may grow: in all, a third of the space's
+  // pages.
+  Pages Allowance() const {
+    return Pages(pages_.budget().charged().value() / 3 /
+                 occupied_.load(std::memory_order_relaxed));
+  }
 
   // Takes the lock of every cache.
   void Freeze();
@@ -49,6 +56,7 @@ class ThreadCaches {
   PageResource& pages_;
   std::mutex mutex_;  // Guards `entries_`, and comes before their locks.
   std::vector<std::unique_ptr<Entry>> entries_;
+  std::atomic<size_t> occupied_{0};
   ThreadSlot slot_{Vacate};  // Last, so that no exit hook outlives the rest.
 };
 

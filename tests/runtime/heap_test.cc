@@ -177,10 +177,10 @@ TEST(Purging, TakesPagesOnceTheyHaveBeenIdleForAWholeTick) {
   void* const small = *space.Acquire({Pages(16)});
   ASSERT_EQ(space.Release(*space.Acquire({Pages(64)})), Error::kOk);
   ASSERT_EQ(space.Release(small), Error::kOk);
-  for (const auto& [cached, resident] :
-       {std::pair<size_t, size_t>{16, 64}, {0, 16}, {0, 0}}) {
+  EXPECT_EQ(CountsOf(*heap).cached, Pages(16));
+  for (const size_t resident : {80, 0}) {
     ASSERT_TRUE(heap->Tick().ok());
-    EXPECT_EQ(CountsOf(*heap).cached, Pages(cached));
+    EXPECT_EQ(CountsOf(*heap).cached, Pages(0));
     EXPECT_EQ(CountsOf(*heap).resident, Pages(resident));
   }
 }
@@ -191,6 +191,22 @@ TEST(Purging, ATickThatIsNotDueDoesNothing) {
   ASSERT_EQ(space.Release(*space.Acquire({Pages(64)})), Error::kOk);
   for (int i = 0; i < 5; ++i) ASSERT_TRUE(heap->Tick().ok());
   EXPECT_EQ(CountsOf(*heap).resident, Pages(64));
+}
+
+TEST(ThreadCache, GrowsForSizesThatComeBackButOnlyWithTheSpace) {
+  const auto heap = *Heap::Create({.purge_thread = false});
+  PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});
+  const auto cycle = [&](Pages size) {
+    EXPECT_EQ(space.Release(*space.Acquire({size})), Error::kOk);
+    return CountsOf(*heap).cached;
+  };
+  ASSERT_TRUE(space.Acquire({Pages(400)}).ok());
+  EXPECT_EQ(cycle(Pages(100)), Pages(0));
+  EXPECT_EQ(cycle(Pages(100)), Pages(100));
+  for (int i = 0; i < 3; ++i) EXPECT_EQ(cycle(Pages(200)), Pages(100));
+  ASSERT_TRUE(space.Acquire({Pages(600)}).ok());
+  EXPECT_EQ(cycle(Pages(200)), Pages(300));
+  EXPECT_TRUE(heap->Verify().ok());
 }
 
 TEST(Verify, NoticesALostTag) {
