@@ -1,4 +1,4 @@
-// What it costs a VM to be asked for its stats ten times a second. The client
+// What it costs a VM to be asked for its stats again and again. The client
 // runs in this process, so with every core busy its own work counts too.
 
 #include <unistd.h>
@@ -23,11 +23,10 @@ namespace unitheap::bench {
 namespace {
 
 using Clock = std::chrono::steady_clock;
+using std::chrono::milliseconds;
 
-// A pass is one interval, with one poll or none. Many short passes in turn
-// cancel the machine's drift, which is larger than the effect.
-constexpr std::chrono::milliseconds kInterval(100);
-constexpr int kPasses = 31;
+// For each contender, in passes of one interval that hold one poll or none.
+constexpr milliseconds kRunTime(2500);
 
 // The allocators, each of which replaces a block by one of 1 to 256 `units`.
 struct PageBlocks {
@@ -109,21 +108,21 @@ class ServingVm {
 
   bool is_ready() const { return !mutators_.empty(); }
 
-  Pass Run(bool polled) {
+  Pass Run(milliseconds interval, bool polled) {
     const Clock::time_point start = Clock::now();
     std::atomic<size_t> operations = 0;
     std::vector<std::thread> threads;
     threads.reserve(mutators_.size());
     for (Mutator<Allocator>& mutator : mutators_) {
       threads.emplace_back(
-          [&] { operations += mutator.RunUntil(start + kInterval); });
+          [&] { operations += mutator.RunUntil(start + interval); });
     }
-    std::this_thread::sleep_until(start + kInterval / 2);
+    std::this_thread::sleep_until(start + interval / 10);
     const bool answered =
-        polled && watch::AskVm(socket_, watch::Maps::kWithout, kInterval).ok();
+        polled && watch::AskVm(socket_, watch::Maps::kWithout, kRunTime).ok();
     for (std::thread& thread : threads) thread.join();
     const std::chrono::duration<double, std::nano> thread_time =
-        kInterval * mutators_.size();
+        interval * mutators_.size();
     return {thread_time.count() / static_cast<double>(operations),
             {{"polls", answered}}};
   }
@@ -137,26 +136,32 @@ class ServingVm {
 
 // Both contenders run on one heap, so that nothing differs but the poll.
 template <typename Allocator>
-Contest PollingContest(const std::string& name, unsigned threads) {
+Contest PollingContest(const std::string& name, unsigned threads,
+                       milliseconds interval) {
   using Vm = ServingVm<Allocator>;
   const auto shared = std::make_shared<std::weak_ptr<Vm>>();
-  const auto prepare = [shared, threads](bool polled) -> Runner {
+  const auto prepare = [=](bool polled) -> Runner {
     std::shared_ptr<Vm> vm = shared->lock();
     if (!vm) *shared = vm = std::make_shared<Vm>(threads);
     if (!vm->is_ready()) return nullptr;
-    return [vm, polled] { return vm->Run(polled); };
+    return [=] { return vm->Run(interval, polled); };
   };
-  return {"polling/" + name,
+  return {name,
           {{"polled", [prepare] { return prepare(true); }},
            {"left alone", [prepare] { return prepare(false); }}},
-          kPasses};
+          static_cast<int>(kRunTime / interval)};
 }
 
+// At ten polls a second the cost is smaller than a shared machine's drift. A
+// hundred make it ten times as large, and the shorter passes drift less.
 const Suite kSuite([] {
+  const milliseconds slow(100);
+  const milliseconds fast(10);
   return std::vector<Contest>{
-      PollingContest<PageBlocks>("pages, 1 thread", 1),
-      PollingContest<PageBlocks>("pages, 2 threads", 2),
-      PollingContest<MallocBlocks>("malloc, 1 thread", 1)};
+      PollingContest<PageBlocks>("polling-10Hz/pages, 1 thread", 1, slow),
+      PollingContest<PageBlocks>("polling-100Hz/pages, 1 thread", 1, fast),
+      PollingContest<PageBlocks>("polling-100Hz/pages, 2 threads", 2, fast),
+      PollingContest<MallocBlocks>("polling-100Hz/malloc, 1 thread", 1, fast)};
 });
 
 }  // namespace
