@@ -18,7 +18,7 @@ extern "C" {
  *
  * No failure harms the heap: warn, and run on. UH_BAD_OPTION is a malformed
  * address and UH_OS_ERROR one that cannot be bound. UH_BAD_STATE means that
- * this process was forked, without an exec, from one that serves. */
+ * this process was forked, without an exec, from one that tried to serve. */
 uh_status uh_stats_server_start(uh_heap* heap);
 
 #ifdef __cplusplus

@@ -71,20 +71,23 @@ std::optional<Request> Decode(const grpc::ByteBuffer& buffer) {
   return request;
 }
 
+grpc::Status Malformed() {
+  return {grpc::INVALID_ARGUMENT, "malformed request"};
+}
+
 grpc::Status ParseQuery(const std::string& method,
                         const grpc::ByteBuffer& bytes, Query& query) {
-  const grpc::Status malformed(grpc::INVALID_ARGUMENT, "malformed request");
   if (method == "/unitheap.v1.StatsService/GetStats") {
-    if (!Decode<wire::GetStatsRequest>(bytes)) return malformed;
+    if (!Decode<wire::GetStatsRequest>(bytes)) return Malformed();
   } else if (method == "/unitheap.v1.StatsService/StreamStats") {
     const auto request = Decode<wire::StreamStatsRequest>(bytes);
-    if (!request) return malformed;
+    if (!request) return Malformed();
     const milliseconds asked(request->interval_millis());
     query.interval =
         asked.count() == 0 ? kDefaultInterval : std::max(asked, kMinInterval);
   } else if (method == "/unitheap.v1.StatsService/GetMap") {
     const auto request = Decode<wire::GetMapRequest>(bytes);
-    if (!request) return malformed;
+    if (!request) return Malformed();
     const size_t asked = request->max_runs();
     query.map_runs =
         asked == 0 ? kDefaultMapRuns : std::min(asked, UH_MAX_MAP_RUNS);
