@@ -148,14 +148,17 @@ void uh_gc_visit_conservative(uh_gc_tracer* tracer, const void* first,
 uh_status uh_gc_create(uh_heap* heap, const char* name, const char* options,
                        uh_gc_roots_callback roots, uh_gc_trace_callback trace,
                        void* context, uh_gc** out) {
-  CollectorOptions chosen{.roots = {roots, context},
-                          .trace = {trace, context},
-                          .scan_stacks = trace == nullptr};
+  CollectorOptions chosen{
+      .roots = {roots, context},
+      .marker = {.trace = {trace, context},
+                 .threads = trace == nullptr ? UsefulMarkers() : 1},
+      .scan_stacks = trace == nullptr};
   const auto declare = [&](OptionParser& parser) {
     parser.AddFlag("scan_stacks", &chosen.scan_stacks);
     parser.AddSize("min_heap", &chosen.min_heap);
     parser.AddCount("growth", 1, kMostGrowthPercent, &chosen.growth_percent);
-    parser.AddSize("mark_stack", &chosen.mark_stack);
+    parser.AddSize("mark_stack", &chosen.marker.max_stack);
+    parser.AddCount("markers", 1, kMostMarkers, &chosen.marker.threads);
     parser.AddCount("stress", 0, UINT32_MAX, &chosen.stress);
   };
   return CreateSpace<Collector>(__func__, heap, name, options, out, declare,

@@ -26,7 +26,8 @@ typedef struct uh_gc_tracer uh_gc_tracer;
 typedef void (*uh_gc_roots_callback)(uh_gc_tracer* tracer, void* context);
 
 /* Visits the references in a reachable UH_GC_TRACED object, which is still all
- * zeros if the VM has not filled it in. A collection may trace it again. */
+ * zeros if the VM has not filled it in. A collection may trace it again. With
+ * the option `markers` above 1, other threads call this at the same time. */
 typedef void (*uh_gc_trace_callback)(uh_gc_tracer* tracer, void* object,
                                      void* context);
 

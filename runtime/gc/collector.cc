@@ -42,6 +42,7 @@ absl::Status Collector::CollectThen(Mutator& self,
                                     absl::FunctionRef<void()> before_resuming) {
   absl::Status status;
   WithRegistersSaved(self, [&] {
+    const NoCancellation no_cancellation;
     Lock lock(mutex_);
     const Clock::time_point start = Clock::now();
     world_.Stop(self, lock);
@@ -65,7 +66,7 @@ absl::Status Collector::MarkAndSweep() {
   if (absl::Status status = CheckStacks(); !status.ok()) return status;
   for (Mutator& mutator : world_.mutators()) CloseLanes(mutator);
 
-  Marker marker(table_, options_.trace, options_.mark_stack);
+  Marker marker(table_, options_.marker);
   VisitRoots(marker);
   marker.Drain();
   if (marker.ok()) {

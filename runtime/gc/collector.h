@@ -33,13 +33,12 @@ namespace unitheap::gc {
 
 struct CollectorOptions {
   RootsCallback roots;
-  TraceCallback trace;
+  MarkerOptions marker;
   bool scan_stacks = false;
   // A collection is due when the objects have grown to both of these: a size,
   // and a percentage more than survived the last one.
   Bytes min_heap{size_t{4} << 20};
   size_t growth_percent = 100;
-  Bytes mark_stack{size_t{64} << 20};
   // Unless 0: collect, poison and verify at every so many allocations.
   size_t stress = 0;
 };

@@ -26,7 +26,6 @@ class FallibleArray {
   T* end() const { return end_; }
   bool empty() const { return begin_ == end_; }
   size_t size() const { return static_cast<size_t>(end_ - begin_); }
-  size_t capacity() const { return static_cast<size_t>(limit_ - begin_); }
   T& operator[](size_t index) const { return begin_[index]; }
 
   // False if the array is at its greatest size or memory ran out.
@@ -43,11 +42,7 @@ class FallibleArray {
   // Moves the last element into the place of `element`.
   void RemoveUnordered(T* element) { *element = Pop(); }
 
-  // Empties the array and frees its memory.
-  void Reset() {
-    std::free(begin_);
-    begin_ = end_ = limit_ = nullptr;
-  }
+  void Truncate(T* new_end) { end_ = new_end; }
 
  private:
   [[gnu::noinline]] bool Grow() {

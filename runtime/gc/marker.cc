@@ -1,7 +1,7 @@
 #include "runtime/gc/marker.h"
 
-#include <algorithm>
 #include <array>
+#include <mutex>
 #include <string>
 #include <utility>
 
@@ -16,7 +16,10 @@ constexpr size_t kWordBytes = sizeof(void*);
 constexpr size_t kSliceBytes = 2048;
 
 // Objects wait in a queue of this length while their memory is fetched.
-constexpr size_t kPrefetchDepth = 8;
+constexpr size_t kPrefetchDepth = 32;
+
+// Less than this is marked before helpers could start.
+constexpr Bytes kSoloBytes{size_t{256} << 10};
 
 // A conservative scan reads padding, red zones and other threads' variables.
 __attribute__((no_sanitize("address", "thread"))) inline const std::byte*
@@ -27,8 +30,10 @@ LoadWord(const std::byte* address) {
 
 }  // namespace
 
-Marker::Marker(const BlockTable& table, TraceCallback trace, Bytes max_stack)
-    : table_(table), trace_(trace), stack_(max_stack.value() / sizeof(Work)) {
+Marker::Marker(const BlockTable& table, const MarkerOptions& options)
+    : table_(table),
+      options_(options),
+      stack_(options.max_stack.value() / sizeof(Work)) {
   current_ = this;
 }
 
@@ -50,7 +55,8 @@ void Marker::VisitRoots(RootsCallback roots) {
   if (roots.function != nullptr) roots.function(this, roots.context);
 }
 
-const std::byte* Marker::ObjectAround(const void* address) const {
+[[gnu::noinline]] const std::byte* Marker::ObjectAround(
+    const void* address) const {
   const std::byte* const cell = table_.CellOf(address);
   return cell != nullptr && table_.IsAllocated(cell) ? cell : nullptr;
 }
@@ -60,15 +66,17 @@ const std::byte* Marker::ObjectAround(const void* address) const {
   for (const std::byte* slot = work.first; slot != end; slot += kWordBytes) {
     const std::byte* const word = LoadWord(slot);
     if (!table_.Covers(word)) continue;
-    if (table_.IsAllocated(word)) [[likely]] {
-      Mark(word - reinterpret_cast<uintptr_t>(word) % kGranuleBytes);
+    const auto* const granule = reinterpret_cast<const std::byte*>(
+        reinterpret_cast<uintptr_t>(word) & ~(kGranuleBytes - 1));
+    if (table_.IsAllocated(granule)) [[likely]] {
+      Mark(granule);
     } else if (const std::byte* const object = ObjectAround(word)) {
       Mark(object);
     }
   }
 }
 
-inline void Marker::ScanSlice(Work work) {
+[[gnu::always_inline]] inline void Marker::ScanSlice(Work work) {
   if (work.bytes > kSliceBytes) [[unlikely]] {
     Push({work.first + kSliceBytes, work.bytes - kSliceBytes});
     work.bytes = kSliceBytes;
@@ -78,37 +86,81 @@ inline void Marker::ScanSlice(Work work) {
 
 inline void Marker::Trace(Work work) {
   tracing_ = work.first;
-  trace_.function(this, const_cast<std::byte*>(work.first), trace_.context);
+  options_.trace.function(this, const_cast<std::byte*>(work.first),
+                          options_.trace.context);
 }
 
-template <void (Marker::*kScan)(Marker::Work)>
-void Marker::DrainStack() {
+template <void (Marker::*kScan)(Work), typename Interrupt>
+bool Marker::DrainStackWith(Interrupt interrupt) {
   std::array<Work, kPrefetchDepth> queue;
   size_t entered = 0;
-  for (size_t left = 0;; ++left) {
+  size_t left = 0;
+  while (!interrupt() || stack_.size() < 2) {
     while (entered - left < kPrefetchDepth && !stack_.empty()) {
       const Work work = stack_.Pop();
       __builtin_prefetch(work.first);
       queue[entered++ % kPrefetchDepth] = work;
     }
-    if (left == entered) return;
-    (this->*kScan)(queue[left % kPrefetchDepth]);
+    if (left == entered) return true;
+    (this->*kScan)(queue[left++ % kPrefetchDepth]);
   }
+  while (left != entered) Push(queue[left++ % kPrefetchDepth]);
+  return false;
+}
+
+template <typename Interrupt>
+bool Marker::DrainStack(Interrupt interrupt) {
+  return options_.trace.function != nullptr
+             ? DrainStackWith<&Marker::Trace>(interrupt)
+             : DrainStackWith<&Marker::ScanSlice>(interrupt);
 }
 
 void Marker::Drain() {
-  while (true) {
-    if (trace_.function != nullptr) {
-      DrainStack<&Marker::Trace>();
-    } else {
-      DrainStack<&Marker::ScanSlice>();
-    }
-    if (to_rescan_ == nullptr) break;
+  const Bytes worth_help =
+      options_.threads > 1 ? marked_bytes_ + kSoloBytes : Bytes(SIZE_MAX);
+  if (!DrainStack([&] { return marked_bytes_ > worth_help; })) LeadTeam();
+  while (to_rescan_ != nullptr) {
     Block& block = *std::exchange(to_rescan_, to_rescan_->next_to_rescan);
     block.needs_rescan = false;
     Rescan(block);
+    DrainStack([] { return false; });
   }
   tracing_ = nullptr;
+}
+
+void Marker::LeadTeam() {
+  MarkTeam team;
+  std::mutex results_mutex;
+  team.Run(
+      options_.threads - 1, [&] { WorkInTeam(team); },
+      [&] {
+        Marker helper(table_, options_);
+        helper.WorkInTeam(team);
+        const std::lock_guard guard(results_mutex);
+        TakeResultsOf(helper);
+      });
+}
+
+void Marker::WorkInTeam(MarkTeam& team) {
+  team_ = &team;
+  do {
+    while (!DrainStack([&] { return team.hungry(); })) {
+      stack_.Truncate(team.Share({stack_.begin(), stack_.end()}));
+    }
+  } while (team.Take([&](Work work) { Push(work); }));
+  team_ = nullptr;
+}
+
+void Marker::TakeResultsOf(Marker& helper) {
+  marked_bytes_ += helper.marked_bytes_;
+  if (ok()) {
+    bad_reference_ = helper.bad_reference_;
+    bad_reference_holder_ = helper.bad_reference_holder_;
+  }
+  while (Block* const block = helper.to_rescan_) {
+    helper.to_rescan_ = block->next_to_rescan;
+    block->next_to_rescan = std::exchange(to_rescan_, block);
+  }
 }
 
 // Objects are scanned whole here, so a block is noted again only for an object
@@ -117,7 +169,7 @@ void Marker::Rescan(const Block& block) {
   table_.ForEachObject(
       block, [](const BitWord& word) { return word.marked; },
       [&](const std::byte* object) {
-        if (trace_.function != nullptr) {
+        if (options_.trace.function != nullptr) {
           Trace({object, block.cell_bytes});
         } else {
           ScanWords({object, block.cell_bytes});
@@ -127,7 +179,7 @@ void Marker::Rescan(const Block& block) {
 
 void Marker::RescanLater(const std::byte* object) {
   Block& block = table_.BlockOf(object);
-  if (std::exchange(block.needs_rescan, true)) return;
+  if (std::atomic_ref(block.needs_rescan).exchange(true)) return;
   block.next_to_rescan = std::exchange(to_rescan_, &block);
 }
 

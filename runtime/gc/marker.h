@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_RUNTIME_GC_MARKER_H_
 #define UNITHEAP_RUNTIME_GC_MARKER_H_
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
@@ -11,6 +12,7 @@
 #include "runtime/base/thread_slot.h"
 #include "runtime/gc/block_table.h"
 #include "runtime/gc/fallible_array.h"
+#include "runtime/gc/mark_team.h"
 
 // A marker, as the VM's callbacks know it.
 struct uh_gc_tracer {};
@@ -26,15 +28,21 @@ struct Callback {
 using RootsCallback = Callback<>;
 using TraceCallback = Callback<void*>;
 
-// Lives for one collection, during which every lane is closed.
+struct MarkerOptions {
+  // Without a function, objects are scanned conservatively.
+  TraceCallback trace;
+  Bytes max_stack{size_t{64} << 20};
+  size_t threads = 1;
+};
+
+// Lives on one thread for one collection, during which every lane is closed.
 //
 // A marked object waits on a stack to be scanned. If the stack cannot grow, the
 // object's block is noted instead, which takes no memory, and all the marked
 // objects of that block are scanned later.
 class Marker : public uh_gc_tracer {
  public:
-  // Without a trace function, objects are scanned conservatively.
-  Marker(const BlockTable& table, TraceCallback trace, Bytes max_stack);
+  Marker(const BlockTable& table, const MarkerOptions& options);
   ~Marker();
 
   // The marker that is at work on this thread, or null.
@@ -54,7 +62,7 @@ class Marker : public uh_gc_tracer {
   void VisitConservatively(const void* first, size_t bytes);
   void VisitRoots(RootsCallback roots);
 
-  // Marks all that the marked objects reach.
+  // Marks all that the marked objects reach, with helpers if that is much.
   void Drain();
 
   Bytes marked_bytes() const { return marked_bytes_; }
@@ -64,28 +72,28 @@ class Marker : public uh_gc_tracer {
   bool ok() const { return bad_reference_ == nullptr; }
 
  private:
-  // An object, or what is left to scan of one.
-  struct Work {
-    const std::byte* first;
-    size_t bytes;
-  };
-
   bool StartsObject(const void* address) const {
     return table_.Covers(address) &&
            reinterpret_cast<uintptr_t>(address) % kGranuleBytes == 0 &&
            table_.IsAllocated(address);
   }
 
-  void Mark(const std::byte* object) {
+  [[gnu::always_inline]] void Mark(const std::byte* object) {
     BitWord& word = table_.WordOf(object);
     const uint64_t bit = BlockTable::BitOf(object);
-    if ((word.marked & bit) != 0) return;
+    const std::atomic_ref<uint64_t> marks(word.marked);
+    const uint64_t before = marks.load(std::memory_order_relaxed);
+    if ((before & bit) != 0) return;
     const PageRecord record = table_.RecordOf(object);
     size_t bytes = record.cell_bytes;
     if (bytes == 0) [[unlikely]] {
       bytes = table_.BlockOf(object).cell_bytes;
     }
-    word.marked |= bit;
+    if (team_ == nullptr) {
+      word.marked = before | bit;
+    } else if ((marks.fetch_or(bit, std::memory_order_relaxed) & bit) != 0) {
+      return;
+    }
     marked_bytes_ += Bytes(bytes);
     if (record.kind == Kind::kTraced) Push({object, bytes});
   }
@@ -101,8 +109,15 @@ class Marker : public uh_gc_tracer {
   void ScanWords(Work work);
   void ScanSlice(Work work);
   void Trace(Work work);
-  template <void (Marker::*kScan)(Work)>
-  void DrainStack();
+  // Scans until the stack is empty, or until `interrupt()` while it holds work
+  // to spare. False in the latter case.
+  template <typename Interrupt>
+  bool DrainStack(Interrupt interrupt);
+  template <void (Marker::*kScan)(Work), typename Interrupt>
+  bool DrainStackWith(Interrupt interrupt);
+  void LeadTeam();
+  void WorkInTeam(MarkTeam& team);
+  void TakeResultsOf(Marker& helper);
   void Rescan(const Block& block);
   [[gnu::cold]] void RescanLater(const std::byte* object);
   [[gnu::cold]] void NoteBadReference(const void* reference);
@@ -110,7 +125,8 @@ class Marker : public uh_gc_tracer {
   UNITHEAP_THREAD_LOCAL static inline Marker* current_ = nullptr;
 
   const BlockTable& table_;
-  const TraceCallback trace_;
+  const MarkerOptions options_;
+  MarkTeam* team_ = nullptr;
   FallibleArray<Work> stack_;
   Block* to_rescan_ = nullptr;
   Bytes marked_bytes_;

@@ -18,17 +18,6 @@ namespace {
   body();
 }
 
-// Waiting is a cancellation point, and a cancelled thread must not unwind out
-// of the middle of a stop.
-template <typename Predicate>
-void Await(std::condition_variable& signal, Lock& lock, Predicate done) {
-  if (done()) return;
-  int cancel_state = 0;
-  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-  signal.wait(lock, done);
-  pthread_setcancelstate(cancel_state, nullptr);
-}
-
 }  // namespace
 
 absl::StatusOr<Stack> FindStack() {
@@ -85,7 +74,8 @@ void World::Run(Mutator& self, Lock& lock) {
     return;
   }
   self.awaits_resume = true;
-  Await(resumed_, lock, [&] { return self.running; });
+  const NoCancellation no_cancellation;
+  resumed_.wait(lock, [&] { return self.running; });
 }
 
 void World::Yield(Mutator& self, Lock& lock) {
@@ -102,7 +92,7 @@ void World::Stop(Mutator& self, Lock& lock) {
     mutator.gate.store(nullptr, std::memory_order_relaxed);
   }
   Pause(self);
-  Await(all_stopped_, lock, [&] { return turn_ == my_turn && running_ == 0; });
+  all_stopped_.wait(lock, [&] { return turn_ == my_turn && running_ == 0; });
 }
 
 void World::Resume(Mutator& self) {

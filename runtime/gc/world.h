@@ -3,6 +3,8 @@
 #ifndef UNITHEAP_RUNTIME_GC_WORLD_H_
 #define UNITHEAP_RUNTIME_GC_WORLD_H_
 
+#include <pthread.h>
+
 #include <condition_variable>
 #include <cstddef>
 #include <cstdint>
@@ -17,6 +19,17 @@ namespace unitheap::gc {
 
 // The collector's one lock, held.
 using Lock = std::unique_lock<std::mutex>;
+
+// Waiting is a cancellation point, and a cancelled thread must not unwind out
+// of the middle of a collection.
+class NoCancellation {
+ public:
+  NoCancellation() { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state_); }
+  ~NoCancellation() { pthread_setcancelstate(state_, nullptr); }
+
+ private:
+  int state_ = 0;
+};
 
 // The bounds of this thread's stack.
 absl::StatusOr<Stack> FindStack();

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <chrono>
 #include <functional>
 #include <latch>
 #include <memory>
@@ -13,6 +14,7 @@
 #include <thread>
 #include <vector>
 
+#include "runtime/gc/marker.h"
 #include "tests/runtime/gc/test_vm.h"
 
 namespace unitheap::gc {
@@ -98,6 +100,59 @@ TEST(Threads, FourConservativeMutators) {
     Churn(vm, Attach(vm.gc), list, seed, 60);
   });
   EXPECT_GT(vm.Stats().collections(), 20);
+}
+
+TEST(Threads, SeveralMarkersKeepExactlyTheReachable) {
+  for (const Tracing tracing : {Tracing::kPrecise, Tracing::kConservative}) {
+    for (const char* const options :
+         {"markers=4,scan_stacks=no",
+          "markers=4,scan_stacks=no,mark_stack=32K"}) {
+      // Lists that join one another, so that markers race for the same pairs.
+      TestVm vm(options, tracing);
+      std::mt19937 random(1);
+      std::vector<Pair*> pairs = {nullptr};
+      for (int i = 0; i < 3000; ++i) {
+        Pair* list = pairs[random() % pairs.size()];
+        for (int j = 0; j < 20; ++j) {
+          NewPair(vm.mutator);
+          ASSERT_TRUE(Prepend(vm.mutator, list));
+          pairs.push_back(list);
+        }
+        vm.roots.push_back(list);
+      }
+      for (int round = 0; round < 3; ++round) {
+        vm.Collect();
+        EXPECT_EQ(vm.Stats().live_bytes(), 60'000 * sizeof(Pair));
+      }
+      for (const Pair* const pair : pairs) ASSERT_TRUE(vm.Holds(pair));
+    }
+  }
+}
+
+TEST(Threads, AHelpersBadReferenceFailsTheCollection) {
+  TestVm vm("markers=2");
+  for (int i = 0; i < 500; ++i) {
+    Pair* list = nullptr;
+    for (int j = 0; j < 100; ++j) Prepend(vm.mutator, list);
+    vm.roots.push_back(list);
+  }
+  int traced = 0;
+  const std::thread::id leader = std::this_thread::get_id();
+  vm.in_trace = [&](void* /*object*/) {
+    if (std::this_thread::get_id() == leader) {
+      if (++traced % 1000 == 0)
+        std::this_thread::sleep_for(std::chrono::microseconds(50));
+      return;
+    }
+    EXPECT_EQ(NewPair(vm.mutator), nullptr);
+    uh_gc_visit(Marker::Current(), &vm);
+  };
+  // The leader may finish before its helper starts.
+  uh_status status = UH_OK;
+  for (int i = 0; i < 1000 && status == UH_OK; ++i) {
+    status = uh_gc_collect(vm.mutator);
+  }
+  EXPECT_EQ(status, UH_FOREIGN_ADDRESS);
 }
 
 TEST(Threads, NoneRunsOutOfMemoryWhileTheOthersMakeGarbage) {
