@@ -82,7 +82,8 @@ class BlockTable {
     std::byte* first = StartOf(block);
     for (const BitWord& word : BitsOf(block)) {
       for (uint64_t bits = select(word); bits != 0; bits &= bits - 1) {
-        visit(first + std::countr_zero(bits) * kGranuleBytes);
+        visit(first +
+              static_cast<size_t>(std::countr_zero(bits)) * kGranuleBytes);
       }
       first += kGranulesPerWord * kGranuleBytes;
     }

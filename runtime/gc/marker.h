@@ -50,7 +50,7 @@ class Marker : public uh_gc_tracer {
   const BlockTable& table() const { return table_; }
 
   // Marks the object that starts at `reference`, unless that is null.
-  void Visit(const void* reference) {
+  [[gnu::always_inline]] void Visit(const void* reference) {
     if (StartsObject(reference)) [[likely]] {
       Mark(static_cast<const std::byte*>(reference));
     } else if (reference != nullptr) {

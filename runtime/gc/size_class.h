@@ -57,7 +57,8 @@ struct SizeClass {
 constexpr size_t ClassOf(size_t bytes) {
   const size_t granule = (bytes - 1) / kGranuleBytes;
   if (granule < kLinearClasses) return granule;
-  const size_t doublings = std::bit_width(granule / kLinearClasses) - 1;
+  const auto doublings =
+      static_cast<size_t>(std::bit_width(granule / kLinearClasses) - 1);
   const size_t step = (granule >> (doublings + 2)) % 4;
   return kLinearClasses + 4 * doublings + step;
 }

@@ -23,7 +23,7 @@ bool IsAll(const std::byte* first, size_t bytes, std::byte value) {
 GraphModel::GraphModel(Mode mode, const std::string& options, Choose choose)
     : mode_(mode),
       choose_(std::move(choose)),
-      heap_(*uh::Heap::Create("reservation=256M,purge_thread=no")) {
+      heap_(*uh::Heap::Create("reservation=32M,purge_thread=no")) {
   const std::string all = options + (exact() ? ",scan_stacks=no" : "");
   collector_ =
       *uh::Collector::Create(heap_, "graph", all.c_str(), OnRoots,
