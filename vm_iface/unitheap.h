@@ -80,8 +80,8 @@ uh_status uh_heap_set_limit(uh_heap* heap, size_t bytes);
 
 /* Called on the requesting thread, with no lock held, when a request for
  * `bytes` from `space` meets a limit. It may call any function here but destroy
- * the heap or that space. The request is then tried once more. Requests that it
- * makes itself do not call it again. */
+ * the heap or that space, and must return. The request is then tried once more.
+ * Requests that it makes itself do not call it again. */
 typedef void (*uh_limit_callback)(uh_space* space, size_t bytes, void* context);
 
 /* NULL removes the callback. */
