@@ -85,7 +85,7 @@ uh_space* uh_malloc_heap_space(uh_malloc_heap* heap) {
   return heap == nullptr ? nullptr : HandleOf(&MallocSpaceOf(heap));
 }
 
-void* uh_malloc(uh_malloc_heap* heap, size_t bytes) {
+[[gnu::flatten]] void* uh_malloc(uh_malloc_heap* heap, size_t bytes) {
   if (void* const block = TryAllocateQuick(heap, bytes)) [[likely]] {
     return block;
   }
@@ -105,13 +105,20 @@ void* uh_aligned_alloc(uh_malloc_heap* heap, size_t alignment, size_t bytes) {
   return Allocate(__func__, heap, {Bytes(bytes), Bytes(alignment)});
 }
 
-void* uh_realloc(uh_malloc_heap* heap, void* block, size_t bytes) {
-  if (block != nullptr) return Reallocate(heap, block, bytes, __func__);
-  if (void* const fresh = TryAllocateQuick(heap, bytes)) return fresh;
-  return AllocatePlain(heap, bytes, __func__);
+[[gnu::flatten]] void* uh_realloc(uh_malloc_heap* heap, void* block,
+                                  size_t bytes) {
+  if (block == nullptr) {
+    void* const fresh = TryAllocateQuick(heap, bytes);
+    return fresh != nullptr ? fresh : AllocatePlain(heap, bytes, __func__);
+  }
+  if (heap != nullptr && bytes != 0 &&
+      MallocSpaceOf(heap).TryReallocateQuick(block, Bytes(bytes))) {
+    return block;
+  }
+  return Reallocate(heap, block, bytes, __func__);
 }
 
-uh_status uh_free(uh_malloc_heap* heap, void* block) {
+[[gnu::flatten]] uh_status uh_free(uh_malloc_heap* heap, void* block) {
   if (heap != nullptr && MallocSpaceOf(heap).TryFreeQuick(block)) [[likely]] {
     return UH_OK;
   }

@@ -4,7 +4,6 @@
 #include <cstring>
 #include <mutex>
 #include <utility>
-#include <vector>
 
 #include "runtime/pages/release_guard.h"
 
@@ -19,27 +18,35 @@ constexpr Bytes kLeastExtent{32 << 10};
 constexpr Bytes kMostExtent{512 << 10};
 static_assert(kMostExtent - FreeList::kExtentOverhead <= Block::kMaxSize);
 
-// Between merges, the footprint may grow by an eighth, or by this much.
-constexpr Bytes kLeastGrowthPerMerge{128 << 10};
+// Once an arena is large enough not to notice the waste, small blocks are cut
+// in runs. That is faster, and keeps blocks of one kind together.
+constexpr Bytes kLeastArenaForRuns{256 << 10};
+constexpr Bytes kMostSizeInRuns{512};
+constexpr Bytes kRun{4096};
 
 // The owner collects an inbox that is due. One that is full shows that the
 // owner is asleep or gone, and the thread that filled it collects it.
 constexpr Bytes kInboxDue{32 << 10};
-constexpr Bytes kInboxFull{512 << 10};
+constexpr Bytes kInboxFull{2 << 20};
 
-Bytes NextMergeAbove(Bytes footprint) {
-  return footprint +
-         std::max(Bytes(footprint.value() / 8), kLeastGrowthPerMerge);
+// How far the footprint may grow, with `live` bytes in use, before the quick
+// lists must be merged.
+Bytes FootprintAllowedFor(Bytes live) {
+  return live + Bytes(live.value() / 4) + kMostExtent;
 }
 
 }  // namespace
 
 Arena::Arena(const ArenaContext& context)
-    : context_(context),
-      list_(context.key),
-      merge_above_(NextMergeAbove(Bytes(0))) {}
+    : context_(context), list_(context.key) {}
 
 // ---- Allocating -------------------------------------------------------------
+
+inline Block* Arena::PopIfQuick(Bytes size, Bytes alignment) {
+  const bool quick =
+      size <= QuickLists::kMaxSize && alignment <= kDefaultAlignment;
+  return quick ? quick_.Pop(size) : nullptr;
+}
 
 inline Result<Block*> Arena::TakeFromList(Bytes size, Bytes alignment,
                                           Search search) {
@@ -48,11 +55,31 @@ inline Result<Block*> Arena::TakeFromList(Bytes size, Bytes alignment,
   return block;
 }
 
+// Returns one block, and stocks the quick list with those that follow it.
+inline Result<Block*> Arena::TakeRunFromList(Bytes size) {
+  const size_t wanted = kRun.value() / size.value();
+  if (quick_.Room(size) < wanted) static_cast<void>(quick_.Widen(size));
+  size_t stocked = 0;
+  const Result<Block*> first = list_.AllocateRun(
+      size, 1 + std::min(wanted, quick_.Room(size)), [&](Block* block) {
+        quick_.Push(block, size);
+        ++stocked;
+      });
+  if (first.ok()) taken_.Add((*first)->usable());
+  taken_.Add(size - Block::kHeader, stocked);
+  return first;
+}
+
 [[gnu::flatten]] Result<Block*> Arena::Allocate(Bytes size, Bytes alignment) {
   draining_ = false;
+  if (Block* const block = PopIfQuick(size, alignment)) return block;
   if (!inbox_is_due_.load(std::memory_order_relaxed)) [[likely]] {
+    const bool in_runs = size <= kMostSizeInRuns &&
+                         extent_bytes_ >= kLeastArenaForRuns &&
+                         alignment <= kDefaultAlignment && !context_.debug;
     const Result<Block*> block =
-        TakeFromList(size, alignment, Search::kBounded);
+        in_runs ? TakeRunFromList(size)
+                : TakeFromList(size, alignment, Search::kBounded);
     if (block.error() != Error::kNoFit) return block;
   }
   return AllocateAfterMiss(size, alignment);
@@ -61,9 +88,7 @@ inline Result<Block*> Arena::TakeFromList(Bytes size, Bytes alignment,
 [[gnu::noinline]] Result<Block*> Arena::AllocateAfterMiss(Bytes size,
                                                           Bytes alignment) {
   CollectInbox();
-  if (size <= QuickLists::kMaxSize && alignment <= kDefaultAlignment) {
-    if (Block* const block = quick_.Pop(size)) return block;
-  }
+  if (Block* const block = PopIfQuick(size, alignment)) return block;
   const Bytes room = FreeList::RoomFor(size, alignment);
   const Pages roomy = NextExtentSize(room);
   MergeBeforeGrowing(BytesIn(roomy));
@@ -90,31 +115,6 @@ inline Result<Block*> Arena::Find(const void* payload) const {
   return Block::Of(payload);
 }
 
-// Gives the exact answer, by walking the extent from its start.
-[[gnu::noinline]] Error Arena::Examine(const void* payload) const {
-  if (context_.uses.OfHeader(payload) != PageUse::ExtentOf(this)) {
-    return Error::kOutOfRange;
-  }
-  Block* const sought = Block::Of(payload);
-  const AddressRange& addresses = context_.uses.addresses();
-  Page page = addresses.PageOf(sought);
-  while (!context_.pages.reservation().tags().Get(page).starts_block()) {
-    page = page - Pages(1);
-  }
-  Block* holder = nullptr;
-  const Error error =
-      WalkExtent(FreeList::FirstBlockOf(addresses.AddressOf(page)),
-                 context_.key, [&](Block* block) {
-                   if (block->After() > sought) holder = block;
-                   return holder == nullptr;
-                 });
-  if (error != Error::kOk) return error;
-  if (holder == nullptr) return Error::kOutOfRange;
-  if (holder->state() != State::kLive) return Error::kAlreadyFree;
-  if (holder != sought) return Error::kNotABlock;
-  return holder->After()->IsSealed(context_.key) ? Error::kOk : Error::kCorrupt;
-}
-
 Result<Bytes> Arena::UsableSize(const void* payload) const {
   const Result<Block*> block = Find(payload);
   if (!block.ok()) return block.error();
@@ -123,7 +123,7 @@ Result<Bytes> Arena::UsableSize(const void* payload) const {
 
 // ---- Freeing ----------------------------------------------------------------
 
-Error Arena::Free(const void* payload) {
+[[gnu::flatten]] Error Arena::Free(const void* payload) {
   const Result<Block*> found = Find(payload);
   if (!found.ok()) return found.error();
   Block* const block = *found;
@@ -150,10 +150,14 @@ inline void Arena::Recycle(Block* block) {
   Merge(block);
 }
 
-[[gnu::flatten]] void Arena::Merge(Block* block) {
+[[gnu::flatten, gnu::noinline]] void Arena::Merge(Block* block) {
   // A header that was overwritten while it waited cannot be trusted.
   if (!block->IsSealed(context_.key)) return;
   taken_.Remove(block->usable());
+  Enlist(block);
+}
+
+inline void Arena::Enlist(Block* block) {
   Block* const merged = list_.Free(block);
   if (FreeList::FillsExtent(merged) && merged != spare_) [[unlikely]] {
     if (SpareIsEmpty()) ReleaseExtent(spare_);
@@ -161,15 +165,32 @@ inline void Arena::Recycle(Block* block) {
   }
 }
 
-void Arena::MergeQuickLists() {
-  quick_.Drain([&](Block* block) { Merge(block); });
+// Neighbours in quick lists are joined first, so that the free list sees a
+// whole run of them as one block.
+[[gnu::flatten, gnu::noinline]] void Arena::MergeQuickLists() {
+  const SealKey key = context_.key;
+  quick_.Drain([&](Block* first) {
+    if (!first->IsSealed(key)) return;
+    taken_.Remove(first->usable());
+    Bytes size = first->size();
+    for (Block* next = first->After(); next->Is(State::kQuick, key);
+         next = first->Plus(size)) {
+      size += next->size();
+      taken_.Remove(next->usable());
+      quick_.Remove(next);
+    }
+    first->SetSize(size, key);
+    Enlist(first);
+  });
 }
 
 void Arena::MergeBeforeGrowing(Bytes more) {
-  const Bytes footprint = Footprint();
-  if (footprint + more <= merge_above_) return;
-  merge_above_ = NextMergeAbove(footprint);
-  MergeQuickLists();
+  const Bytes large = context_.large.bytes();
+  const Bytes footprint = extent_bytes_ + large + more;
+  if (footprint <= merge_above_) return;
+  const Bytes live = LiveBytesWithHeaders() + large + more;
+  merge_above_ = std::max(merge_above_, FootprintAllowedFor(live));
+  if (footprint > merge_above_) MergeQuickLists();
 }
 
 void Arena::Trim() {
@@ -177,7 +198,7 @@ void Arena::Trim() {
   MergeQuickLists();
   if (SpareIsEmpty()) ReleaseExtent(spare_);
   spare_ = nullptr;
-  merge_above_ = NextMergeAbove(Footprint());
+  merge_above_ = Bytes(0);
 }
 
 // ---- Resizing ---------------------------------------------------------------
@@ -315,56 +336,6 @@ bool Arena::SpareIsEmpty() const {
   --extents_;
   extent_bytes_ -= size;
   Must(context_.pages.Release(extent.data()));
-}
-
-// ---- Stats and checks -------------------------------------------------------
-
-Tally Arena::LiveBlocks() const {
-  Tally live = taken_;
-  quick_.ForEachSize([&](Bytes size, size_t count) {
-    live.Remove(size - Block::kHeader, count);
-  });
-  return live;
-}
-
-void Arena::AddTo(MallocSnapshot& snapshot) {
-  CollectInbox();
-  const Tally live = LiveBlocks();
-  const Bytes overhead =
-      Block::kHeader * live.blocks() + FreeList::kExtentOverhead * extents_;
-  live.AddAsLiveTo(snapshot);
-  snapshot.overhead += overhead;
-  snapshot.free += extent_bytes_ - live.bytes() - overhead;
-}
-
-absl::Status Arena::Verify(SortedBlocks firsts) {
-  if (absl::Status status = list_.Verify(firsts); !status.ok()) return status;
-  Tally taken;
-  Bytes extent_bytes = FreeList::kExtentOverhead * firsts.size();
-  Bytes claimed;
-  std::vector<Block*> quick;
-  for (Block* const first : firsts) {
-    Must(WalkExtent(first, context_.key, [&](Block* block) {
-      extent_bytes += block->size();
-      if (block->state() != State::kFree) taken.Add(block->usable());
-      if (block->state() == State::kQuick) quick.push_back(block);
-      if (block->state() == State::kClaimed) claimed += block->size();
-      return true;
-    }));
-  }
-  if (!quick_.Holds(quick)) {
-    return absl::DataLossError("the links of a quick list are wrong");
-  }
-  if (claimed != inbox_.bytes) {
-    return absl::DataLossError("a freed block is in no list");
-  }
-  if (firsts.size() != extents_ || extent_bytes != extent_bytes_) {
-    return absl::DataLossError("an arena's extents are miscounted");
-  }
-  if (taken != taken_) {
-    return absl::DataLossError("an arena's blocks are miscounted");
-  }
-  return absl::OkStatus();
 }
 
 }  // namespace unitheap::malloc_heap

@@ -48,12 +48,14 @@ class Arena {
   // changed and the calls below decide.
   Block* TryAllocateQuick(Bytes size) { return quick_.Pop(size); }
   bool TryFreeQuick(const void* payload) {
-    if (!LooksLive(payload)) [[unlikely]] {
+    if (shared_.load(std::memory_order_relaxed) || !Has(payload)) [[unlikely]] {
       return false;
     }
     Block* const block = Block::Of(payload);
     const Bytes size = block->size();
-    if (!quick_.HasRoom(size) || !Claim(block)) [[unlikely]] {
+    if (block->state() != Block::State::kLive ||
+        !block->IsSealedAs(size, context_.key) || !quick_.HasRoom(size))
+        [[unlikely]] {
       return false;
     }
     AsanPoison(payload, (size - Block::kHeader).value());
@@ -68,8 +70,8 @@ class Arena {
   Result<Bytes> Resize(const void* payload, Bytes bytes);
   Result<Bytes> UsableSize(const void* payload) const;
 
-  // Merges the quick lists if `more` would let the heap grow much since they
-  // were last merged.
+  // Merges the quick lists if `more` would take the heap well past the most
+  // that was live since the last Trim.
   void MergeBeforeGrowing(Bytes more);
   // Merges everything, and releases every extent that is then empty.
   void Trim();
@@ -94,8 +96,11 @@ class Arena {
     Bytes bytes;
   };
 
+  bool Has(const void* payload) const {
+    return context_.uses.OfHeader(payload) == PageUse::ExtentOf(this);
+  }
   bool LooksLive(const void* payload) const {
-    return context_.uses.OfHeader(payload) == PageUse::ExtentOf(this) &&
+    return Has(payload) &&
            Block::Of(payload)->Is(Block::State::kLive, context_.key);
   }
   // Until another thread frees a block here, there is nobody to race with.
@@ -106,20 +111,23 @@ class Arena {
   Result<Block*> Find(const void* payload) const;
   Error Examine(const void* payload) const;
 
+  Block* PopIfQuick(Bytes size, Bytes alignment);
   Result<Block*> TakeFromList(Bytes size, Bytes alignment, Search search);
+  Result<Block*> TakeRunFromList(Bytes size);
   Result<Block*> AllocateAfterMiss(Bytes size, Bytes alignment);
   void Recycle(Block* block);
   void Merge(Block* block);
+  void Enlist(Block* block);
   void MergeQuickLists();
   bool MergeRoomAfter(Block* block, Bytes wanted);
   void CollectInbox();
 
-  Bytes Footprint() const { return extent_bytes_ + context_.large.bytes(); }
   Pages NextExtentSize(Bytes room) const;
   Error AddExtent(Pages size);
   bool SpareIsEmpty() const;
   void ReleaseExtent(Block* block);
   Tally LiveBlocks() const;
+  Bytes LiveBytesWithHeaders() const;
 
   // Other threads read these, so they keep off the lines that the owner writes.
   const ArenaContext context_;

@@ -9,9 +9,13 @@ namespace unitheap::malloc_heap {
 
 Arena* Arenas::MakeMine(const ArenaContext& context) {
   Entry* const entry = Occupy(context);
-  if (entry == nullptr || slot_.Set(entry)) return entry;
-  Vacate(entry);
-  return nullptr;
+  if (entry == nullptr) return nullptr;
+  if (!slot_.Set(entry)) {
+    Vacate(entry);
+    return nullptr;
+  }
+  if (entry == first_ && first_owner_ == nullptr) first_owner_ = ThisThread();
+  return entry;
 }
 
 Arenas::Entry* Arenas::Occupy(const ArenaContext& context) try {
@@ -19,15 +23,19 @@ Arenas::Entry* Arenas::Occupy(const ArenaContext& context) try {
   for (const auto& entry : entries_) {
     if (one_for_all_ || std::exchange(entry->vacant, false)) return entry.get();
   }
-  return entries_.emplace_back(std::make_unique<Entry>(context, *this)).get();
+  entries_.push_back(std::make_unique<Entry>(context, *this));
+  if (first_ == nullptr) first_ = entries_.front().get();
+  return entries_.back().get();
 } catch (const std::bad_alloc&) {
   return nullptr;
 }
 
 void Arenas::Vacate(void* entry) {
   auto& arena = *static_cast<Entry*>(entry);
-  if (arena.arenas.one_for_all_) return;
-  const std::lock_guard guard(arena.arenas.mutex_);
+  Arenas& all = arena.arenas;
+  if (all.one_for_all_) return;
+  const std::lock_guard guard(all.mutex_);
+  if (&arena == all.first_) all.first_owner_ = nullptr;
   const BiasedLock::OwnerGuard as_owner(arena.lock());
   arena.Trim();
   arena.vacant = true;

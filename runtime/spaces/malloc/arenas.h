@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_RUNTIME_SPACES_MALLOC_ARENAS_H_
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_ARENAS_H_
 
+#include <atomic>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -21,7 +22,14 @@ class Arenas {
   explicit Arenas(bool one_for_all) : one_for_all_(one_for_all) {}
 
   // Null until this thread has called MakeMine.
-  Arena* Mine() const { return static_cast<Entry*>(slot_.Get()); }
+  Arena* Mine() const {
+    if (first_owner_.load(std::memory_order_relaxed) == ThisThread())
+        [[likely]] {
+      if (first_ == nullptr) __builtin_unreachable();
+      return first_;
+    }
+    return static_cast<Entry*>(slot_.Get());
+  }
   // Null if the C++ heap is exhausted. Hold no lock.
   Arena* MakeMine(const ArenaContext& context);
 
@@ -46,8 +54,15 @@ class Arenas {
     bool vacant = false;
   };
 
+  static const void* ThisThread() { return __builtin_thread_pointer(); }
+
   Entry* Occupy(const ArenaContext& context);
   static void Vacate(void* entry);
+
+  // The first arena is usually the VM's main thread's. That thread finds it
+  // here in one load, where the slot takes three that wait for each other.
+  Entry* first_ = nullptr;
+  std::atomic<const void*> first_owner_{nullptr};
 
   const bool one_for_all_;
   std::mutex mutex_;  // Comes before the arenas' locks.

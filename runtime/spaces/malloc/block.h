@@ -64,17 +64,17 @@ class Block {
   State state() const { return Load(state_); }
   Previous previous() const { return Load(previous_); }
 
-  bool IsSealed(SealKey key) const {
-    return Load(seal_) == SealFor(Load(size_), key);
+  bool IsSealedAs(Bytes size, SealKey key) const {
+    return Load(seal_) == SealFor(size, key);
   }
+  bool IsSealed(SealKey key) const { return IsSealedAs(size(), key); }
   bool Is(State expected, SealKey key) const {
     return state() == expected && IsSealed(key);
   }
 
   void SetSize(Bytes size, SealKey key) {
-    const auto steps = static_cast<uint16_t>(size.value() / kSizeStep);
-    Store(size_, steps);
-    Store(seal_, SealFor(steps, key));
+    Store(size_, static_cast<uint16_t>(size.value() / kSizeStep));
+    Store(seal_, SealFor(size, key));
   }
   void set_state(State state) { Store(state_, state); }
   void set_previous(Previous previous) { Store(previous_, previous); }
@@ -115,9 +115,9 @@ class Block {
 
   std::byte* address() { return reinterpret_cast<std::byte*>(this); }
 
-  uint32_t SealFor(uint16_t steps, SealKey key) const {
-    return static_cast<uint32_t>(reinterpret_cast<uintptr_t>(this)) ^
-           static_cast<uint32_t>(key) ^ steps;
+  uint32_t SealFor(Bytes size, SealKey key) const {
+    const size_t place = reinterpret_cast<uintptr_t>(this) ^ size.value();
+    return static_cast<uint32_t>(place) ^ static_cast<uint32_t>(key);
   }
 
   uint32_t seal_;

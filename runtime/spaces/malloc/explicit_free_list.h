@@ -40,8 +40,9 @@ class ExplicitFreeList {
 
   // The size of the smallest block that holds `payload`.
   static constexpr Bytes SizeFor(Bytes payload) {
-    const Bytes size = std::max(payload, Block::kLinks) + Block::kHeader;
-    return Bytes((size.value() + kAlignment - 1) & ~(kAlignment - 1));
+    constexpr Bytes kExtra = Block::kHeader + Bytes(kAlignment - 1);
+    const Bytes size = std::max(payload, Block::kLinks) + kExtra;
+    return Bytes(size.value() & ~(kAlignment - 1));
   }
   static constexpr Bytes kMinSize = SizeFor(Bytes(0));
 
@@ -82,11 +83,10 @@ class ExplicitFreeList {
   // is too small to stand alone. Fails with kNoFit or kCorrupt.
   Result<Block*> Allocate(Bytes size, Bytes alignment = Bytes(kAlignment),
                           Search search = Search::kExhaustive) {
-    Block* block = order_.Find(RoomFor(size, alignment), search);
-    if (block == nullptr) return Error::kNoFit;
-    if (!block->Is(State::kFree, key_)) return Error::kCorrupt;
+    const Result<Block*> found = TakeFit(RoomFor(size, alignment), search);
+    if (!found.ok()) return found;
+    Block* block = *found;
     Bytes room = block->size();
-    order_.Remove(block, room);
     if (alignment > Bytes(kAlignment)) [[unlikely]] {
       if (const Bytes gap = GapToAlign(block, alignment); gap != Bytes(0)) {
         Enlist(block, gap);
@@ -99,13 +99,37 @@ class ExplicitFreeList {
     return block;
   }
 
+  // Allocates as many blocks of `size`, up to `most`, as lie in the first free
+  // block that holds one. It returns the lowest, and passes the others to
+  // `take` from the highest down, with their state unset.
+  template <typename Take>
+  Result<Block*> AllocateRun(Bytes size, size_t most, Take take) {
+    const Result<Block*> found = TakeFit(size, Search::kBounded);
+    if (!found.ok()) return found;
+    Block* const first = *found;
+    const size_t count = std::min(first->size().value() / size.value(), most);
+    first->set_state(State::kLive);
+    Carve(first, first->size(), size * count);
+    const Bytes first_size = first->size() - size * (count - 1);
+    const SealKey key = key_;
+    for (size_t i = count - 1; i > 0; --i) {
+      Block* const block = first->Plus(first_size + size * (i - 1));
+      block->SetSize(size, key);
+      block->set_previous(Previous::kUsed);
+      take(block);
+    }
+    first->SetSize(first_size, key);
+    return first;
+  }
+
   // Returns the free block that `block` is now part of.
   Block* Free(Block* block) {
     // If it is merged away, its header stays behind to refuse a second free.
     block->set_state(State::kFree);
     Bytes size = block->size();
     size += TakeIfFree(block->Plus(size));
-    if (const Bytes before = FreeSizeBefore(block); before != Bytes(0)) {
+    const Bytes before = FreeSizeBefore(block);
+    if (before != Bytes(0) && block->Minus(before)->IsSealedAs(before, key_)) {
       block = block->Minus(before);
       order_.Remove(block, before);
       size += before;
@@ -176,6 +200,14 @@ class ExplicitFreeList {
 
   bool IsFree(const Block* block) const {
     return block->Is(State::kFree, key_);
+  }
+
+  Result<Block*> TakeFit(Bytes size, Search search) {
+    Block* const block = order_.Find(size, search);
+    if (block == nullptr) return Error::kNoFit;
+    if (!IsFree(block)) return Error::kCorrupt;
+    order_.Remove(block, block->size());
+    return block;
   }
 
   // Takes a free block out of the list and gives its size; otherwise zero.

@@ -33,6 +33,7 @@ Result<Bytes> LargeBlocks::Resize(void* block, Bytes bytes) {
   const std::lock_guard guard(lock_);
   const Bytes old_size = uses_.LargeSizeAt(block);
   if (old_size == Bytes(0)) return Error::kAlreadyFree;
+  if (old_size == BytesIn(size)) return old_size;
   const Error error = pages_.Resize(block, size);
   if (error == Error::kCorrupt) return error;
   if (error != Error::kOk) return old_size;

@@ -2,7 +2,6 @@
 
 #include "runtime/spaces/malloc/malloc_space.h"
 
-#include <bit>
 #include <chrono>
 #include <cstring>
 #include <mutex>
@@ -12,8 +11,6 @@
 
 namespace unitheap::malloc_heap {
 namespace {
-
-constexpr Bytes kMaxRequest = BytesIn(kMaxPages - Pages(1));
 
 // Entering another thread's arena takes microseconds, which a smaller tail is
 // not worth.
@@ -72,7 +69,8 @@ auto MallocSpace::InArena(Arena& arena, Call call) {
 }
 
 // For an address that is in no extent, only the page layer knows the reason.
-Error MallocSpace::Explain(Error error, const void* address) const {
+[[gnu::noinline]] Error MallocSpace::Explain(Error error,
+                                             const void* address) const {
   if (error != Error::kOutOfRange) return error;
   const AddressRange& addresses = uses_.addresses();
   const Page page = addresses.PageOf(address);
@@ -83,17 +81,8 @@ Error MallocSpace::Explain(Error error, const void* address) const {
 
 // ---- Allocating -------------------------------------------------------------
 
-Result<void*> MallocSpace::Allocate(const MallocRequest& request) {
-  if (!std::has_single_bit(request.alignment.value()) ||
-      request.alignment > Bytes(kChunkBytes)) {
-    return Error::kMisaligned;
-  }
-  if (request.bytes > kMaxRequest) return Error::kTooLarge;
-  if (IsWalking()) return Error::kBusy;
-  return WithRetries(request.bytes, [&] { return AllocateOnce(request); });
-}
-
-Result<void*> MallocSpace::AllocateOnce(const MallocRequest& request) {
+[[gnu::noinline]] Result<void*> MallocSpace::AllocateOnce(
+    const MallocRequest& request) {
   if (IsLarge(request)) return AllocateLarge(request);
   Arena* arena = arenas_.Mine();
   if (arena == nullptr) arena = MakeMyArena();
@@ -138,18 +127,12 @@ Result<void*> MallocSpace::AllocateOnce(const MallocRequest& request) {
 
 // ---- Resizing ---------------------------------------------------------------
 
-Result<void*> MallocSpace::Reallocate(void* block, Bytes bytes) {
-  if (bytes > kMaxRequest) return Error::kTooLarge;
-  if (IsWalking()) return Error::kBusy;
-  return WithRetries(bytes, [&] { return ReallocateOnce(block, bytes); });
-}
-
-Result<void*> MallocSpace::ReallocateOnce(void* block, Bytes bytes) {
+[[gnu::flatten]] Result<void*> MallocSpace::ReallocateOnce(void* block,
+                                                           Bytes bytes) {
   const Result<Bytes> usable = ResizeInPlace(block, bytes);
   if (!usable.ok()) return Explain(usable.error(), block);
   if (bytes <= *usable) {
-    AsanPoison(block, usable->value());
-    AsanUnpoison(block, bytes.value());
+    Expose(block, bytes, *usable);
     return block;
   }
   void* moved = TryAllocateQuick(bytes);
@@ -171,7 +154,6 @@ Result<void*> MallocSpace::ReallocateOnce(void* block, Bytes bytes) {
 // Gives the block's usable size afterwards, whether or not that is enough.
 inline Result<Bytes> MallocSpace::ResizeInPlace(void* block, Bytes bytes) {
   if (const Bytes size = uses_.LargeSizeAt(block); size != Bytes(0)) {
-    if (size == BytesIn(LargeBlocks::PagesFor(bytes))) return size;
     return large_.Resize(block, bytes);
   }
   Arena* const arena = uses_.OfHeader(block).arena();
@@ -188,13 +170,14 @@ inline Result<Bytes> MallocSpace::ResizeInPlace(void* block, Bytes bytes) {
 
 // ---- Freeing and measuring --------------------------------------------------
 
-Error MallocSpace::Free(void* block) {
+[[gnu::flatten, gnu::noinline]] Error MallocSpace::Free(void* block) {
   if (IsWalking()) return Error::kBusy;
   if (uses_.LargeSizeAt(block) != Bytes(0)) return large_.Free(block);
   Arena* const arena = uses_.OfHeader(block).arena();
   if (arena == nullptr) return Explain(Error::kOutOfRange, block);
   if (!IsMine(arena) && arena->Post(block)) return Error::kOk;
-  return Explain(InArena(*arena, [&] { return arena->Free(block); }), block);
+  const Error error = InArena(*arena, [&] { return arena->Free(block); });
+  return error == Error::kOk ? error : Explain(error, block);
 }
 
 Result<Bytes> MallocSpace::UsableSize(const void* block) {

@@ -3,6 +3,8 @@
 #ifndef UNITHEAP_RUNTIME_SPACES_MALLOC_MALLOC_SPACE_H_
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_MALLOC_SPACE_H_
 
+#include <bit>
+
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "freelist/result.h"
@@ -39,7 +41,7 @@ class MallocSpace final : public Space {
  public:
   MallocSpace(SpaceContext context, const MallocOptions& options);
 
-  // The paths of a quick-list hit. They accept any argument, and where they
+  // The fast paths. They accept any argument, and where they
   // give null or false, nothing has changed and the calls below decide.
   void* TryAllocateQuick(Bytes bytes) {
     Arena* const arena = arenas_.Mine();
@@ -64,8 +66,33 @@ class MallocSpace final : public Space {
     return freed;
   }
 
-  Result<void*> Allocate(const MallocRequest& request);
-  Result<void*> Reallocate(void* block, Bytes bytes);
+  // A large block whose new size ends in the same page.
+  bool TryReallocateQuick(void* block, Bytes bytes) {
+    const Bytes usable = uses_.LargeSizeAt(block);
+    if (usable == Bytes(0) || bytes > usable ||
+        BytesIn(LargeBlocks::PagesFor(bytes)) != usable) {
+      return false;
+    }
+    Expose(block, bytes, usable);
+    return true;
+  }
+
+  Result<void*> Allocate(const MallocRequest& request) {
+    if (!std::has_single_bit(request.alignment.value()) ||
+        request.alignment > Bytes(kChunkBytes)) {
+      return Error::kMisaligned;
+    }
+    if (request.bytes > kMaxRequest) return Error::kTooLarge;
+    if (IsWalking()) return Error::kBusy;
+    return WithRetries(request.bytes, [&] { return AllocateOnce(request); });
+  }
+
+  Result<void*> Reallocate(void* block, Bytes bytes) {
+    if (bytes > kMaxRequest) return Error::kTooLarge;
+    if (IsWalking()) return Error::kBusy;
+    return WithRetries(bytes, [&] { return ReallocateOnce(block, bytes); });
+  }
+
   Error Free(void* block);
   Result<Bytes> UsableSize(const void* block);
 
@@ -83,6 +110,14 @@ class MallocSpace final : public Space {
 
  private:
   class Frozen;
+
+  static constexpr Bytes kMaxRequest = BytesIn(kMaxPages - Pages(1));
+
+  // Lets AddressSanitizer allow just the first `bytes` of a block.
+  static void Expose(void* block, Bytes bytes, Bytes usable) {
+    AsanPoison(block, usable.value());
+    AsanUnpoison(block, bytes.value());
+  }
 
   bool IsWalking() const { return walking_ == this; }
   Arena* MakeMyArena();

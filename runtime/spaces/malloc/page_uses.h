@@ -79,7 +79,10 @@ class PageUses {
     const size_t index =
         std::rotr(reinterpret_cast<uintptr_t>(payload) - first_payload_,
                   std::countr_zero(kDefaultAlignment.value()));
-    return index < payloads_ ? Get(Page(index / kPayloadsPerPage)) : PageUse();
+    if (index >= payloads_) [[unlikely]] {
+      return PageUse();
+    }
+    return Get(Page(index / kPayloadsPerPage));
   }
 
   // Zero unless a large block starts at `address`, which may be any.

@@ -1,6 +1,7 @@
 #include "runtime/spaces/malloc/quick_lists.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace unitheap::malloc_heap {
 namespace {
@@ -14,17 +15,19 @@ constexpr Bytes kWorthwhileSlack{QuickLists::kBudget.value() / 8};
 
 }  // namespace
 
-QuickLists::QuickLists() { lists_.fill({.top = &bottom_}); }
+QuickLists::QuickLists() {
+  lists_.fill({.top = &bottom_});
+  bottom_.set_prev(&bottom_);
+}
 
-void QuickLists::Remove(Block* block) {
-  List& list = ListFor(block->size());
-  if (list.top == block) {
-    list.top = block->next();
-  } else {
-    block->prev()->set_next(block->next());
-    block->next()->set_prev(block->prev());
+void QuickLists::LinkBackwards(const List& list) {
+  Block* above = &bottom_;  // For the top, anything but null.
+  Block* block = list.top;
+  while (block->prev() == nullptr) {
+    block->set_prev(above);
+    above = std::exchange(block, block->next());
   }
-  --list.count;
+  block->set_prev(above);
 }
 
 bool QuickLists::Widen(Bytes size) {
@@ -53,15 +56,15 @@ bool QuickLists::Holds(SortedBlocks blocks) const {
   Bytes capacity;
   for (size_t i = 0; i < lists_.size(); ++i) {
     const List& list = lists_[i];
-    const Block* above = nullptr;
+    const Block* linked_above = nullptr;
     Block* block = list.top;
     for (uint32_t left = list.count; left > 0; --left) {
       if (!std::binary_search(blocks.begin(), blocks.end(), block) ||
           block->size() != SizeOfList(i) ||
-          (above != nullptr && block->prev() != above)) {
+          (linked_above != nullptr && block->prev() != linked_above)) {
         return false;
       }
-      above = block;
+      if (block->prev() != nullptr) linked_above = block;
       block = block->next();
     }
     if (block != &bottom_ || list.count > list.capacity) return false;

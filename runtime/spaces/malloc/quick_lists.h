@@ -35,6 +35,7 @@ class QuickLists {
     Block* const block = list.top;
     list.top = block->next();
     --list.count;
+    __builtin_prefetch(list.top);
     block->set_state(Block::State::kLive);
     return block;
   }
@@ -43,31 +44,47 @@ class QuickLists {
     return size <= kMaxSize && ListFor(size).count < ListFor(size).capacity;
   }
 
+  // How many more blocks of `size` fit.
+  size_t Room(Bytes size) {
+    return ListFor(size).capacity - ListFor(size).count;
+  }
+
   void Push(Block* block, Bytes size) {
     List& list = ListFor(size);
     Block* const below = list.top;
     list.top = block;
     ++list.count;
     block->set_next(below);
-    below->set_prev(block);
+    block->set_prev(nullptr);
     block->set_state(Block::State::kQuick);
   }
 
-  // Takes a block from anywhere in its stack.
-  void Remove(Block* block);
+  // Takes a block from anywhere in its stack, in amortised constant time.
+  void Remove(Block* block) {
+    List& list = ListFor(block->size());
+    if (list.top == block) {
+      list.top = block->next();
+    } else {
+      if (list.top->prev() == nullptr) LinkBackwards(list);
+      block->prev()->set_next(block->next());
+      block->next()->set_prev(block->prev());
+    }
+    --list.count;
+  }
 
   // Raises the capacity of a full stack. False if the budget is nearly all in
   // use.
   [[nodiscard]] bool Widen(Bytes size);
 
-  // Hands every block to `take`, and leaves no capacity.
+  // Hands every block to `take`, which may Remove others. No capacity is left.
   template <typename Take>
   void Drain(Take take) {
     if (granted_ == Bytes(0)) return;
     for (List& list : lists_) {
-      for (; list.count > 0; --list.count) {
+      while (list.count > 0) {
         Block* const block = list.top;
         list.top = block->next();
+        --list.count;
         take(block);
       }
       list.capacity = 0;
@@ -87,7 +104,8 @@ class QuickLists {
   bool Holds(SortedBlocks blocks) const;
 
  private:
-  // The `prev` of the top block is stale, which spares a pop from writing it.
+  // A push or a pop writes to no block but its own, so `prev` is null in the
+  // blocks that were pushed since LinkBackwards, and stale in the one below.
   struct List {
     Block* top;
     uint32_t count = 0;
@@ -97,15 +115,19 @@ class QuickLists {
   static constexpr Bytes SizeOfList(size_t index) {
     return kDefaultAlignment * index;
   }
+  // A size is also its list's offset, which saves the fast paths two cycles.
   List& ListFor(Bytes size) {
-    return lists_[size.value() / kDefaultAlignment.value()];
+    static_assert(Bytes(sizeof(List)) == kDefaultAlignment);
+    return *reinterpret_cast<List*>(reinterpret_cast<std::byte*>(&lists_) +
+                                    size.value());
   }
 
+  void LinkBackwards(const List& list);
   void TakeBackUnusedCapacity();
 
   std::array<List, kMaxSize.value() / kDefaultAlignment.value() + 1> lists_;
   Bytes granted_;   // The sum of the capacities.
-  Block bottom_{};  // Lies under every stack, so that a push needs no test.
+  Block bottom_{};  // Lies under every stack, and ends LinkBackwards.
 };
 
 }  // namespace unitheap::malloc_heap

@@ -178,7 +178,7 @@ TEST(MallocThreads, ReturnThePagesOfAnOwnerThatIsGone) {
   std::vector<char*> blocks;
   OnAnotherThread([&] { blocks = malloc.NewMany(1000, 20'000); });
   malloc.FreeAll(blocks);
-  EXPECT_LE(malloc.UsedBytes(), kMiB);
+  EXPECT_LE(malloc.UsedBytes(), 3 * kMiB);  // A full inbox, and a spare.
 }
 
 TEST(MallocThreads, ShrinkAnotherThreadsBlockInPlace) {

@@ -1,0 +1,87 @@
+// How an arena looks at itself: to explain a pointer, to count, and to verify.
+
+#include <vector>
+
+#include "runtime/spaces/malloc/arena.h"
+
+namespace unitheap::malloc_heap {
+
+using State = Block::State;
+
+// Gives the exact answer, by walking the extent from its start.
+Error Arena::Examine(const void* payload) const {
+  if (!Has(payload)) return Error::kOutOfRange;
+  Block* const sought = Block::Of(payload);
+  const AddressRange& addresses = context_.uses.addresses();
+  Page page = addresses.PageOf(sought);
+  while (!context_.pages.reservation().tags().Get(page).starts_block()) {
+    page = page - Pages(1);
+  }
+  Block* holder = nullptr;
+  const Error error =
+      WalkExtent(FreeList::FirstBlockOf(addresses.AddressOf(page)),
+                 context_.key, [&](Block* block) {
+                   if (block->After() > sought) holder = block;
+                   return holder == nullptr;
+                 });
+  if (error != Error::kOk) return error;
+  if (holder == nullptr) return Error::kOutOfRange;
+  if (holder->state() != State::kLive) return Error::kAlreadyFree;
+  if (holder != sought) return Error::kNotABlock;
+  return holder->After()->IsSealed(context_.key) ? Error::kOk : Error::kCorrupt;
+}
+
+Tally Arena::LiveBlocks() const {
+  Tally live = taken_;
+  quick_.ForEachSize([&](Bytes size, size_t count) {
+    live.Remove(size - Block::kHeader, count);
+  });
+  return live;
+}
+
+Bytes Arena::LiveBytesWithHeaders() const {
+  const Tally live = LiveBlocks();
+  return live.bytes() + Block::kHeader * live.blocks();
+}
+
+void Arena::AddTo(MallocSnapshot& snapshot) {
+  CollectInbox();
+  const Tally live = LiveBlocks();
+  const Bytes overhead =
+      Block::kHeader * live.blocks() + FreeList::kExtentOverhead * extents_;
+  live.AddAsLiveTo(snapshot);
+  snapshot.overhead += overhead;
+  snapshot.free += extent_bytes_ - live.bytes() - overhead;
+}
+
+absl::Status Arena::Verify(SortedBlocks firsts) {
+  if (absl::Status status = list_.Verify(firsts); !status.ok()) return status;
+  Tally taken;
+  Bytes extent_bytes = FreeList::kExtentOverhead * firsts.size();
+  Bytes claimed;
+  std::vector<Block*> quick;
+  for (Block* const first : firsts) {
+    Must(WalkExtent(first, context_.key, [&](Block* block) {
+      extent_bytes += block->size();
+      if (block->state() != State::kFree) taken.Add(block->usable());
+      if (block->state() == State::kQuick) quick.push_back(block);
+      if (block->state() == State::kClaimed) claimed += block->size();
+      return true;
+    }));
+  }
+  if (!quick_.Holds(quick)) {
+    return absl::DataLossError("the links of a quick list are wrong");
+  }
+  if (claimed != inbox_.bytes) {
+    return absl::DataLossError("a freed block is in no list");
+  }
+  if (firsts.size() != extents_ || extent_bytes != extent_bytes_) {
+    return absl::DataLossError("an arena's extents are miscounted");
+  }
+  if (taken != taken_) {
+    return absl::DataLossError("an arena's blocks are miscounted");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace unitheap::malloc_heap
