@@ -9,8 +9,8 @@
 
 namespace {
 
-// Lua's whole interface to memory. On NULL it collects and tries again, and
-// then raises "not enough memory", which pcall can catch.
+// Lua's whole interface to memory. NULL becomes the error "not enough memory",
+// which pcall can catch.
 void* Allocate(void* context, void* block, size_t /*old_bytes*/, size_t bytes) {
   auto* const heap = static_cast<uh_malloc_heap*>(context);
   if (bytes != 0) return uh_realloc(heap, block, bytes);
