@@ -119,6 +119,17 @@ class CPythonTest(ExampleTest):
             "20000000\n" * 3,
         )
 
+    def test_child_forked_from_a_thread_ends(self) -> None:
+        program = """if True:
+            import os, threading
+            def fork():
+                if os.fork():
+                    print(os.wait()[1])
+                else:
+                    bytes(1_000_000)
+            threading.Thread(target=fork).start()"""
+        self.assertEqual(self.output_of(CPYTHON, "-c", program), "0\n")
+
     def test_passes_part_of_its_own_suite(self) -> None:
         self.output_of(CPYTHON, "-m", "test", "test_list", "test_dict")
 
