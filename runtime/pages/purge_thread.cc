@@ -1,12 +1,22 @@
 #include "runtime/pages/purge_thread.h"
 
+#include <algorithm>
 #include <csignal>
 #include <ctime>
 #include <utility>
 
 #include "absl/time/time.h"
+#include "runtime/os/live_threads.h"
 
 namespace unitheap {
+namespace {
+
+// A process whose threads all call pthread_exit ends with the last of them, so
+// purge threads must notice when they are all that is left.
+constexpr std::chrono::nanoseconds kLongestNap = std::chrono::seconds(1);
+std::atomic<size_t> running_threads{0};
+
+}  // namespace
 
 PurgeThread::PurgeThread() { sem_init(&stop_, 0, 0); }
 
@@ -40,14 +50,24 @@ void PurgeThread::Start() {
 
 void PurgeThread::Run() {
   pthread_setname_np(pthread_self(), "unitheap-purge");
-  while (true) {
-    timespec now{};
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    const timespec deadline = absl::ToTimespec(absl::DurationFromTimespec(now) +
-                                               absl::FromChrono(period_));
-    if (sem_clockwait(&stop_, CLOCK_MONOTONIC, &deadline) == 0) return;
-    tick_();
+  ++running_threads;
+  for (std::chrono::nanoseconds left = period_;;) {
+    const std::chrono::nanoseconds nap = std::min(left, kLongestNap);
+    if (!Sleep(nap) || ThreadsLeftAfterMain() == running_threads.load()) break;
+    if ((left -= nap).count() == 0) {
+      tick_();
+      left = period_;
+    }
   }
+  --running_threads;
+}
+
+bool PurgeThread::Sleep(std::chrono::nanoseconds time) {
+  timespec now{};
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  const timespec deadline = absl::ToTimespec(absl::DurationFromTimespec(now) +
+                                             absl::FromChrono(time));
+  return sem_clockwait(&stop_, CLOCK_MONOTONIC, &deadline) != 0;
 }
 
 void PurgeThread::Stop() {
@@ -59,6 +79,7 @@ void PurgeThread::Stop() {
 
 void PurgeThread::ForgetThread() {
   sem_init(&stop_, 0, 0);
+  running_threads = 0;
   running_ = false;
   pending_ = false;
 }

@@ -39,6 +39,8 @@ class PurgeThread {
  private:
   void Start();
   void Run();
+  // False if it was told to stop.
+  bool Sleep(std::chrono::nanoseconds time);
 
   std::chrono::nanoseconds period_{};
   std::function<void()> tick_;

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include <chrono>
@@ -118,6 +119,24 @@ TEST(PurgeThread, ServesAnIdleVmAndItsForkedChild) {
     _exit(HasFailure() ? 1 : 0);
   };
   EXPECT_EXIT(child(), testing::ExitedWithCode(0), "");
+}
+
+TEST(PurgeThread, DoesNotKeepAFinishedProcessAlive) {
+  pid_t child = 0;
+  // In the child, this thread is the main one, and it exits by returning.
+  std::thread([&] {
+    if ((child = fork()) != 0) return;
+    for (int i = 0; i < 2; ++i) {
+      auto* heap = new TestHeap("purge_thread=yes,purge_delay=10ms");
+      Touched(heap->NewSpace(), 1);
+    }
+  }).join();
+  int status = -1;
+  for (int wait = 0; waitpid(child, &status, WNOHANG) == 0; ++wait) {
+    if (wait == 6000) kill(child, SIGKILL);
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+  EXPECT_EQ(status, 0);
 }
 
 TEST(PurgeThread, CanBeTurnedOff) {
