@@ -69,7 +69,7 @@ Result<ChunkMap::Region> ChunkMap::Take(Chunks count, Ordinal owner) {
   const PageRange region = PagesOf(first, count);
   Must(pages_.AllocAt(ToUnit(region.first), ToUnits(region.size)));
   ChangeOwner(first, count, owner);
-  const Pages resident = states_.CountResident(region);
+  const Pages resident = states_.ResidentIn(first, count);
   unowned_resident_ -= resident;
   high_water_.store(std::max(high_water(), first + count).value());
   return Region{first, resident};
@@ -78,12 +78,12 @@ Result<ChunkMap::Region> ChunkMap::Take(Chunks count, Ordinal owner) {
 Pages ChunkMap::Return(Chunk first, Chunks count) {
   const std::lock_guard guard(lock_);
   ChangeOwner(first, count, kUnowned);
-  const PageRange region = PagesOf(first, count);
-  Must(pages_.Free(ToUnit(region.first)));
-  for (size_t i = 0; i < count.value(); ++i) {
+  Must(pages_.Free(ToUnit(PagesOf(first).first)));
+  // Downward, since a free lump on the right keeps its place on its list.
+  for (size_t i = count.value(); i-- > 0;) {
     Must(chunks_.Free(Unit(first.value() + i)));
   }
-  const Pages resident = states_.CountResident(region);
+  const Pages resident = states_.ResidentIn(first, count);
   unowned_resident_ += resident;
   return resident;
 }
@@ -121,6 +121,10 @@ absl::Status ChunkMap::Verify() const {
         chunk != Chunk(0) && OwnerOf(chunk - Chunks(1)) != OwnerOf(chunk);
     if (is_border != *pages_.IsUncoalescable(ToUnit(PagesOf(chunk).first))) {
       return broken(" must have a fence if and only if it starts a region");
+    }
+    if (states_.CountResident(PagesOf(chunk)) !=
+        states_.ResidentIn(chunk, Chunks(1))) {
+      return broken(" has a wrong count of resident pages");
     }
     if (owned) continue;
     if (states_.CountTaken(PagesOf(chunk)) != Pages(0)) {

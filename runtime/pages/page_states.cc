@@ -1,12 +1,15 @@
 #include "runtime/pages/page_states.h"
 
+#include <algorithm>
+#include <bit>
+
 namespace unitheap {
 
 template <typename Select>
 Pages PageStates::CountSelected(PageRange range, Select select) const {
   size_t count = 0;
   ForEachGroup(range, [&](const Group& group, uint64_t mask) {
-    count += CountBits(select(group) & mask);
+    count += static_cast<size_t>(std::popcount(select(group) & mask));
   });
   return Pages(count);
 }
@@ -34,16 +37,26 @@ void PageStates::ForEachRun(PageRange range, Select select,
   }
 }
 
+Pages PageStates::FlipResident(Group& group, uint64_t bits) const {
+  const Page first(static_cast<size_t>(&group - groups_) * kGroupPages);
+  uint16_t& resident = resident_by_chunk_[ChunkOf(first).value()];
+  const int count = std::popcount(bits);
+  const bool returned = (group.resident & bits) != 0;
+  resident = static_cast<uint16_t>(resident + (returned ? -count : count));
+  group.resident ^= bits;
+  return Pages(static_cast<size_t>(count));
+}
+
 void PageStates::MarkReturned(PageRange range) const {
-  ForEachGroup(range, [](Group& group, uint64_t mask) {
-    group.resident &= ~mask;
-    group.set_stale(group.stale() & ~mask);
+  ForEachGroup(range, [&](Group& group, uint64_t mask) {
+    FlipResident(group, group.resident & mask);
+    group.set_stale(group.stale & ~mask);
   });
 }
 
 void PageStates::Age(Chunk chunk) const {
   ForEachGroup(PagesOf(chunk), [](Group& group, uint64_t /*mask*/) {
-    group.set_stale(group.stale() | (group.resident & ~group.taken));
+    group.set_stale(group.stale | (group.resident & ~group.taken));
   });
 }
 
@@ -58,13 +71,14 @@ Pages PageStates::CountResident(PageRange range) const {
 
 void PageStates::ForEachStaleRun(PageRange block, RunVisitor visit) const {
   ForEachRun(
-      block, [](const Group& group) { return group.stale(); }, visit);
+      block, [](const Group& group) { return group.StaleWithoutLock(); },
+      visit);
 }
 
 void PageStates::ForEachPurgeableRun(Chunk chunk, bool stale_only,
                                      RunVisitor visit) const {
   const auto purgeable = [&](const Group& group) {
-    const uint64_t recent = stale_only ? group.resident & ~group.stale() : 0;
+    const uint64_t recent = stale_only ? group.resident & ~group.stale : 0;
     return ~(group.taken | recent);
   };
   ForEachRun(PagesOf(chunk), purgeable, visit);

@@ -3,11 +3,9 @@
 #ifndef UNITHEAP_RUNTIME_PAGES_PAGE_STATES_H_
 #define UNITHEAP_RUNTIME_PAGES_PAGE_STATES_H_
 
-#include <algorithm>
-#include <atomic>
-#include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 
 #include "absl/functional/function_ref.h"
 #include "runtime/base/page.h"
@@ -25,30 +23,33 @@ class PageStates {
   using RunVisitor = absl::FunctionRef<void(PageRange)>;
 
   static Bytes TableBytes(Pages pages) {
-    return Bytes(pages.value() / kGroupPages * sizeof(Group));
+    return Bytes(pages.value() / kGroupPages * sizeof(Group) +
+                 ChunksToHold(pages).value() * sizeof(uint16_t));
   }
 
   PageStates() = default;
-  explicit PageStates(void* table) : groups_(static_cast<Group*>(table)) {}
+  PageStates(void* table, Pages pages)
+      : groups_(static_cast<Group*>(table)),
+        resident_by_chunk_(
+            reinterpret_cast<uint16_t*>(&GroupOf(Page() + pages))) {}
 
   // Returns how many of the pages became resident.
   Pages MarkTaken(PageRange range) const {
-    size_t fresh = 0;
+    Pages fresh;
     ForEachGroup(range, [&](Group& group, uint64_t mask) {
       group.taken |= mask;
-      group.set_stale(group.stale() | (group.resident & mask));
-      if (const uint64_t bits = mask & ~group.resident; bits != 0) {
-        fresh += CountBits(bits);
-        group.resident |= mask;
+      group.set_stale((group.stale & ~mask) | (group.resident & mask));
+      if ((mask & ~group.resident) != 0) [[unlikely]] {
+        fresh += FlipResident(group, mask & ~group.resident);
       }
     });
-    return Pages(fresh);
+    return fresh;
   }
 
   void MarkFree(PageRange range) const {
     ForEachGroup(range, [](Group& group, uint64_t mask) {
       group.taken &= ~mask;
-      group.set_stale(group.stale() & ~mask);
+      group.set_stale(group.stale & ~mask);
     });
   }
 
@@ -63,6 +64,12 @@ class PageStates {
   }
   Pages CountTaken(PageRange range) const;
   Pages CountResident(PageRange range) const;
+  // The same for whole chunks, without reading their bits.
+  Pages ResidentIn(Chunk first, Chunks count) const {
+    return Pages(std::accumulate(resident_by_chunk_ + first.value(),
+                                 resident_by_chunk_ + (first + count).value(),
+                                 size_t{0}));
+  }
 
   // Visits the parts of a block that were not zero when it was taken. Its
   // holder needs no lock for this.
@@ -75,24 +82,22 @@ class PageStates {
   static constexpr size_t kGroupPages = 64;
 
   struct Group {
-    uint64_t stale() const {
-      return stale_bits.load(std::memory_order_relaxed);
+    // Writers hold the lock, so its holder may read plainly.
+    uint64_t StaleWithoutLock() const {
+      return __atomic_load_n(&stale, __ATOMIC_RELAXED);
     }
     void set_stale(uint64_t bits) {
-      stale_bits.store(bits, std::memory_order_relaxed);
+      __atomic_store_n(&stale, bits, __ATOMIC_RELAXED);
     }
 
     uint64_t taken;
     uint64_t resident;
-    std::atomic<uint64_t> stale_bits;
+    uint64_t stale;
   };
 
-  // Baseline x86-64 has no instruction for this, and most groups are uniform.
-  static size_t CountBits(uint64_t bits) {
-    if (bits == 0) return 0;
-    if (bits == ~uint64_t{0}) return kGroupPages;
-    return static_cast<size_t>(std::popcount(bits));
-  }
+  // `bits` are all clear or all set. Returns how many they are.
+  Pages FlipResident(Group& group, uint64_t bits) const;
+
   static bool Test(uint64_t bits, Page page) {
     return (bits >> (page.value() % kGroupPages) & 1) != 0;
   }
@@ -107,9 +112,14 @@ class PageStates {
     constexpr uint64_t kAll = ~uint64_t{0};
     Group* group = &GroupOf(range.first);
     Group* const last = &GroupOf(range.end() - Pages(1));
-    uint64_t mask = kAll << (range.first.value() % kGroupPages);
-    for (; group != last; ++group, mask = kAll) visit(*group, mask);
-    visit(*last, mask & kAll >> (-range.end().value() % kGroupPages));
+    const uint64_t head = kAll << (range.first.value() % kGroupPages);
+    const uint64_t tail = kAll >> (-range.end().value() % kGroupPages);
+    if (group == last) return visit(*group, head & tail);
+    visit(*group, head);
+    // With the mask a constant, these shrink to plain stores.
+#pragma GCC unroll 4
+    for (++group; group != last; ++group) visit(*group, kAll);
+    visit(*last, tail);
   }
 
   template <typename Select>
@@ -118,6 +128,7 @@ class PageStates {
   void ForEachRun(PageRange range, Select select, RunVisitor visit) const;
 
   Group* groups_ = nullptr;
+  uint16_t* resident_by_chunk_ = nullptr;
 };
 
 }  // namespace unitheap

@@ -50,7 +50,8 @@ absl::StatusOr<std::unique_ptr<Reservation>> Reservation::TryCreate(
   if (!tags.ok()) return tags.status();
   auto states = Mapping::ForTable(os, PageStates::TableBytes(pages));
   if (!states.ok()) return states.status();
-  auto chunk_map = ChunkMap::Create(os, chunks, PageStates(states->as<void>()));
+  auto chunk_map =
+      ChunkMap::Create(os, chunks, PageStates(states->as<void>(), pages));
   if (!chunk_map.ok()) return chunk_map.status();
   return std::unique_ptr<Reservation>(
       new Reservation(os, released, *std::move(memory), *std::move(tags),
@@ -66,7 +67,7 @@ Reservation::Reservation(VirtualMemory& os, ReleasedPages released,
       state_table_(std::move(state_table)),
       addresses_(memory_.range()),
       tags_(tag_table_.as<void>()),
-      states_(state_table_.as<void>()),
+      states_(state_table_.as<void>(), addresses_.pages()),
       release_guard_(released, os, addresses_, states_),
       chunk_map_(std::move(chunk_map)) {}
 
