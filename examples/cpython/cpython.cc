@@ -20,11 +20,7 @@ void WarnUnlessOk(uh_status status) {
   }
 }
 
-// It is never destroyed: daemon threads may use it until the very end.
-uh_heap* heap = nullptr;
-
 void* AcquireArena(void* space, size_t bytes) {
-  uh_heap_tick(heap);
   const size_t pages = (bytes + UH_PAGE_BYTES - 1) / UH_PAGE_BYTES;
   void* arena = nullptr;  // It stays null at the limit: a MemoryError.
   uh_pages_acquire(static_cast<uh_space*>(space), pages, &arena);
@@ -33,7 +29,6 @@ void* AcquireArena(void* space, size_t bytes) {
 
 void ReleaseArena(void* space, void* arena, size_t /*bytes*/) {
   WarnUnlessOk(uh_pages_release(static_cast<uh_space*>(space), arena));
-  uh_heap_tick(heap);
 }
 
 uh_malloc_heap* MallocHeap(void* context) {
@@ -61,11 +56,11 @@ void Free(void* context, void* block) {
 
 int main(int argc, char** argv) {
   // UNITHEAP_OPTIONS adds to these: try limit=64M or stats_socket=python.sock.
-  // A child that a Python thread forks ends when its last thread does, so there
-  // must be no purge thread; the arena hooks tick in its place.
+  // The heap is never destroyed: daemon threads may use it until the very end.
+  uh_heap* heap = nullptr;
   uh_space* arenas = nullptr;
   uh_malloc_heap* pymem = nullptr;
-  if (uh_heap_create("name=cpython,purge_thread=no", &heap) != UH_OK ||
+  if (uh_heap_create("name=cpython", &heap) != UH_OK ||
       uh_space_create(heap, "arenas", nullptr, &arenas) != UH_OK ||
       uh_malloc_heap_create(heap, "pymem", nullptr, &pymem) != UH_OK) {
     std::fprintf(stderr, "cpython: %s\n", uh_last_error());
