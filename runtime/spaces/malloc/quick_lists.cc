@@ -1,7 +1,6 @@
 #include "runtime/spaces/malloc/quick_lists.h"
 
 #include <algorithm>
-#include <utility>
 
 namespace unitheap::malloc_heap {
 namespace {
@@ -15,20 +14,7 @@ constexpr Bytes kWorthwhileSlack{QuickLists::kBudget.value() / 8};
 
 }  // namespace
 
-QuickLists::QuickLists() {
-  lists_.fill({.top = &bottom_});
-  bottom_.set_prev(&bottom_);
-}
-
-void QuickLists::LinkBackwards(const List& list) {
-  Block* above = &bottom_;  // For the top, anything but null.
-  Block* block = list.top;
-  while (block->prev() == nullptr) {
-    block->set_prev(above);
-    above = std::exchange(block, block->next());
-  }
-  block->set_prev(above);
-}
+QuickLists::QuickLists() { lists_.fill({.top = &bottom_}); }
 
 bool QuickLists::Widen(Bytes size) {
   if (granted_ + kMostStep + kMaxSize > kBudget) {
@@ -56,15 +42,15 @@ bool QuickLists::Holds(SortedBlocks blocks) const {
   Bytes capacity;
   for (size_t i = 0; i < lists_.size(); ++i) {
     const List& list = lists_[i];
-    const Block* linked_above = nullptr;
+    const Block* above = nullptr;
     Block* block = list.top;
     for (uint32_t left = list.count; left > 0; --left) {
       if (!std::binary_search(blocks.begin(), blocks.end(), block) ||
           block->size() != SizeOfList(i) ||
-          (linked_above != nullptr && block->prev() != linked_above)) {
+          (above != nullptr && block->prev() != above)) {
         return false;
       }
-      if (block->prev() != nullptr) linked_above = block;
+      above = block;
       block = block->next();
     }
     if (block != &bottom_ || list.count > list.capacity) return false;

@@ -55,17 +55,16 @@ class QuickLists {
     list.top = block;
     ++list.count;
     block->set_next(below);
-    block->set_prev(nullptr);
+    below->set_prev(block);
     block->set_state(Block::State::kQuick);
   }
 
-  // Takes a block from anywhere in its stack, in amortised constant time.
+  // Takes a block from anywhere in its stack.
   void Remove(Block* block) {
     List& list = ListFor(block->size());
     if (list.top == block) {
       list.top = block->next();
     } else {
-      if (list.top->prev() == nullptr) LinkBackwards(list);
       block->prev()->set_next(block->next());
       block->next()->set_prev(block->prev());
     }
@@ -104,8 +103,7 @@ class QuickLists {
   bool Holds(SortedBlocks blocks) const;
 
  private:
-  // A push or a pop writes to no block but its own, so `prev` is null in the
-  // blocks that were pushed since LinkBackwards, and stale in the one below.
+  // Doubly linked, but for the top block, whose `prev` a pop leaves stale.
   struct List {
     Block* top;
     uint32_t count = 0;
@@ -122,12 +120,11 @@ class QuickLists {
                                     size.value());
   }
 
-  void LinkBackwards(const List& list);
   void TakeBackUnusedCapacity();
 
   std::array<List, kMaxSize.value() / kDefaultAlignment.value() + 1> lists_;
   Bytes granted_;   // The sum of the capacities.
-  Block bottom_{};  // Lies under every stack, and ends LinkBackwards.
+  Block bottom_{};  // Lies under every stack, so that a push needs no branch.
 };
 
 }  // namespace unitheap::malloc_heap
