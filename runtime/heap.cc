@@ -156,12 +156,10 @@ void Heap::NoteOutOfMemory() {
   if (options_.on_out_of_memory) options_.on_out_of_memory();
 }
 
-void Heap::ReclaimIdlePages() { TrimSpaces(/*idle_only=*/false); }
-
-void Heap::TrimSpaces(bool idle_only) {
+void Heap::ReclaimIdlePages() {
   const std::shared_lock guard(spaces_mutex_);
   for (const auto& space : spaces_) {
-    space->Trim(idle_only);
+    space->Trim();
     space->caches().Flush();
     space->pages().Trim();
   }
@@ -183,7 +181,7 @@ absl::Status Heap::Tick() {
 
 absl::Status Heap::PurgeIdlePages() {
   last_tick_ = Clock::now();
-  TrimSpaces(/*idle_only=*/true);
+  ReclaimIdlePages();
   return reservation_->Purge(/*stale_only=*/true);
 }
 

@@ -106,7 +106,6 @@ class Heap final : public SpaceHost {
   absl::Status ChangeLimit(Budget& budget, Pages limit);
   void Freeze();
   void Thaw(bool in_forked_child);
-  void TrimSpaces(bool idle_only);
   absl::Status PurgeIdlePages();
 
   const HeapOptions options_;

@@ -103,13 +103,6 @@ void OptionParser::AddFlag(std::string key, bool* out) {
       [out](absl::string_view text) { return Store(ParseFlag(text), out); });
 }
 
-void OptionParser::AddText(std::string key, std::string* out) {
-  Add(std::move(key), "text", [out](absl::string_view text) {
-    *out = std::string(text);
-    return true;
-  });
-}
-
 void OptionParser::AddWords(std::string key, std::vector<std::string> words,
                             std::function<void(size_t)> choose) {
   std::string accepted = "one of " + absl::StrJoin(words, ", ");

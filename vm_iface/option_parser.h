@@ -31,7 +31,6 @@ class OptionParser {
   void AddSize(std::string key, Bytes* out);
   void AddCount(std::string key, size_t least, size_t most, size_t* out);
   void AddFlag(std::string key, bool* out);
-  void AddText(std::string key, std::string* out);
 
   template <typename T>
   void AddChoice(std::string key,

@@ -85,14 +85,11 @@ class Space {
       host_.ReclaimIdlePages();
       result = attempt();
     }
-    if (IsOutOfMemory(result)) CountFailure();
+    if (IsOutOfMemory(result)) {
+      ++failures_;
+      host_.NoteOutOfMemory();
+    }
     return result;
-  }
-
-  // For an allocator that retries in a way of its own. Hold no lock.
-  void CountFailure() {
-    ++failures_;
-    host_.NoteOutOfMemory();
   }
 
   // The heap calls the hooks below from any thread, at the same time as each
@@ -102,9 +99,9 @@ class Space {
   // Finishes construction; pages() works from here on.
   virtual absl::Status Init() { return absl::OkStatus(); }
 
-  // Releases the pages that hold no live block. With `idle_only`, which comes
-  // once per purge delay, it may keep what was in use since the last such call.
-  virtual void Trim(bool /*idle_only*/) {}
+  // Releases the pages that hold no live block. It comes at a limit, at a
+  // purge, and once per purge delay.
+  virtual void Trim() {}
 
   // Takes the allocator's locks, so that a child finds it whole, and frees
   // them.

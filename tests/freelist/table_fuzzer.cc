@@ -6,8 +6,8 @@
 #include <iostream>
 #include <string>
 
-#include "tests/freelist/land/choices.h"
 #include "tests/freelist/table_check.h"
+#include "tests/fuzz/choices.h"
 
 namespace unitheap {
 namespace {

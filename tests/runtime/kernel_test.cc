@@ -1,8 +1,12 @@
 // What we rely on the real kernel for, seen through the C API.
 
 #include <gtest/gtest.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -14,6 +18,7 @@
 #include <thread>
 #include <vector>
 
+#include "runtime/os/process_barrier.h"
 #include "tests/vm_iface/test_heap.h"
 
 namespace unitheap {
@@ -144,6 +149,36 @@ TEST(PurgeThread, CanBeTurnedOff) {
   const TestHeap heap("purge_thread=no");
   Touched(heap.NewSpace(), 1);
   EXPECT_LE(Threads(), before);
+}
+
+bool ForbidMembarrier() {
+  sock_filter filter[] = {
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_membarrier, 0, 1),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW)};
+  const sock_fprog program{std::size(filter), filter};
+  return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+         prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
+}
+
+TEST(ProcessBarrier, SurvivesAForkAndCanBeDoneWithout) {
+  const TestHeap heap;
+  uh_space* const space = heap.NewSpace();
+  const auto cache_and_look = [&] {
+    ASSERT_UH_OK(uh_pages_release(space, Touched(space, 2)));
+    EXPECT_EQ(heap.Stats().pages().cached(), 2U);
+  };
+  const auto child = [&, had_barrier = HasProcessBarrier()] {
+    cache_and_look();
+    EXPECT_EQ(HasProcessBarrier(), had_barrier);
+    ASSERT_TRUE(ForbidMembarrier());
+    cache_and_look();
+    EXPECT_FALSE(HasProcessBarrier());
+    cache_and_look();
+    _exit(HasFailure() ? 1 : 0);
+  };
+  EXPECT_EXIT(child(), testing::ExitedWithCode(0), "");
 }
 
 TEST(AddressLimit, LeavesASmallerHeapThatWorks) {

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "runtime/heap.h"
-#include "tests/freelist/land/choices.h"
+#include "tests/fuzz/choices.h"
 
 namespace unitheap {
 

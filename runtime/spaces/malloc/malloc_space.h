@@ -102,7 +102,7 @@ class MallocSpace final : public Space {
   Error Walk(Visitor visit);
 
   absl::Status Init() override;
-  void Trim(bool idle_only) override;
+  void Trim() override;
   void BeforeFork() override { Freeze(); }
   void AfterFork(bool in_child) override;
   AllocatorSnapshot Snapshot() override;

@@ -81,7 +81,7 @@ Error MallocSpace::Walk(Visitor visit) {
 
 // The quick lists are merged even when they are in use: that bounds how long
 // they can fragment the heap, and costs little once per purge delay.
-void MallocSpace::Trim(bool /*idle_only*/) {
+void MallocSpace::Trim() {
   const std::lock_guard guard(arenas_);
   arenas_.ForEach([](Arena& arena) { arena.Trim(); });
 }

@@ -192,7 +192,7 @@ void RangePool::Release(Range extent) {
   Must(pages().Release(PointerTo(extent.base)));
 }
 
-void RangePool::Trim(bool /*idle_only*/) {
+void RangePool::Trim() {
   const std::lock_guard guard(lock_);
   if (IsFree(spare_)) Release(std::exchange(spare_, Range{}));
 }

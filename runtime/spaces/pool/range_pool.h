@@ -49,7 +49,7 @@ class RangePool final : public Space {
   Error Free(void* block, Bytes size);
 
   absl::Status Init() override;
-  void Trim(bool idle_only) override;
+  void Trim() override;
   void BeforeFork() override { lock_.lock(); }
   void AfterFork(bool /*in_child*/) override { lock_.unlock(); }
   AllocatorSnapshot Snapshot() override;

@@ -13,7 +13,7 @@
 #include "freelist/land/node_pool.h"
 #include "gtest/gtest.h"
 #include "tests/freelist/land/bit_table_check.h"
-#include "tests/freelist/land/choices.h"
+#include "tests/fuzz/choices.h"
 
 namespace unitheap {
 namespace {

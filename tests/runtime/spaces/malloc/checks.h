@@ -8,7 +8,7 @@
 #include <string>
 
 #include "absl/status/status.h"
-#include "tests/freelist/land/choices.h"
+#include "tests/fuzz/choices.h"
 
 namespace unitheap::malloc_heap {
 

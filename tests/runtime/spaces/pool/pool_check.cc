@@ -10,7 +10,7 @@
 #include "absl/strings/str_cat.h"
 #include "runtime/heap.h"
 #include "runtime/spaces/pool/range_pool.h"
-#include "tests/freelist/land/choices.h"
+#include "tests/fuzz/choices.h"
 
 namespace unitheap {
 namespace {

@@ -11,7 +11,7 @@
 
 #include "gtest/gtest.h"
 #include "runtime/os/sanitizer.h"
-#include "tests/freelist/land/choices.h"
+#include "tests/fuzz/choices.h"
 #include "tests/runtime/spaces/pool/pool_check.h"
 #include "tests/vm_iface/test_heap.h"
 #include "vm_iface/unitheap.h"

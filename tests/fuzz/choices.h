@@ -1,7 +1,7 @@
 // Turns bytes, from a fuzzer or from a seeded generator, into decisions.
 
-#ifndef UNITHEAP_TESTS_FREELIST_LAND_CHOICES_H_
-#define UNITHEAP_TESTS_FREELIST_LAND_CHOICES_H_
+#ifndef UNITHEAP_TESTS_FUZZ_CHOICES_H_
+#define UNITHEAP_TESTS_FUZZ_CHOICES_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -41,4 +41,4 @@ inline std::vector<uint8_t> SeededBytes(unsigned seed, size_t count) {
 
 }  // namespace unitheap
 
-#endif  // UNITHEAP_TESTS_FREELIST_LAND_CHOICES_H_
+#endif  // UNITHEAP_TESTS_FUZZ_CHOICES_H_
