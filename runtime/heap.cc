@@ -199,8 +199,21 @@ HeapSnapshot Heap::Snapshot() {
     snapshot.name = space->name();
     snapshot.kind = space->kind();
     snapshot.failures = space->failures();
-    snapshot.allocator = space->Snapshot();
   }
+  SnapshotAllocators(0, heap);
+  return heap;
+}
+
+// The calls nest, so that every allocator holds still while pages are counted.
+void Heap::SnapshotAllocators(size_t first, HeapSnapshot& heap) {
+  if (first == spaces_.size()) return SnapshotPages(heap);
+  heap.spaces[first].allocator = spaces_[first]->Snapshot([&] {
+    SnapshotAllocators(first + 1, heap);
+    return heap.spaces[first].pages.used;
+  });
+}
+
+void Heap::SnapshotPages(HeapSnapshot& heap) {
   const Frozen frozen(*this);
   for (size_t i = 0; i < spaces_.size(); ++i) {
     spaces_[i]->pages().AddTo(heap.spaces[i]);
@@ -209,7 +222,6 @@ HeapSnapshot Heap::Snapshot() {
   heap.limit = reservation_->budget().limit();
   heap.unowned_resident = reservation_->chunk_map().unowned_resident();
   heap.metadata = reservation_->MetadataBytes();
-  return heap;
 }
 
 HeapMapSnapshot Heap::Map(size_t most_runs) const {

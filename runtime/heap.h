@@ -81,7 +81,7 @@ class Heap final : public SpaceHost {
   // Gives back what has been idle for the purge delay, if that is due.
   absl::Status Tick();
 
-  // The page counts of all spaces are of one moment.
+  // The figures of all spaces but a collector's own are of one moment.
   HeapSnapshot Snapshot();
   HeapMapSnapshot Map(size_t most_runs) const;
   absl::Status Verify();
@@ -104,6 +104,8 @@ class Heap final : public SpaceHost {
 
   absl::Status Adopt(std::unique_ptr<Space> space, const SpaceOptions& options);
   absl::Status ChangeLimit(Budget& budget, Pages limit);
+  void SnapshotAllocators(size_t first, HeapSnapshot& heap);
+  void SnapshotPages(HeapSnapshot& heap);
   void Freeze();
   void Thaw(bool in_forked_child);
   absl::Status PurgeIdlePages();

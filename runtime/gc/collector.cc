@@ -129,7 +129,8 @@ void Collector::RecordCollection(Bytes reclaimed, Clock::duration pause) {
   stats_.last_pause = pause;
 }
 
-AllocatorSnapshot Collector::Snapshot() {
+AllocatorSnapshot Collector::Snapshot(CountPages count_pages) {
+  count_pages();
   const std::lock_guard guard(stats_lock_);
   stats_.allocated = store_.allocated();
   return stats_;

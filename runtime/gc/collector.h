@@ -91,7 +91,7 @@ class Collector final : public Space {
   absl::Status Init() override;
   void BeforeFork() override;
   void AfterFork(bool in_child) override;
-  AllocatorSnapshot Snapshot() override;
+  AllocatorSnapshot Snapshot(CountPages count_pages) override;
   absl::Status Verify() override;
 
  private:

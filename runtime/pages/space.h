@@ -9,6 +9,7 @@
 #include <string>
 #include <utility>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "freelist/result.h"
 #include "runtime/base/page.h"
@@ -108,8 +109,15 @@ class Space {
   virtual void BeforeFork() {}
   virtual void AfterFork(bool /*in_child*/) {}
 
-  // Must be quick, and must not wait for a collection.
-  virtual AllocatorSnapshot Snapshot() { return {}; }
+  // Must be quick, and must not wait for a collection. It calls `count_pages`
+  // once, which gives the space's used pages: with its locks held, if its
+  // figures are to add up to those.
+  using CountPages = absl::FunctionRef<Pages()>;
+  virtual AllocatorSnapshot Snapshot(CountPages count_pages) {
+    count_pages();
+    return {};
+  }
+
   virtual absl::Status Verify() { return absl::OkStatus(); }
 
  private:

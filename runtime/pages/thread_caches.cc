@@ -1,6 +1,7 @@
 #include "runtime/pages/thread_caches.h"
 
 #include <algorithm>
+#include <mutex>
 #include <new>
 
 #include "runtime/os/process_barrier.h"
@@ -15,7 +16,7 @@ ThreadCache* ThreadCaches::MakeMine() {
 }
 
 ThreadCaches::Entry* ThreadCaches::Occupy() try {
-  const std::lock_guard guard(mutex_);
+  const std::lock_guard guard(lock_);
   auto vacant = std::find_if(entries_.begin(), entries_.end(),
                              [](const auto& entry) { return entry->vacant; });
   if (vacant == entries_.end()) {
@@ -32,8 +33,8 @@ ThreadCaches::Entry* ThreadCaches::Occupy() try {
 
 void ThreadCaches::Vacate(void* entry) {
   auto& cache = *static_cast<Entry*>(entry);
-  // Every visitor holds the mutex, so the cache's own lock is not needed.
-  const std::lock_guard guard(cache.caches->mutex_);
+  // Every visitor holds the list's lock, so the cache's own lock is not needed.
+  const std::lock_guard guard(cache.caches->lock_);
   cache.Flush(cache.caches->pages_);
   cache.vacant = true;
   --cache.caches->occupied_;
@@ -46,7 +47,7 @@ void ThreadCaches::Flush() {
 }
 
 void ThreadCaches::Freeze() {
-  mutex_.lock();
+  lock_.lock();
   bool needs_barrier = false;
   for (const auto& entry : entries_) needs_barrier |= entry->lock().Revoke();
   if (needs_barrier) ProcessBarrier();
@@ -58,7 +59,7 @@ void ThreadCaches::Thaw(bool in_forked_child) {
     if (in_forked_child) entry->lock().ForgetOwner();
     entry->lock().unlock();
   }
-  mutex_.unlock();
+  lock_.unlock();
 }
 
 void ThreadCaches::AddTo(SpaceSnapshot& snapshot) const {

@@ -5,11 +5,11 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "runtime/base/snapshot.h"
+#include "runtime/base/spin_lock.h"
 #include "runtime/base/thread_slot.h"
 #include "runtime/pages/page_resource.h"
 #include "runtime/pages/thread_cache.h"
@@ -54,7 +54,7 @@ class ThreadCaches {
   static void Vacate(void* entry);
 
   PageResource& pages_;
-  std::mutex mutex_;  // Guards `entries_`, and comes before their locks.
+  SpinLock lock_;  // Guards `entries_`, and comes before their locks.
   std::vector<std::unique_ptr<Entry>> entries_;
   std::atomic<size_t> occupied_{0};
   ThreadSlot slot_{Vacate};  // Last, so that no exit hook outlives the rest.

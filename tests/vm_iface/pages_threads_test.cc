@@ -214,6 +214,37 @@ TEST(Threads, SpacesComeAndGoBesideBusyNeighbours) {
   }
 }
 
+TEST(Threads, AnAllocatorsFiguresAddUpToItsPages) {
+  const TestHeap heap;
+  uh_pool* pool = nullptr;
+  uh_malloc_heap* blocks = nullptr;
+  ASSERT_UH_OK(uh_pool_create(heap, "pool", "", &pool));
+  ASSERT_UH_OK(uh_malloc_heap_create(heap, "malloc", "", &blocks));
+  const std::jthread worker([&](const std::stop_token& stop) {
+    std::array<std::pair<void*, void*>, 40> live{};
+    for (size_t bytes = 20'000; !stop.stop_requested(); bytes ^= 1 << 17) {
+      for (auto& [sized, plain] : live) {
+        EXPECT_UH_OK(uh_pool_alloc(pool, bytes, 0, &sized));
+        plain = uh_malloc(blocks, bytes);
+      }
+      for (const auto& [sized, plain] : live) {
+        EXPECT_UH_OK(uh_pool_free(pool, sized, bytes));
+        EXPECT_UH_OK(uh_free(blocks, plain));
+      }
+    }
+  });
+  for (int i = 0; i < 300 && !HasFailure(); ++i) {
+    std::this_thread::sleep_for(std::chrono::microseconds(100));
+    const v1::HeapStats stats = heap.Stats();
+    const v1::PoolStats& sized = stats.spaces(0).pool();
+    EXPECT_EQ(sized.live_bytes() + sized.free_bytes(),
+              stats.spaces(0).pages().used() * UH_PAGE_BYTES);
+    const v1::MallocStats& plain = stats.spaces(1).malloc();
+    EXPECT_EQ(plain.live_bytes() + plain.free_bytes() + plain.overhead_bytes(),
+              stats.spaces(1).pages().used() * UH_PAGE_BYTES);
+  }
+}
+
 TEST(Fork, AChildOfABusyParentCanAllocate) {
   const TestHeap heap("reservation=512M");
   Exchange exchange(heap);

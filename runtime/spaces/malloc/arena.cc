@@ -103,7 +103,9 @@ inline Result<Block*> Arena::TakeRunFromList(Bytes size) {
     error = AddExtent(PagesToHold(room + FreeList::kExtentOverhead));
   }
   if (error != Error::kOk) return error;
-  return TakeFromList(size, alignment, Search::kExhaustive);
+  // This finds the new extent. A deeper search could find an older block, and
+  // leave the extent empty with no free to give it back.
+  return TakeFromList(size, alignment, Search::kBounded);
 }
 
 // ---- Checking a pointer -----------------------------------------------------

@@ -83,7 +83,14 @@ class ExplicitFreeList {
   // is too small to stand alone. Fails with kNoFit or kCorrupt.
   Result<Block*> Allocate(Bytes size, Bytes alignment = Bytes(kAlignment),
                           Search search = Search::kExhaustive) {
-    const Result<Block*> found = TakeFit(RoomFor(size, alignment), search);
+    Result<Block*> found = TakeFit(RoomFor(size, alignment), search);
+    if (found.error() == Error::kNoFit && search == Search::kExhaustive &&
+        alignment > Bytes(kAlignment)) [[unlikely]] {
+      // A smaller block will do if it happens to lie well.
+      found = Take(order_.FindIf(size, [&](Block* block) {
+        return GapToAlign(block, alignment) + size <= block->size();
+      }));
+    }
     if (!found.ok()) return found;
     Block* block = *found;
     Bytes room = block->size();
@@ -102,8 +109,8 @@ class ExplicitFreeList {
   // Allocates as many blocks of `size`, up to `most`, as lie in the first free
   // block that holds one. It returns the lowest, and passes the others to
   // `take` from the highest down, with their state unset.
-  template <typename Take>
-  Result<Block*> AllocateRun(Bytes size, size_t most, Take take) {
+  template <typename Receive>
+  Result<Block*> AllocateRun(Bytes size, size_t most, Receive take) {
     const Result<Block*> found = TakeFit(size, Search::kBounded);
     if (!found.ok()) return found;
     Block* const first = *found;
@@ -203,7 +210,9 @@ class ExplicitFreeList {
   }
 
   Result<Block*> TakeFit(Bytes size, Search search) {
-    Block* const block = order_.Find(size, search);
+    return Take(order_.Find(size, search));
+  }
+  Result<Block*> Take(Block* block) {
     if (block == nullptr) return Error::kNoFit;
     if (!IsFree(block)) return Error::kCorrupt;
     order_.Remove(block, block->size());

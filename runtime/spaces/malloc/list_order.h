@@ -47,6 +47,13 @@ class BlockList {
     return nullptr;
   }
 
+  template <typename Predicate>
+  Block* FindIf(Predicate fits) const {
+    Block* block = first_;
+    while (block != nullptr && !fits(block)) block = block->next();
+    return block;
+  }
+
   // Whether every block is one of `known`, is linked both ways, and satisfies
   // `belongs`. It follows no link that it has not checked, and adds to `count`.
   template <typename Predicate>
@@ -86,6 +93,10 @@ class LifoOrder {
   Block* Find(Bytes size, Search /*search*/) const {
     return list_.FirstFit(size);
   }
+  template <typename Predicate>
+  Block* FindIf(Bytes /*least*/, Predicate fits) const {
+    return list_.FindIf(fits);
+  }
 
   bool Holds(SortedBlocks blocks) const {
     size_t count = 0;
@@ -111,6 +122,10 @@ class AddressOrder {
   void Remove(Block* block, Bytes /*size*/) { list_.Remove(block); }
   Block* Find(Bytes size, Search /*search*/) const {
     return list_.FirstFit(size);
+  }
+  template <typename Predicate>
+  Block* FindIf(Bytes /*least*/, Predicate fits) const {
+    return list_.FindIf(fits);
   }
 
   bool Holds(SortedBlocks blocks) const {
@@ -147,6 +162,13 @@ class BucketOrder {
     const uint64_t above = occupied_ & -Bit(own + 1);
     if (above == 0) return nullptr;
     return buckets_[static_cast<size_t>(std::countr_zero(above))].first();
+  }
+  template <typename Predicate>
+  Block* FindIf(Bytes least, Predicate fits) const {
+    for (size_t bucket = BucketOf(least); bucket < kBuckets; ++bucket) {
+      if (Block* const block = buckets_[bucket].FindIf(fits)) return block;
+    }
+    return nullptr;
   }
 
   bool Holds(SortedBlocks blocks) const {

@@ -105,11 +105,15 @@ auto MallocSpace::InArena(Arena& arena, Call call) {
 
 [[gnu::noinline]] Result<void*> MallocSpace::AllocateLarge(
     const MallocRequest& request) {
-  if (Arena* const arena = arenas_.Mine()) {
-    const BiasedLock::OwnerGuard guard(arena->lock());
-    arena->MergeBeforeGrowing(request.bytes);
+  Arena* const arena = arenas_.Mine();
+  if (arena != nullptr) {
+    InArena(*arena, [&] { arena->MergeBeforeGrowing(request.bytes); });
   }
-  return large_.Allocate(request.bytes, request.alignment, request.zeroed);
+  const Result<void*> block =
+      large_.Allocate(request.bytes, request.alignment, request.zeroed);
+  // The arena must not go on expecting the heap to be that large.
+  if (!block.ok() && arena != nullptr) InArena(*arena, [&] { arena->Trim(); });
+  return block;
 }
 
 // At a limit, the only free memory may be in the extents of other threads.

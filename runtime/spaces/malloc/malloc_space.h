@@ -105,7 +105,7 @@ class MallocSpace final : public Space {
   void Trim() override;
   void BeforeFork() override { Freeze(); }
   void AfterFork(bool in_child) override;
-  AllocatorSnapshot Snapshot() override;
+  AllocatorSnapshot Snapshot(CountPages count_pages) override;
   absl::Status Verify() override;
 
  private:

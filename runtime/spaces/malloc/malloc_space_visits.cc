@@ -1,5 +1,6 @@
 // The calls that stop every arena: walks, trims, stats, checks and forks.
 
+#include <algorithm>
 #include <map>
 #include <mutex>
 #include <utility>
@@ -86,12 +87,15 @@ void MallocSpace::Trim() {
   arenas_.ForEach([](Arena& arena) { arena.Trim(); });
 }
 
-AllocatorSnapshot MallocSpace::Snapshot() {
+AllocatorSnapshot MallocSpace::Snapshot(CountPages count_pages) {
   MallocSnapshot snapshot;
   const std::lock_guard arenas_guard(arenas_);
   arenas_.ForEach([&](Arena& arena) { arena.AddTo(snapshot); });
   const std::lock_guard large_guard(large_.lock());
   large_.tally().AddAsLiveTo(snapshot);
+  // A large block on its way in or out has its pages, but is not live.
+  const Bytes counted = snapshot.live + snapshot.free + snapshot.overhead;
+  snapshot.free += std::max(BytesIn(count_pages()), counted) - counted;
   return snapshot;
 }
 

@@ -197,8 +197,9 @@ void RangePool::Trim() {
   if (IsFree(spare_)) Release(std::exchange(spare_, Range{}));
 }
 
-AllocatorSnapshot RangePool::Snapshot() {
+AllocatorSnapshot RangePool::Snapshot(CountPages count_pages) {
   const std::lock_guard guard(lock_);
+  count_pages();
   return PoolSnapshot{.live = extents_.total() - free_->total(),
                       .free = free_->total(),
                       .free_ranges = free_->range_count(),

@@ -52,7 +52,7 @@ class RangePool final : public Space {
   void Trim() override;
   void BeforeFork() override { lock_.lock(); }
   void AfterFork(bool /*in_child*/) override { lock_.unlock(); }
-  AllocatorSnapshot Snapshot() override;
+  AllocatorSnapshot Snapshot(CountPages count_pages) override;
   absl::Status Verify() override;
 
  private:

@@ -39,6 +39,13 @@ class Model {
     return best;
   }
 
+  bool HasAlignedHole(size_t size, size_t alignment) const {
+    return std::any_of(blocks_.begin(), blocks_.end(), [&](const auto& block) {
+      const auto& [at, entry] = block;
+      return entry.free && entry.size >= size && at % alignment == 0;
+    });
+  }
+
   size_t StartOfBlockHolding(size_t at) const {
     return std::prev(blocks_.upper_bound(at))->first;
   }
@@ -149,10 +156,14 @@ class ListCheck {
     const std::optional<size_t> expected =
         model_.Find(List::RoomFor(size, Bytes(alignment)).value());
     const Result<Block*> block = list_.Allocate(size, Bytes(alignment));
-    if (!block.ok()) return !expected && block.error() == Error::kNoFit;
+    if (!block.ok()) {
+      return !expected && !model_.HasAlignedHole(size.value(), alignment) &&
+             block.error() == Error::kNoFit;
+    }
     const size_t at = OffsetOf(*block);
     live_.push_back(*block);
-    const bool placed = order_ == OrderKind::kBuckets ||
+    // Without room to spare, any block that is aligned by luck will do.
+    const bool placed = order_ == OrderKind::kBuckets || !expected ||
                         expected == model_.StartOfBlockHolding(at);
     if (!placed || at % alignment != 0 || !model_.Take(at, size.value())) {
       return false;

@@ -350,5 +350,39 @@ TEST(Malloc, ShowsAddressSanitizerJustTheLiveBytes) {
 }
 #endif
 
+TEST(MallocExtents, OneThatIsAddedIsUsedAndSoGoesBack) {
+  const TestMalloc heap;
+  char* const buried = heap.New(9900);
+  std::vector<char*> blocks = heap.NewMany(8300, 200);
+  // Fill the last extent, so that only `buried` could serve the next request.
+  for (const size_t used = heap.UsedBytes(); heap.UsedBytes() == used;) {
+    blocks.push_back(heap.New(8300));
+  }
+  ASSERT_UH_OK(uh_free(heap, std::exchange(blocks.back(), nullptr)));
+  ASSERT_UH_OK(uh_heap_purge(heap.heap()));
+  ASSERT_UH_OK(uh_free(heap, buried));
+  // Smaller blocks of its bucket hide it from a bounded search.
+  for (size_t i = blocks.size() - 30; i < blocks.size() - 10; i += 2) {
+    ASSERT_UH_OK(uh_free(heap, std::exchange(blocks[i], nullptr)));
+  }
+  blocks.push_back(heap.New(9900));
+  heap.FreeAll(blocks);
+  ASSERT_UH_OK(uh_heap_purge(heap.heap()));
+  EXPECT_EQ(heap.UsedBytes(), 0U);
+}
+
+TEST(MallocLimit, AnAlignedRequestReusesAHoleThatFitsExactly) {
+  const TestMalloc heap("limit=64K");
+  std::vector<void*> blocks;
+  while (void* block = uh_aligned_alloc(heap, 64, 56)) blocks.push_back(block);
+  ASSERT_GT(blocks.size(), 900U);
+  for (size_t i = 0; i < blocks.size(); i += 2) {
+    ASSERT_UH_OK(uh_free(heap, blocks[i]));
+  }
+  for (size_t i = 0; i < blocks.size(); i += 2) {
+    ASSERT_NE(uh_aligned_alloc(heap, 64, 56), nullptr) << i;
+  }
+}
+
 }  // namespace
 }  // namespace unitheap::malloc_heap

@@ -71,7 +71,9 @@ class Check {
   uintptr_t EndOf(const Blocks::value_type& block) const {
     return block.first + RoundUp(block.second, grain_);
   }
-  PoolSnapshot Stats() { return std::get<PoolSnapshot>(pool_->Snapshot()); }
+  PoolSnapshot Stats() {
+    return std::get<PoolSnapshot>(heap_->Snapshot().spaces[0].allocator);
+  }
   Blocks::iterator AnyBlock() {
     return std::next(live_.begin(),
                      static_cast<ptrdiff_t>(choose_.Below(live_.size())));
