@@ -24,9 +24,20 @@ Bytes VirtualMemory::PageSize() const {
 }
 
 absl::StatusOr<MemoryRange> VirtualMemory::Map(Bytes size) {
-  void* const first = mmap(nullptr, size.value(), PROT_READ | PROT_WRITE,
+  void* const first = mmap(nullptr, size.value(), PROT_NONE,
                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (first == MAP_FAILED) return absl::ErrnoToStatus(errno, "mmap");
+  // After mlockall(MCL_FUTURE) a writable mapping is filled at once, unless it
+  // is first told to lock pages as they are touched. Only a locked one refuses
+  // this advice.
+  const bool locked =
+      madvise(first, size.value(), MADV_DONTNEED) != 0 && errno == EINVAL;
+  if ((locked && mlock2(first, size.value(), MLOCK_ONFAULT) != 0) ||
+      mprotect(first, size.value(), PROT_READ | PROT_WRITE) != 0) {
+    const int cause = errno;
+    munmap(first, size.value());
+    return absl::ErrnoToStatus(cause, "making a mapping writable");
+  }
   return MemoryRange(static_cast<std::byte*>(first), size.value());
 }
 

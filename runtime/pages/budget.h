@@ -30,6 +30,12 @@ class alignas(64) Budget {
            (parent_ != nullptr && parent_->charged() > parent_->limit());
   }
 
+  bool HasRoomFor(Pages pages) const {
+    return charged() + pages <= limit() &&
+           (parent_ == nullptr ||
+            parent_->charged() + pages <= parent_->limit());
+  }
+
   [[nodiscard]] bool TryCharge(Pages pages) {
     size_t before = charged().value();
     do {

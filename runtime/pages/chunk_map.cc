@@ -57,9 +57,13 @@ GenericFreeList ChunkMap::OpenHead(Ordinal ordinal) {
   return *pages_.Child(ordinal);
 }
 
-Result<ChunkMap::Region> ChunkMap::Take(Chunks count, Ordinal owner) {
+Result<ChunkMap::Region> ChunkMap::Take(Chunks count, Ordinal owner,
+                                        std::optional<Chunk> at) {
   const std::lock_guard guard(lock_);
-  const Result<Unit> unit = chunks_.Alloc(Units(count.value()));
+  const Units size(count.value());
+  const Result<Unit> unit = at.has_value()
+                                ? chunks_.AllocAt(Unit(at->value()), size)
+                                : chunks_.Alloc(size);
   if (!unit.ok()) return Error::kNoFit;
   for (size_t i = 0; i + 1 < count.value(); ++i) {
     Must(chunks_.SplitBlock(*unit + Units(i), Units(1)));

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -45,13 +46,13 @@ class ChunkMap {
   // The list for an ordinal above 0. Calls must not overlap.
   GenericFreeList OpenHead(Ordinal ordinal);
 
-  // Gives `owner` adjacent chunks, as one block of the page table that it then
-  // frees to its own head.
   struct Region {
     Chunk first;
     Pages resident;
   };
-  Result<Region> Take(Chunks count, Ordinal owner);
+  // Gives `owner` adjacent chunks, as one block of the page table that it then
+  // frees to its own head. `at`, if given, is the end of one of its regions.
+  Result<Region> Take(Chunks count, Ordinal owner, std::optional<Chunk> at);
   // Takes back adjacent chunks that their owner has allocated as one block.
   // Returns how many of their pages are resident.
   Pages Return(Chunk first, Chunks count);

@@ -30,13 +30,15 @@ void PageResource::ForEachShard(Visit visit) const {
 }
 
 PageResource::PageResource(Reservation& reservation)
-    : reservation_(reservation), budget_(&reservation.budget()) {}
+    : reservation_(reservation),
+      useful_shards_(std::clamp<size_t>(std::thread::hardware_concurrency(), 1,
+                                        kMaxShards)),
+      budget_(&reservation.budget()) {}
 
 PageResource::~PageResource() {
-  ForEachShard([&](Shard& shard) {
-    ReleaseEverything(shard);
-    reservation_.EndLease(shard);
-  });
+  // Ending the first lease frees the tag, so no block may still carry it.
+  ForEachShard([&](Shard& shard) { ReleaseEverything(shard); });
+  ForEachShard([&](Shard& shard) { reservation_.EndLease(shard); });
 }
 
 absl::Status PageResource::Open(Space* space, uint64_t id,
@@ -104,9 +106,7 @@ inline Shard& PageResource::LockShardForThisThread() {
 }
 
 Shard& PageResource::ChooseAnotherShard() {
-  static const size_t useful_shards =
-      std::clamp<size_t>(std::thread::hardware_concurrency(), 1, kMaxShards);
-  preferred_shard = (preferred_shard + 1) % useful_shards;
+  preferred_shard = (preferred_shard + 1) % useful_shards_;
   std::atomic<Shard*>& slot = shards_[preferred_shard];
   if (slot.load() == nullptr) reservation_.LeaseExtraShard(tenant_, slot);
   Shard* const shard = slot.load();
@@ -139,14 +139,14 @@ Error PageResource::Prepare(PageRange block, bool zeroed) {
   return error;
 }
 
+inline bool PageResource::TryClaim(Page first) {
+  const BlockTag held = reservation_.tags().Get(first);
+  return held.IsHeldBy(tag()) && reservation_.tags().TryClaim(first, held);
+}
+
 Result<Page> PageResource::Claim(const void* first) {
   const Page page = reservation_.addresses().PageStartingAt(first);
-  if (reservation_.addresses().Contains(page)) {
-    const BlockTag held = reservation_.tags().Get(page);
-    if (held.IsHeldBy(tag()) && reservation_.tags().TryClaim(page, held)) {
-      return page;
-    }
-  }
+  if (reservation_.addresses().Contains(page) && TryClaim(page)) return page;
   return Diagnose(first);
 }
 
@@ -236,24 +236,25 @@ void PageResource::GiveClaimed(Blocks claimed, FirstPage first_page,
 Error PageResource::Resize(void* first, Pages size) {
   if (size == Pages(0)) return Error::kZeroSize;
   if (size > kMaxPages) return Error::kTooLarge;
-  const Result<Page> page = Claim(first);
-  if (!page.ok()) return page.error();
-
-  Shard& shard = *reservation_.OwnerOf(ChunkOf(*page));
-  const auto resize = [&](Pages pages) {
-    const std::lock_guard guard(shard.lock());
-    return shard.Resize(*page, pages);
-  };
-  const ReleaseGuard& guard = reservation_.release_guard();
-  const Pages old_size = SizeOfClaimed(*page);
-  if (size < old_size) guard.Seal({*page + size, old_size - size});
-  Error error = resize(size);
-  if (error == Error::kOk && size > old_size) {
-    error = guard.Unseal({*page + old_size, size - old_size});
-    if (error != Error::kOk) Must(resize(old_size));
+  const Page page = reservation_.addresses().PageStartingAt(first);
+  if (reservation_.addresses().Contains(page)) {
+    // Under one hold of the lock, so that a fork never sees the block claimed.
+    const auto locked = reservation_.Lock(ChunkOf(page));
+    if (TryClaim(page)) return ResizeClaimed(*locked.owner, page, size);
   }
-  reservation_.tags().Set(
-      *page, BlockTag::Held(tag(), error == Error::kOk ? size : old_size));
+  return Diagnose(first);
+}
+
+Error PageResource::ResizeClaimed(Shard& shard, Page first, Pages size) {
+  const ReleaseGuard& guard = reservation_.release_guard();
+  const Pages old_size = shard.SizeOf(first);
+  if (size < old_size) guard.Seal({first + size, old_size - size});
+  Error error = shard.Resize(first, size);
+  if (error == Error::kOk && size > old_size) {
+    error = guard.Unseal({first + old_size, size - old_size});
+    if (error != Error::kOk) Must(shard.Resize(first, old_size));
+  }
+  reservation_.tags().Set(first, BlockTag::Held(tag(), shard.SizeOf(first)));
   return error;
 }
 

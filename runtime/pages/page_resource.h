@@ -73,7 +73,9 @@ class PageResource {
   Error Prepare(PageRange block, bool zeroed);
   template <typename Blocks, typename FirstPage>
   void GiveClaimed(Blocks claimed, FirstPage first_page, bool count);
+  bool TryClaim(Page first);
   void Unclaim(Page first);
+  Error ResizeClaimed(Shard& shard, Page first, Pages size);
   Pages SizeOfClaimed(Page first) const;
   Error Diagnose(const void* address) const;
   void ReleaseEverything(Shard& shard);
@@ -82,6 +84,7 @@ class PageResource {
   void ForEachShard(Visit visit) const;
 
   Reservation& reservation_;
+  const size_t useful_shards_;
   Shard::Tenant tenant_;
   std::optional<PageRange> extent_;
   // The first is always there; the others are leased when threads contend.

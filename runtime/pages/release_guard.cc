@@ -55,13 +55,10 @@ bool ReleaseGuard::SetAccessible(PageRange range, bool accessible) const {
 }
 
 bool ReleaseGuard::IsUntouched(PageRange range) const {
-  bool untouched = true;
-  states_.ForEachStaleRun(range, [&](PageRange run) {
-    for (Page page = run.first; page < run.end(); page += Pages(1)) {
-      untouched = untouched && IsPoisonOrZero(addresses_.AddressOf(page));
-    }
-  });
-  return untouched;
+  for (Page page = range.first; page < range.end(); page += Pages(1)) {
+    if (!IsPoisonOrZero(addresses_.AddressOf(page))) return false;
+  }
+  return true;
 }
 
 }  // namespace unitheap

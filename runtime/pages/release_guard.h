@@ -10,7 +10,6 @@
 #include "runtime/os/sanitizer.h"
 #include "runtime/os/virtual_memory.h"
 #include "runtime/pages/address_range.h"
-#include "runtime/pages/page_states.h"
 
 namespace unitheap {
 
@@ -24,9 +23,8 @@ class ReleaseGuard {
  public:
   static constexpr uint8_t kPoisonByte = 0xdb;
 
-  ReleaseGuard(ReleasedPages mode, VirtualMemory& os, AddressRange addresses,
-               PageStates states)
-      : mode_(mode), os_(os), addresses_(addresses), states_(states) {}
+  ReleaseGuard(ReleasedPages mode, VirtualMemory& os, AddressRange addresses)
+      : mode_(mode), os_(os), addresses_(addresses) {}
 
   // If so, pages must not rest in thread caches, where they are not guarded.
   bool checks_contents() const { return mode_ != ReleasedPages::kKeep; }
@@ -48,7 +46,6 @@ class ReleaseGuard {
   const ReleasedPages mode_;
   VirtualMemory& os_;
   const AddressRange addresses_;
-  const PageStates states_;
 };
 
 }  // namespace unitheap

@@ -68,7 +68,7 @@ Reservation::Reservation(VirtualMemory& os, ReleasedPages released,
       addresses_(memory_.range()),
       tags_(tag_table_.as<void>()),
       states_(state_table_.as<void>(), addresses_.pages()),
-      release_guard_(released, os, addresses_, states_),
+      release_guard_(released, os, addresses_),
       chunk_map_(std::move(chunk_map)) {}
 
 Reservation::~Reservation() {
@@ -169,12 +169,15 @@ absl::Status Reservation::Purge(bool stale_only) {
   absl::Status first_refusal;
   for (Chunk chunk; chunk < chunk_map_->high_water(); chunk += Chunks(1)) {
     const LockedChunk locked = Lock(chunk);
+    // Touching one page of a huge page makes its neighbours resident unseen.
+    const bool maybe_huge =
+        !stale_only && states_.ResidentIn(chunk, Chunks(1)) != Pages(0);
     Pages returned;
     states_.ForEachPurgeableRun(chunk, stale_only, [&](PageRange run) {
       run = RoundInward(run, os_page);
       if (run.size == Pages(0)) return;
       const Pages resident = states_.CountResident(run);
-      if (resident == Pages(0)) return;
+      if (resident == Pages(0) && !maybe_huge) return;
       const absl::Status status = os_.Discard(addresses_.MemoryOf(run));
       first_refusal.Update(status);
       if (!status.ok()) return;

@@ -56,15 +56,15 @@ Result<Chunk> Shard::FixExtent(Chunks count) {
 }
 
 [[gnu::flatten]] Result<Page> Shard::Take(Pages size, Pages alignment) {
-  if (!Charge(size)) return Error::kOutOfMemory;
+  if (!CouldCharge(size)) return Error::kOutOfMemory;
   const Result<Unit> unit = AllocUnits(size, alignment);
   if (!unit.ok()) [[unlikely]] {
-    // A chunk's start meets any alignment that we accept.
-    if (!fixed_extent_ && Grow(ChunksToHold(size)).ok()) {
-      return Take(size, alignment);
-    }
-    KeepCredit(Pages(0));
-    return Error::kNoFit;
+    return GrowFor(size) ? Take(size, alignment) : Error::kNoFit;
+  }
+  // Only pages that exist are charged, or other shards would note a false peak.
+  if (!Charge(size)) [[unlikely]] {
+    FreeUnits(*unit);
+    return Error::kOutOfMemory;
   }
   const Page first = ToPage(*unit);
   tags_.Set(first, BlockTag::Held(tenant_.tag, size));
@@ -88,7 +88,19 @@ Error Shard::Resize(Page first, Pages size) {
   } else if (size > old_size) {
     const Pages extra = size - old_size;
     const size_t room = FreeAfter(unit, before);
-    if (extra > Pages(room)) return Error::kNoFit;
+    if (extra > Pages(room)) {
+      // Unowned chunks may follow the end of the region.
+      const Page end = first + old_size + Pages(room);
+      const Chunks missing = ChunksToHold(extra - Pages(room));
+      if (fixed_extent_ || end != PagesOf(ChunkOf(end)).first) {
+        return Error::kNoFit;
+      }
+      if (!CouldCharge(extra)) return Error::kOutOfMemory;
+      if (!Grow(missing, ChunkOf(end)).ok()) return Error::kNoFit;
+      const Error error = Resize(first, size);
+      if (error != Error::kOk) ReturnEmptyChunks(missing);
+      return error;
+    }
     if (!Charge(extra)) return Error::kOutOfMemory;
     Must(list_.ResizeBlock(unit, ToUnits(size)));
     free_runs_.Remove(room);
@@ -102,6 +114,10 @@ void Shard::Trim() {
   KeepCredit(Pages(0));
   while (!fixed_extent_ && ReturnEmptyChunks(Chunks(1))) {
   }
+}
+
+inline bool Shard::CouldCharge(Pages pages) const {
+  return pages <= credit_ || tenant_.budget->HasRoomFor(pages - credit_);
 }
 
 // Makes the credit cover `pages`. It never asks for more than the shortfall, so
@@ -142,13 +158,33 @@ inline void Shard::FinishGiving(PageRange range, const Freed& freed) {
   }
 }
 
-[[gnu::noinline]] Result<Chunk> Shard::Grow(Chunks count) {
-  const Result<ChunkMap::Region> region = chunk_map_.Take(count, ordinal_);
+[[gnu::noinline]] Result<Chunk> Shard::Grow(Chunks count,
+                                            std::optional<Chunk> at) {
+  const Result<ChunkMap::Region> region = chunk_map_.Take(count, ordinal_, at);
   if (!region.ok()) return region.error();
   FreeUnits(ToUnit(PagesOf(region->first).first));
   owned_ += PagesIn(count);
   resident_ += region->resident;
   return region->first;
+}
+
+[[gnu::noinline]] bool Shard::GrowFor(Pages size) {
+  if (fixed_extent_) return false;
+  // A chunk's start meets any alignment that we accept.
+  if (Grow(ChunksToHold(size)).ok()) return true;
+
+  // One chunk fewer will do after a region whose tail is free.
+  const Chunks fewer = ChunksToHold(size) - Chunks(1);
+  if (fewer == Chunks(0)) return false;
+  const Pages tail = size - PagesIn(fewer);
+  for (Chunk last; last < chunk_map_.high_water(); last += Chunks(1)) {
+    if (chunk_map_.OwnerOf(last) == ordinal_ &&
+        states_.CountTaken({PagesOf(last).end() - tail, tail}) == Pages(0) &&
+        Grow(fewer, last + Chunks(1)).ok()) {
+      return true;
+    }
+  }
+  return false;
 }
 
 [[gnu::noinline]] bool Shard::ReturnEmptyChunks(Chunks count) {

@@ -6,6 +6,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 
 #include "absl/status/status.h"
 #include "freelist/generic_free_list.h"
@@ -71,9 +72,11 @@ class alignas(64) Shard {
   std::atomic<const void*> last_thread{nullptr};
 
  private:
+  bool CouldCharge(Pages pages) const;
   bool Charge(Pages pages);
   void KeepCredit(Pages most);
-  Result<Chunk> Grow(Chunks count);
+  Result<Chunk> Grow(Chunks count, std::optional<Chunk> at = std::nullopt);
+  bool GrowFor(Pages size);
   // False if it has no such run.
   bool ReturnEmptyChunks(Chunks count);
 

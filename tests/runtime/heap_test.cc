@@ -14,9 +14,6 @@
 namespace unitheap {
 namespace {
 
-using std::chrono_literals::operator""h;
-using std::chrono_literals::operator""s;
-
 class FakeOs : public VirtualMemory {
  public:
   Bytes PageSize() const override { return page_size; }
@@ -69,7 +66,7 @@ class FakeOs : public VirtualMemory {
 
 HeapOptions On(FakeOs& os, ReleasedPages released = ReleasedPages::kKeep) {
   return {.reservation = Chunks(128),
-          .purge_delay = 0s,
+          .purge_delay = std::chrono::seconds(0),
           .purge_thread = false,
           .released = released,
           .os = &os};
@@ -186,7 +183,8 @@ TEST(Purging, TakesPagesOnceTheyHaveBeenIdleForAWholeTick) {
 }
 
 TEST(Purging, ATickThatIsNotDueDoesNothing) {
-  const auto heap = *Heap::Create({.purge_delay = 1h, .purge_thread = false});
+  const auto heap = *Heap::Create(
+      {.purge_delay = std::chrono::hours(1), .purge_thread = false});
   PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});
   ASSERT_EQ(space.Release(*space.Acquire({Pages(64)})), Error::kOk);
   for (int i = 0; i < 5; ++i) ASSERT_TRUE(heap->Tick().ok());

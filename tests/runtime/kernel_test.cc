@@ -105,6 +105,30 @@ TEST(Residence, LockedPagesStayResidentAndAreCleared) {
   EXPECT_EQ(*locked, 0);
 }
 
+TEST(Residence, LockingFutureMappingsDoesNotFillAHeap) {
+  const auto child = [] {
+    ASSERT_EQ(mlockall(MCL_FUTURE), 0);
+    const size_t before = AnonymousBytes();
+    uh_heap* heap = nullptr;
+    // Without the privilege, the limit on locked memory refuses the heap.
+    const uh_status status = uh_heap_create("reservation=64M", &heap);
+    EXPECT_TRUE(status == UH_OK || status == UH_OUT_OF_MEMORY);
+    EXPECT_LT(AnonymousBytes(), before + 4 * kMi);
+    _exit(HasFailure() ? 1 : 0);
+  };
+  EXPECT_EXIT(child(), testing::ExitedWithCode(0), "");
+}
+
+TEST(Residence, PurgingTakesTheFreePartOfAHugePage) {
+  if (!std::filesystem::exists("/sys/kernel/mm/transparent_hugepage")) {
+    GTEST_SKIP() << "the kernel has no huge pages";
+  }
+  const TestHeap heap("huge_pages=yes");
+  char* const block = Touched(heap.NewSpace(), 1);
+  ASSERT_UH_OK(uh_heap_purge(heap));
+  EXPECT_FALSE(IsResident(block + kMi));
+}
+
 void IdleUntilReturned(uh_space* space) {
   char* const cached = Touched(space, 16);
   ASSERT_UH_OK(uh_pages_release(space, cached));

@@ -181,6 +181,18 @@ TEST(Pages, ABlockGrowsOverACachedNeighbourButNotAUsedOne) {
   EXPECT_UH_OK(uh_pages_resize(space, block, 500));
 }
 
+TEST(Pages, ABlockMayRunFromAFreeTailIntoUnownedChunks) {
+  const TestHeap heap("reservation=16M");
+  uh_space* const space = heap.NewSpace();
+  ASSERT_NE(Acquire(space, 1), nullptr);
+  char* const rest = Acquire(space, 4095);
+  ASSERT_NE(rest, nullptr);
+  ASSERT_UH_OK(uh_pages_resize(space, rest, 1));
+  EXPECT_EQ(heap.Stats().pages().owned(), 1024U);
+  EXPECT_EQ(uh_pages_resize(space, rest, 4096), UH_NO_ROOM);
+  EXPECT_UH_OK(uh_pages_resize(space, rest, 4095));
+}
+
 TEST(Pages, AWriteAfterReleaseIsReported) {
   if (kAsanEnabled) {
     const TestHeap heap;
@@ -201,6 +213,11 @@ TEST(Pages, AWriteAfterReleaseIsReported) {
   EXPECT_EQ(Acquire(space, 2), nullptr);
   EXPECT_EQ(uh_last_status(), UH_CORRUPT);
   EXPECT_EQ(Acquire(space, 2), block);
+
+  ASSERT_UH_OK(uh_pages_release(space, block));
+  ASSERT_UH_OK(uh_heap_purge(heap));
+  block[1] = 1;
+  EXPECT_EQ(Acquire(space, 2), nullptr);
 }
 
 TEST(Limits, TheCallbackMayCollectAndIsNotReentered) {

@@ -245,6 +245,51 @@ TEST(Threads, AnAllocatorsFiguresAddUpToItsPages) {
   }
 }
 
+TEST(Threads, ARefusedRequestLeavesThePeakAlone) {
+  const TestHeap heap;
+  uh_space* const space = heap.NewSpace();
+  const std::jthread greedy([&](const std::stop_token& stop) {
+    for (void* block = nullptr; !stop.stop_requested();) {
+      EXPECT_EQ(uh_pages_acquire(space, 1 << 30, &block), UH_OUT_OF_MEMORY);
+    }
+  });
+  for (int i = 0; i < 20000; ++i) {
+    void* block = nullptr;
+    ASSERT_UH_OK(uh_pages_acquire(space, 300, &block));
+    ASSERT_UH_OK(uh_pages_release(space, block));
+  }
+  EXPECT_LE(heap.Stats().spaces(0).peak_pages(), 8U * 300);
+}
+
+// Runs `body` in a child, which passes if it has no failure.
+template <typename Body>
+void ExpectInChild(Body body) {
+  const pid_t child = fork();
+  if (child == 0) {
+    alarm(60);
+    body();
+    _exit(testing::Test::HasFailure() ? 1 : 0);
+  }
+  int status = -1;
+  waitpid(child, &status, 0);
+  EXPECT_EQ(status, 0);
+}
+
+TEST(Fork, ABlockThatIsBeingResizedStaysUsable) {
+  const TestHeap heap;
+  uh_space* const space = heap.NewSpace();
+  void* block = nullptr;
+  ASSERT_UH_OK(uh_pages_acquire(space, 1, &block));
+  const std::jthread resizer([&](const std::stop_token& stop) {
+    for (size_t i = 0; !stop.stop_requested(); ++i) {
+      EXPECT_UH_OK(uh_pages_resize(space, block, 1 + i % 2));
+    }
+  });
+  for (int round = 0; round < 10; ++round) {
+    ExpectInChild([&] { EXPECT_UH_OK(uh_pages_release(space, block)); });
+  }
+}
+
 TEST(Fork, AChildOfABusyParentCanAllocate) {
   const TestHeap heap("reservation=512M");
   Exchange exchange(heap);
@@ -256,17 +301,12 @@ TEST(Fork, AChildOfABusyParentCanAllocate) {
     });
   }
   for (int round = 0; round < 10; ++round) {
-    const pid_t child = fork();
-    if (child == 0) {
-      alarm(60);
-      const bool purged = uh_heap_purge(heap) == UH_OK;
+    ExpectInChild([&] {
+      EXPECT_UH_OK(uh_heap_purge(heap));
       std::mt19937_64 random(9);
       for (int i = 0; i < 500; ++i) exchange.Step(random);
-      _exit(purged && uh_heap_verify(heap) == UH_OK && !HasFailure() ? 0 : 1);
-    }
-    int status = -1;
-    waitpid(child, &status, 0);
-    EXPECT_EQ(status, 0);
+      EXPECT_UH_OK(uh_heap_verify(heap));
+    });
   }
 }
 
