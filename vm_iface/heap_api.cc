@@ -67,7 +67,8 @@ const char* uh_version(void) { return UH_VERSION; }
 
 uh_status uh_heap_create(const char* options, uh_heap** out) {
   if (out == nullptr) return FailForNull(__func__);
-  return CatchingBadAlloc(__func__, [&, call = __func__] {
+  const char* const call = __func__;
+  return CatchingBadAlloc(call, [&] {
     auto heap = CreateHeap(options);
     if (!heap.ok()) return Fail(call, heap.status());
     *out = heap->release();
@@ -115,9 +116,9 @@ uh_status uh_heap_tick(uh_heap* heap) {
 
 uh_status uh_heap_verify(uh_heap* heap) {
   if (heap == nullptr) return FailForNull(__func__);
-  return CatchingBadAlloc(__func__, [&, call = __func__] {
-    return Report(call, heap->heap->Verify());
-  });
+  const char* const call = __func__;
+  return CatchingBadAlloc(call,
+                          [&] { return Report(call, heap->heap->Verify()); });
 }
 
 uh_space* uh_heap_space_of(const uh_heap* heap, const void* address) {

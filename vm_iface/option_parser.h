@@ -33,13 +33,13 @@ class OptionParser {
   void AddFlag(std::string key, bool* out);
 
   template <typename T>
-  void AddChoice(std::string key,
+  void AddChoice(const std::string& key,
                  const std::vector<std::pair<std::string, T>>& choices,
                  T* out) {
     std::vector<std::string> words;
     words.reserve(choices.size());
     for (const auto& choice : choices) words.push_back(choice.first);
-    AddWords(std::move(key), std::move(words),
+    AddWords(key, std::move(words),
              [choices, out](size_t chosen) { *out = choices[chosen].second; });
   }
 

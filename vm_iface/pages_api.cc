@@ -71,7 +71,8 @@ const char* uh_space_name(const uh_space* space) {
 
 uh_status uh_space_set_limit(uh_space* space, size_t bytes) {
   if (space == nullptr) return FailForNull(__func__);
-  return CatchingBadAlloc(__func__, [&, call = __func__] {
+  const char* const call = __func__;
+  return CatchingBadAlloc(call, [&] {
     const absl::Status status =
         Heap::Of(*SpaceOf(space)).SetLimit(*SpaceOf(space), LimitOf(bytes));
     return status.ok() ? UH_OK : Fail(call, UH_BAD_SIZE, status);

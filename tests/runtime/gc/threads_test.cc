@@ -60,7 +60,7 @@ void Churn(const TestVm& vm, uh_gc_mutator* mutator, Pair*& list, unsigned seed,
     ASSERT_UH_OK(uh_gc_finalize_later(mutator, list));
     ASSERT_UH_OK(uh_gc_park(
         mutator, [](void*) { std::this_thread::yield(); }, nullptr));
-    if (round % 16 == 0) {
+    if (round % 40 == 0) {
       ASSERT_UH_OK(uh_gc_collect(mutator));
       ASSERT_UH_OK(uh_heap_verify(vm.heap));
     }
@@ -79,9 +79,14 @@ void Churn(const TestVm& vm, uh_gc_mutator* mutator, Pair*& list, unsigned seed,
   }
 }
 
+// Four threads ask for 16 collections in these rounds. They allocate over 50
+// MiB, which takes more than 20 in a heap of 2 MiB, however they are scheduled.
+constexpr int kRounds = 160;
+
 TEST(Threads, FourPreciseMutators) {
-  for (const auto& [options, rounds] :
-       {std::pair{"min_heap=512K", 60}, {"limit=2M", 60}, {"stress=50", 8}}) {
+  for (const auto& [options, rounds] : {std::pair{"min_heap=512K", kRounds},
+                                        {"limit=2M", kRounds},
+                                        {"stress=50", 8}}) {
     TestVm vm(options);
     RunInThreads(vm, 4, [&, rounds = rounds](unsigned seed) {
       Pair* list = nullptr;
@@ -97,7 +102,7 @@ TEST(Threads, FourConservativeMutators) {
   TestVm vm("min_heap=512K", Tracing::kConservative);
   RunInThreads(vm, 4, [&](unsigned seed) {
     Pair* list = nullptr;
-    Churn(vm, Attach(vm.gc), list, seed, 60);
+    Churn(vm, Attach(vm.gc), list, seed, kRounds);
   });
   EXPECT_GT(vm.Stats().collections(), 20);
 }

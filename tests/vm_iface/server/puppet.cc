@@ -20,6 +20,8 @@
 
 namespace {
 
+bool is_forked_child = false;
+
 class Puppet {
  public:
   ~Puppet() {
@@ -79,6 +81,7 @@ class Puppet {
   uh_status Fork(bool stay) {
     const pid_t child = fork();
     if (child == 0) {
+      is_forked_child = true;
       pollfd hang_up = {STDIN_FILENO, 0, 0};
       if (stay) poll(&hang_up, 1, -1);
       std::exit(uh_stats_server_start(heap_));
@@ -109,6 +112,10 @@ class Puppet {
 };
 
 }  // namespace
+
+// What the parent's other threads held would look leaked in a forked child.
+// NOLINTNEXTLINE(bugprone-reserved-identifier, readability-identifier-naming)
+extern "C" int __lsan_is_turned_off() { return is_forked_child ? 1 : 0; }
 
 int main() {
   Puppet puppet;

@@ -45,12 +45,12 @@ class Check {
       } else if (choice < 31) {
         Misuse();
       } else {
-        pool_->Trim(false);
+        pool_->Trim();
       }
       if (step % 64 == 0) Audit();
     }
     while (!live_.empty() && fault_.empty()) Free(live_.begin());
-    pool_->Trim(false);
+    pool_->Trim();
     Audit();
     Expect(Stats().free == Bytes(0), "pages kept by an empty pool");
     return fault_.empty() ? absl::OkStatus() : absl::InternalError(fault_);
