@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cstring>
+#include <new>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -17,11 +18,15 @@ size_t GapTo(size_t alignment, Unit unit) {
   return -unit.value() & (alignment - 1);
 }
 
+absl::Status NoMemory() {
+  return absl::ResourceExhaustedError("no memory for the table");
+}
+
 }  // namespace
 
 template <typename Policy, typename Word>
 absl::StatusOr<BasicFreeList<Policy, Word>> BasicFreeList<Policy, Word>::Create(
-    const FreeListOptions& options) {
+    const FreeListOptions& options) try {
   if (MaxUnits(options.heads) == Units(0)) {
     size_t most = kMaxHeads;
     while (MaxUnits(most) == Units(0)) --most;
@@ -58,6 +63,8 @@ absl::StatusOr<BasicFreeList<Policy, Word>> BasicFreeList<Policy, Word>::Create(
   parent.OpenLists();
   parent.AddUnits(options.units.value());
   return parent;
+} catch (const std::bad_alloc&) {
+  return NoMemory();
 }
 
 template <typename Policy, typename Word>
@@ -114,7 +121,7 @@ absl::Status BasicFreeList<Policy, Word>::ResizeFreeList(Units units) {
 }
 
 template <typename Policy, typename Word>
-absl::Status BasicFreeList<Policy, Word>::Reserve(size_t units) {
+absl::Status BasicFreeList<Policy, Word>::Reserve(size_t units) try {
   Shared& shared = *shared_;
   const size_t heads = shared.heads.size();
   if (Units(units) > MaxUnits(heads)) {
@@ -123,30 +130,46 @@ absl::Status BasicFreeList<Policy, Word>::Reserve(size_t units) {
         units, sizeof(Word) * 8, MaxUnits(heads).value(), heads));
   }
   const size_t bytes = StorageBytes(Units(units), heads).value();
+  std::unique_ptr<void, decltype(&std::free)> grown(nullptr, std::free);
+  // Doubling keeps growth in small steps linear.
+  const size_t capacity = std::max(bytes, 2 * shared.storage.size());
   if (bytes > shared.storage.size()) {
     if (shared.storage.data() != shared.own_storage.get()) {
       return absl::InvalidArgumentError(
           absl::StrFormat("%d units need %d bytes of storage but it has %d",
                           units, bytes, shared.storage.size()));
     }
-    // Doubling keeps growth in small steps linear. calloc leaves large storage
-    // untouched until it is used.
-    const size_t capacity = std::max(bytes, 2 * shared.storage.size());
-    auto* grown = static_cast<std::byte*>(std::calloc(capacity, 1));
-    if (grown == nullptr) {
-      return absl::ResourceExhaustedError(
-          absl::StrCat("no memory for a table of ", capacity, " bytes"));
-    }
-    std::copy(shared.storage.begin(), shared.storage.end(), grown);
-    shared.own_storage.reset(grown);
-    shared.storage = {grown, capacity};
+    // calloc leaves large storage untouched until it is used.
+    grown.reset(std::calloc(capacity, 1));
+    if (grown == nullptr) return NoMemory();
+    if (!shared.storage.empty()) CopyWordsTo(static_cast<Word*>(grown.get()));
   }
+  // This is the last step that can fail.
   if (!Table::kHasFenceBit) shared.fences.resize(bytes / sizeof(Word) / 8 + 1);
+  if (grown != nullptr) {
+    shared.storage = {static_cast<std::byte*>(grown.get()), capacity};
+    shared.own_storage = std::move(grown);
+  }
   for (Head& head : shared.heads) {
     head.table = Table(reinterpret_cast<Word*>(shared.storage.data()),
                        shared.fences.data());
   }
   return absl::OkStatus();
+} catch (const std::bad_alloc&) {
+  return NoMemory();
+}
+
+template <typename Policy, typename Word>
+void BasicFreeList<Policy, Word>::CopyWordsTo(Word* copy) const {
+  const auto* const words = reinterpret_cast<Word*>(shared_->storage.data());
+  std::copy_n(words, head_->origin, copy);
+  ForEachLump([&](const Lump& lump) {
+    const Slot first = SlotOf(lump.first);
+    const Slot last = first + lump.size.value() - 1;
+    for (const Slot slot : {first, std::min(first + 1, last), last}) {
+      copy[slot] = words[slot];
+    }
+  });
 }
 
 // Works downward, so that the new lumps end up in address order on the list.
@@ -390,8 +413,8 @@ std::string BasicFreeList<Policy, Word>::DebugString() const {
 }
 
 template <typename Policy, typename Word>
-absl::Status BasicFreeList<Policy, Word>::Verify() const {
-  return Checker(*this).Run();
+absl::Status BasicFreeList<Policy, Word>::Verify(Unit unused) const {
+  return Checker(*this, unused).Run();
 }
 
 template class BasicFreeList<Segregated, Word64>;

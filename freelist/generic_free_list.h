@@ -52,7 +52,7 @@ struct Freed {
   Units merged_size;
 };
 
-// One head's view of a table of units. Requests are served from this head's
+// One head's view of a table of units. A search looks only at this head's
 // free lumps; blocks and fences belong to the table, so any head may free any
 // block. What an operation leaves free goes to the head that was called, even
 // where it merged with another head's lump.
@@ -131,8 +131,9 @@ class BasicFreeList {
 
   // The table's lumps and this head's list, for a person to read.
   std::string DebugString() const;
-  // Checks every word and list, and says which invariant broke.
-  absl::Status Verify() const;
+  // Checks every word and list, and says which invariant broke. From `unused`
+  // on it reads only the ends of lumps, so that a huge table stays untouched.
+  absl::Status Verify(Unit unused = Unit(SIZE_MAX)) const;
 
  private:
   using Slot = internal::Slot;
@@ -201,6 +202,8 @@ class BasicFreeList {
   // Writes this head's sentinels on first use, so unused heads cost nothing.
   void OpenLists();
   absl::Status Reserve(size_t units);
+  // Copies only the words that have a meaning, and so touches no others.
+  void CopyWordsTo(Word* copy) const;
   void AddUnits(size_t units);
 
   std::shared_ptr<Shared> shared_;

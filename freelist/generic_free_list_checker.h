@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_FREELIST_GENERIC_FREE_LIST_CHECKER_H_
 #define UNITHEAP_FREELIST_GENERIC_FREE_LIST_CHECKER_H_
 
+#include <algorithm>
 #include <bit>
 
 #include "absl/status/status.h"
@@ -15,11 +16,12 @@ namespace unitheap {
 template <typename Policy, typename Word>
 class BasicFreeList<Policy, Word>::Checker {
  public:
-  explicit Checker(const BasicFreeList& list)
+  Checker(const BasicFreeList& list, Unit unused)
       : list_(list),
         table_(list.head_->table),
         origin_(list.head_->origin),
-        end_(origin_ + list.head_->units) {}
+        end_(origin_ + list.head_->units),
+        unused_(origin_ + std::min(unused.value(), list.head_->units)) {}
 
   absl::Status Run() {
     if (table_.Get(origin_ - 1) != Word() || table_.Get(end_) != Word()) {
@@ -67,7 +69,8 @@ class BasicFreeList<Policy, Word>::Checker {
         }
       }
     }
-    for (Slot slot = first + 1; slot < first + size; ++slot) {
+    for (Slot slot = first + 1; slot < std::min(first + size, unused_);
+         ++slot) {
       if (table_.Get(slot).starts_lump()) return "has a marked interior unit";
       if (table_.IsFenced(slot, table_.Get(slot)))
         return "has a fence inside it";
@@ -125,6 +128,7 @@ class BasicFreeList<Policy, Word>::Checker {
   const Table table_;
   const Slot origin_;
   const Slot end_;
+  const Slot unused_;
   size_t free_units_ = 0;
   size_t unlisted_lumps_ = 0;
 };

@@ -111,7 +111,8 @@ void ChunkMap::ChangeOwner(Chunk first, Chunks count, Ordinal owner) {
 
 absl::Status ChunkMap::Verify() const {
   if (absl::Status status = chunks_.Verify(); !status.ok()) return status;
-  if (absl::Status status = pages_.Verify(); !status.ok()) return status;
+  const Unit unused = ToUnit(PagesOf(high_water()).first);
+  if (absl::Status status = pages_.Verify(unused); !status.ok()) return status;
   Pages resident;
   for (Chunk chunk; chunk < high_water(); chunk += Chunks(1)) {
     const auto broken = [&](const char* fault) {

@@ -18,6 +18,7 @@
 #include <thread>
 #include <vector>
 
+#include "freelist/generic_free_list.h"
 #include "runtime/os/process_barrier.h"
 #include "tests/vm_iface/test_heap.h"
 
@@ -103,6 +104,22 @@ TEST(Residence, LockedPagesStayResidentAndAreCleared) {
   ASSERT_UH_OK(uh_pages_acquire_aligned(space, 16, 0, UH_ZEROED, &block));
   ASSERT_EQ(block, locked);
   EXPECT_EQ(*locked, 0);
+}
+
+TEST(Residence, VerifyingAndGrowingLeaveUnusedWordsUntouched) {
+  const auto faults = [] {
+    rusage usage{};
+    getrusage(RUSAGE_THREAD, &usage);
+    return usage.ru_minflt;
+  };
+  const TestHeap heap("reservation=64G");
+  auto table = *GenericFreeList::Create({.units = Units(16 * kMi)});
+  const size_t bytes_before = AnonymousBytes();
+  const auto faults_before = faults();
+  EXPECT_UH_OK(uh_heap_verify(heap));
+  EXPECT_TRUE(table.ResizeFreeList(table.units() + Units(1)).ok());
+  EXPECT_LT(faults() - faults_before, 1000);
+  EXPECT_LT(AnonymousBytes(), bytes_before + 16 * kMi);
 }
 
 TEST(Residence, LockingFutureMappingsDoesNotFillAHeap) {
