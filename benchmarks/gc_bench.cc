@@ -23,7 +23,7 @@
 #include "absl/strings/str_cat.h"
 #include "benchmarks/gc_workloads.h"
 #include "benchmarks/harness.h"
-#include "proto/stats.pb.h"
+#include "unitheap/v1/stats.pb.h"
 #include "vm_iface/unitheap_gc.hpp"
 
 namespace unitheap::bench {

@@ -1,28 +1,43 @@
-"""Runs protoc, in this workspace or in one that imports it."""
+"""Runs protoc, in this workspace or in one that imports it.
 
-# The include root and the output root are derived from paths that Bazel gives,
-# because both move when another workspace imports this one.
-_PROTOC = "protoc -I$$(dirname $$(dirname {src})) --cpp_out={options}$(RULEDIR)/.. "
+This folder is the import root, so a schema is `unitheap/v1/NAME.proto` to every
+program, and cannot collide with one of the program's own.
+"""
 
-def _protoc(name, src, imports, options):
+load("@rules_cc//cc:defs.bzl", "cc_library")
+
+def _library(name, src, imports, options, **kwargs):
     stem = src[:-len(".proto")]
-    path = "$(location %s)" % src
+
+    # The root is cut from the path that Bazel gives, because it moves when
+    # another workspace imports this one.
     native.genrule(
-        name = name,
+        name = name + "_sources",
         srcs = [src] + imports,
         outs = [stem + ".pb.h", stem + ".pb.cc"],
-        cmd = _PROTOC.format(src = path, options = options) + path,
+        cmd = "path=$(location {src}); protoc -I$${{path%{src}}} --cpp_out={options}$(RULEDIR) {src}".format(
+            src = src,
+            options = options,
+        ),
+    )
+    cc_library(
+        name = name,
+        srcs = [stem + ".pb.cc"],
+        hdrs = [stem + ".pb.h"],
+        includes = ["."],
+        linkstatic = True,
+        **kwargs
     )
 
 def _wire_copy(src):
     return src[:-len(".proto")] + "_wire.proto"
 
-def cc_proto_sources(name, src, imports = []):
-    """Generates SRC.pb.h and SRC.pb.cc."""
-    _protoc(name, src, imports, options = "")
+def cc_messages(name, src, imports = [], **kwargs):
+    """A library with SRC.pb.h."""
+    _library(name, src, imports, options = "", **kwargs)
 
-def cc_wire_sources(name, src, imports = []):
-    """Generates SRC_wire.pb.h and .cc: the same messages in `unitheap::wire`.
+def cc_wire_messages(name, src, imports = [], **kwargs):
+    """A library with SRC_wire.pb.h: the same messages in `unitheap::wire`.
 
     Our libraries link this copy, on protobuf's lite runtime. It registers no
     descriptor and shares no symbol with the public package, so a program can
@@ -35,4 +50,4 @@ def cc_wire_sources(name, src, imports = []):
         outs = [_wire_copy(src)],
         cmd = "sed -e 's/^package .*/package unitheap.wire;/' -e '/^import/s/[.]proto/_wire&/' $< >$@",
     )
-    _protoc(name, _wire_copy(src), [_wire_copy(i) for i in imports], options = "lite:")
+    _library(name, _wire_copy(src), [_wire_copy(i) for i in imports], options = "lite:", **kwargs)

@@ -41,7 +41,7 @@ absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options) {
   handle->heap = *std::move(heap);
 
   if (const char* path = uh_heap_option(handle.get(), "stats_file")) {
-    auto file = StatsFile::Create(path);
+    auto file = StatsFile::Create(path, handle->heap->id());
     if (!file.ok()) return file.status();
     handle->stats_file = *std::move(file);
   }

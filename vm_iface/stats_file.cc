@@ -3,15 +3,13 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include <cerrno>
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>
-#include <fstream>
+#include <map>
 #include <mutex>
 #include <new>
-#include <set>
-#include <utility>
+#include <optional>
 #include <vector>
 
 #include "absl/strings/escaping.h"
@@ -21,6 +19,7 @@
 #include "runtime/heap.h"
 #include "runtime/heap_registry.h"
 #include "runtime/stats/serialize.h"
+#include "vm_iface/whole_file.h"
 
 namespace unitheap {
 namespace {
@@ -28,114 +27,164 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr size_t kMapRuns = 16384;
+constexpr size_t kMostDestroyedHeaps = 16;
 
-// The files that are still to be written. Never destroyed.
-struct Pending {
-  std::mutex mutex;
-  std::set<const StatsFile*> files;
+struct Record {
+  HeapSnapshot stats;
+  std::optional<HeapMapSnapshot> map;
 };
+using Records = std::map<uint64_t, Record>;  // By the heap's id.
 
-Pending& PendingFiles() {
-  static auto* const pending = new Pending;
-  return *pending;
+Records RecordLiveHeaps(size_t map_runs) {
+  Records records;
+  HeapRegistry::Get().ForEach([&](Heap& heap) {
+    Record& record = records[heap.id()];
+    record.stats = heap.Snapshot();
+    if (map_runs != 0) record.map = heap.Map(map_runs);
+  });
+  return records;
 }
 
-std::string WithPid(const std::string& path) {
-  return absl::StrReplaceAll(path, {{"%p", absl::StrCat(getpid())}});
-}
-
-bool WriteFile(const fs::path& path, const std::string& bytes) {
-  std::ofstream file(path, std::ios::binary);
-  file << bytes;
-  file.close();
-  return file.good();
-}
-
-// A reader sees the old snapshot or the new one, never a part.
-void ReplaceFile(const std::string& path, const std::string& bytes) {
-  std::error_code error;
-  const fs::file_status status = fs::symlink_status(path, error);
-  if (fs::exists(status) && !fs::is_regular_file(status)) {
-    WriteFile(path, bytes);  // Renaming would destroy a link, pipe or device.
-    return;
+std::string Serialize(Records records) {
+  std::vector<HeapSnapshot> heaps;
+  std::vector<HeapMapSnapshot> maps;
+  for (auto& [id, record] : records) {
+    heaps.push_back(std::move(record.stats));
+    if (record.map.has_value()) maps.push_back(*std::move(record.map));
   }
-  const std::string draft = absl::StrCat(path, ".", gettid(), ".tmp");
-  if (WriteFile(draft, bytes)) fs::rename(draft, path, error);
-  fs::remove(draft, error);
-}
-
-// Gives an errno value, or 0.
-int WhyNotWritable(const fs::path& path) {
-  std::error_code error;
-  if (fs::is_directory(path, error)) return EISDIR;
-  const bool is_special = fs::is_other(path, error);
-  const fs::path needed = is_special ? path : path.parent_path() / "";
-  return access(needed.c_str(), W_OK) == 0 ? 0 : errno;
+  return SerializeSnapshot(heaps, maps);
 }
 
 }  // namespace
 
 std::string SnapshotProcess(size_t map_runs) {
-  std::vector<HeapSnapshot> heaps;
-  std::vector<HeapMapSnapshot> maps;
-  HeapRegistry::Get().ForEach([&](Heap& heap) {
-    heaps.push_back(heap.Snapshot());
-    if (map_runs != 0) maps.push_back(heap.Map(map_runs));
-  });
-  return SerializeSnapshot(heaps, maps);
+  return Serialize(RecordLiveHeaps(map_runs));
 }
 
-absl::StatusOr<std::unique_ptr<StatsFile>> StatsFile::Create(
-    const std::string& path) {
+// A file, shared by the heaps that name it. Hold the registry's lock to write.
+class StatsFile::Destination {
+ public:
   // The VM may change its directory before it exits.
+  Destination(fs::path directory, std::string pattern)
+      : directory_(std::move(directory)), pattern_(std::move(pattern)) {}
+
+  fs::path Path() const {
+    return directory_ /
+           absl::StrReplaceAll(pattern_, {{"%p", absl::StrCat(getpid())}});
+  }
+
+  void WriteForOutOfMemory() {
+    if (std::exchange(ran_out_in_, getpid()) == getpid()) return;
+    Write([&](const Records& /*live*/, const std::string& bytes) {
+      std::error_code error;
+      if (fs::is_other(Path(), error)) return;  // As for /dev/null.
+      WriteWholeFile(Path() += ".oom", bytes);
+    });
+  }
+
+  // Later snapshots keep the heap, so that a VM which destroys its heaps in
+  // turn leaves them all.
+  void WriteForDestruction(uint64_t heap_id) {
+    Write([&](Records& live, const std::string& /*bytes*/) {
+      destroyed_.insert(live.extract(heap_id));
+      if (destroyed_.size() > kMostDestroyedHeaps) {
+        destroyed_.erase(destroyed_.begin());
+      }
+    });
+  }
+
+  void WriteForExit() {
+    Write([](const Records& /*live*/, const std::string& /*bytes*/) {});
+    closed_ = true;
+  }
+
+ private:
+  template <typename Then>
+  void Write(Then then) try {
+    if (closed_) return;
+    if (getpid() != creator_ && !absl::StrContains(pattern_, "%p")) return;
+    Records live = RecordLiveHeaps(kMapRuns);
+    Records all = live;
+    all.insert(destroyed_.begin(), destroyed_.end());
+    const std::string bytes = Serialize(std::move(all));
+    WriteWholeFile(Path(), bytes);
+    then(live, bytes);
+  } catch (const std::bad_alloc&) {
+    // There is no memory for a snapshot, and the VM must go on without one.
+  }
+
+  const fs::path directory_;
+  const std::string pattern_;
+  const pid_t creator_ = getpid();
+  pid_t ran_out_in_ = 0;
+  bool closed_ = false;
+  Records destroyed_;
+};
+
+// The destinations that some heap still names. Never destroyed.
+class StatsFile::Registry {
+ public:
+  static Registry& Get() {
+    static auto* const registry = new Registry;
+    return *registry;
+  }
+
+  std::mutex& mutex() { return mutex_; }
+
+  // Gives `wanted`, or an earlier destination with its path.
+  std::shared_ptr<Destination> Share(std::shared_ptr<Destination> wanted) {
+    const std::lock_guard guard(mutex_);
+    std::erase_if(destinations_, [](const auto& one) { return one.expired(); });
+    for (const auto& earlier : destinations_) {
+      std::shared_ptr<Destination> held = earlier.lock();
+      if (held != nullptr && held->Path() == wanted->Path()) return held;
+    }
+    destinations_.push_back(wanted);
+    return wanted;
+  }
+
+ private:
+  // A heap exists by now, so a fork takes this lock before those of the heaps.
+  Registry() {
+    std::atexit([] { Get().WriteAllForExit(); });
+    const auto unlock = [] { Get().mutex_.unlock(); };
+    pthread_atfork([] { Get().mutex_.lock(); }, unlock, unlock);
+  }
+
+  void WriteAllForExit() {
+    const std::lock_guard guard(mutex_);
+    for (const auto& destination : destinations_) {
+      if (const auto held = destination.lock()) held->WriteForExit();
+    }
+  }
+
+  std::mutex mutex_;
+  std::vector<std::weak_ptr<Destination>> destinations_;
+};
+
+absl::StatusOr<std::unique_ptr<StatsFile>> StatsFile::Create(
+    const std::string& path, uint64_t heap_id) {
   std::error_code error;
-  const fs::path absolute = fs::absolute(path, error);
+  auto wanted = std::make_shared<Destination>(
+      path.starts_with('/') ? fs::path() : fs::current_path(error), path);
   if (const int cause =
-          error ? error.value() : WhyNotWritable(WithPid(absolute))) {
+          error ? error.value() : WhyNotWritable(wanted->Path())) {
     return absl::InvalidArgumentError(
         absl::StrCat("option stats_file: cannot write \"",
                      absl::CHexEscape(path), "\": ", std::strerror(cause)));
   }
-  static std::once_flag once;
-  std::call_once(once, [] {
-    std::atexit(WriteAllAtExit);
-    const auto unlock = [] { PendingFiles().mutex.unlock(); };
-    pthread_atfork([] { PendingFiles().mutex.lock(); }, unlock, unlock);
-  });
-  return std::unique_ptr<StatsFile>(new StatsFile(absolute));
-}
-
-StatsFile::StatsFile(std::string path)
-    : path_(std::move(path)), creator_(getpid()) {
-  const std::lock_guard guard(PendingFiles().mutex);
-  PendingFiles().files.insert(this);
+  return std::unique_ptr<StatsFile>(
+      new StatsFile(Registry::Get().Share(std::move(wanted)), heap_id));
 }
 
 StatsFile::~StatsFile() {
-  const std::lock_guard guard(PendingFiles().mutex);
-  if (PendingFiles().files.erase(this) != 0) Write(/*out_of_memory=*/false);
-}
-
-void StatsFile::WriteAllAtExit() {
-  const std::lock_guard guard(PendingFiles().mutex);
-  for (const StatsFile* file : std::exchange(PendingFiles().files, {})) {
-    file->Write(/*out_of_memory=*/false);
-  }
+  const std::lock_guard guard(Registry::Get().mutex());
+  destination_->WriteForDestruction(heap_id_);
 }
 
 void StatsFile::NoteOutOfMemory() {
-  if (!ran_out_of_memory_.exchange(true)) Write(/*out_of_memory=*/true);
-}
-
-void StatsFile::Write(bool out_of_memory) const {
-  if (getpid() != creator_ && !absl::StrContains(path_, "%p")) return;
-  try {
-    const std::string snapshot = SnapshotProcess(kMapRuns);
-    ReplaceFile(WithPid(path_), snapshot);
-    if (out_of_memory) ReplaceFile(WithPid(path_) + ".oom", snapshot);
-  } catch (const std::bad_alloc&) {
-    // There is no memory for a snapshot, and the VM must go on without one.
-  }
+  const std::lock_guard guard(Registry::Get().mutex());
+  destination_->WriteForOutOfMemory();
 }
 
 }  // namespace unitheap

@@ -207,10 +207,12 @@ Field* FindField(Class& klass, absl::string_view name,
                  absl::string_view descriptor) {
   for (Class* c = &klass; c != nullptr; c = c->super) {
     if (Field* field = FindDeclared(c->fields, name, descriptor)) return field;
-  }
-  for (auto c = klass.interfaces.rbegin(); c != klass.interfaces.rend(); ++c) {
-    if (Field* field = FindDeclared((*c)->fields, name, descriptor))
-      return field;
+    // The interfaces that a class adds come before its superclass.
+    const size_t inherited = c->super ? c->super->interfaces.size() : 0;
+    for (size_t i = c->interfaces.size(); i-- > inherited;) {
+      Field* field = FindDeclared(c->interfaces[i]->fields, name, descriptor);
+      if (field != nullptr) return field;
+    }
   }
   return nullptr;
 }

@@ -6,7 +6,7 @@
 #include <cstdlib>
 
 #include "examples/jvm/text.h"
-#include "proto/stats.pb.h"
+#include "unitheap/v1/stats.pb.h"
 #include "vm_iface/unitheap.h"
 #include "vm_iface/unitheap_server.h"
 
@@ -156,7 +156,9 @@ Heap::Usage Heap::Measure() {
   unitheap::v1::HeapStats stats;
   stats.ParseFromArray(buffer.data, static_cast<int>(buffer.size));
   uh_buffer_free(&buffer);
-  return {static_cast<int64_t>(stats.limit_pages() * UH_PAGE_BYTES),
+  const uint64_t most =
+      stats.has_limit_pages() ? stats.limit_pages() : stats.reserved_pages();
+  return {static_cast<int64_t>(most * UH_PAGE_BYTES),
           static_cast<int64_t>(stats.pages().used() * UH_PAGE_BYTES)};
 }
 

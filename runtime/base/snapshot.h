@@ -1,4 +1,4 @@
-// A heap's figures as plain values. proto/stats.proto gives each one's meaning.
+// A heap's figures as plain values. stats.proto gives each one's meaning.
 
 #ifndef UNITHEAP_RUNTIME_BASE_SNAPSHOT_H_
 #define UNITHEAP_RUNTIME_BASE_SNAPSHOT_H_

@@ -8,7 +8,7 @@
 #include <variant>
 
 #include "absl/strings/escaping.h"
-#include "proto/stats_wire.pb.h"
+#include "unitheap/v1/stats_wire.pb.h"
 
 namespace unitheap {
 namespace {

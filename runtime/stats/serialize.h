@@ -1,4 +1,4 @@
-// Turns plain snapshots into the messages of proto/stats.proto.
+// Turns plain snapshots into the messages of stats.proto.
 
 #ifndef UNITHEAP_RUNTIME_STATS_SERIALIZE_H_
 #define UNITHEAP_RUNTIME_STATS_SERIALIZE_H_

@@ -35,6 +35,7 @@ def describe_message(message: pb.DescriptorProto, scope: str) -> Iterator[str]:
 
 
 def describe_file(file: pb.FileDescriptorProto) -> Iterator[str]:
+    yield f"import {file.name}"
     scope = file.package + "."
     for message in file.message_type:
         yield from describe_message(message, scope)
@@ -48,7 +49,7 @@ def describe_file(file: pb.FileDescriptorProto) -> Iterator[str]:
 
 def describe_schema() -> list[str]:
     compiled = subprocess.check_output(
-        ["protoc", "-I.", "--descriptor_set_out=/dev/stdout", *sorted(Path("proto").glob("*.proto"))])
+        ["protoc", "-Iproto", "--descriptor_set_out=/dev/stdout", *sorted(Path("proto").rglob("*.proto"))])
     files = pb.FileDescriptorSet.FromString(compiled).file
     return [line for file in files for line in describe_file(file)]
 

@@ -4,7 +4,6 @@
 #include <gtest/gtest.h>
 
 #include <cstdlib>
-#include <fstream>
 #include <vector>
 
 #include "runtime/os/sanitizer.h"
@@ -277,35 +276,6 @@ TEST(Stats, DescribeAKnownLayout) {
   EXPECT_EQ(stats.acquires(), 3U);
   EXPECT_EQ(stats.releases(), 2U);
   EXPECT_EQ(stats.failures(), 1U);
-}
-
-TEST(Stats, AreSavedAtTheFirstOutOfMemoryAndAtTheEnd) {
-  const std::string path = testing::TempDir() + "saved.pb";
-  const auto used_in = [](const std::string& file) {
-    std::ifstream in(file);
-    v1::Snapshot snapshot;
-    EXPECT_TRUE(snapshot.ParseFromIstream(&in));
-    EXPECT_EQ(snapshot.maps_size(), 1);
-    return snapshot.heaps().empty() ? 0 : snapshot.heaps(0).pages().used();
-  };
-  const auto run = [&](const TestHeap& heap, size_t pages) {
-    uh_space* const space = heap.NewSpace();
-    for (int i = 0; i < 2; ++i) {
-      Acquire(space, pages);
-      Acquire(space, 256);
-    }
-  };
-  run(TestHeap("limit=1M,stats_file=" + path), 10);
-  EXPECT_EQ(used_in(path + ".oom"), 10U);
-  EXPECT_EQ(used_in(path), 20U);
-
-  const auto exit_with_a_live_heap = [&] {
-    const TestHeap heap("limit=1M,stats_file=" + path);
-    run(heap, 30);
-    std::exit(0);
-  };
-  EXPECT_EXIT(exit_with_a_live_heap(), testing::ExitedWithCode(0), "");
-  EXPECT_EQ(used_in(path), 60U);
 }
 
 TEST(CppFace, ReleasesWhatItOwns) {

@@ -7,7 +7,7 @@
 
 #include <string>
 
-#include "proto/stats.pb.h"
+#include "unitheap/v1/stats.pb.h"
 #include "vm_iface/unitheap.h"
 
 #define EXPECT_UH_OK(call) EXPECT_EQ(call, UH_OK) << uh_last_error()

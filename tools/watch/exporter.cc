@@ -77,7 +77,10 @@ void RaiseDescriptorLimit() {
 absl::StatusOr<std::unique_ptr<prometheus::Exposer>> Listen(
     const server::HostPort& where) {
   // The HTTP server does not say why it cannot bind, so we try first.
-  absl::Status status = server::Listener::OnPort(where).status();
+  absl::Status status =
+      where.host.find(':') != std::string::npos
+          ? absl::UnimplementedError("the exporter listens only on IPv4")
+          : server::Listener::OnPort(where).status();
   try {
     if (status.ok()) {
       return std::make_unique<prometheus::Exposer>(

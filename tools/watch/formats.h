@@ -4,7 +4,7 @@
 #include <iosfwd>
 #include <string>
 
-#include "proto/stats.pb.h"
+#include "unitheap/v1/stats.pb.h"
 
 namespace unitheap::watch {
 

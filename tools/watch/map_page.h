@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "proto/stats.pb.h"
+#include "unitheap/v1/stats.pb.h"
 
 namespace unitheap::watch {
 

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "proto/stats.pb.h"
+#include "unitheap/v1/stats.pb.h"
 
 namespace unitheap::watch {
 

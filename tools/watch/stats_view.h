@@ -5,8 +5,8 @@
 
 #include <string>
 
-#include "proto/stats.pb.h"
 #include "tools/watch/text.h"
+#include "unitheap/v1/stats.pb.h"
 
 namespace unitheap::watch {
 

@@ -14,10 +14,10 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "proto/stats_service.pb.h"
 #include "tools/watch/rpc.h"
 #include "tools/watch/snapshot.h"
 #include "tools/watch/text.h"
+#include "unitheap/v1/stats_service.pb.h"
 #include "vm_iface/server/socket.h"
 
 namespace unitheap::watch {

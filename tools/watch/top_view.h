@@ -6,8 +6,8 @@
 #include <deque>
 #include <map>
 
-#include "proto/stats.pb.h"
 #include "tools/watch/text.h"
+#include "unitheap/v1/stats.pb.h"
 
 namespace unitheap::watch {
 

@@ -2,12 +2,13 @@
 
 #include <fcntl.h>
 #include <pthread.h>
-#include <sys/eventfd.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <thread>
+#include <tuple>
 #include <utility>
 
 namespace unitheap::server {
@@ -22,8 +23,12 @@ constexpr std::chrono::milliseconds kRetryDelay(10);
 }  // namespace
 
 absl::Status Acceptor::Start(std::function<void(Descriptor)> serve) {
-  wake_ = Descriptor(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
-  if (!wake_.is_open()) return OsError("cannot create an eventfd", errno);
+  std::array<int, 2> ends{};
+  if (pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) {
+    return OsError("cannot create a pipe", errno);
+  }
+  woken_ = Descriptor(ends[0]);
+  wake_ = Descriptor(ends[1]);
   serve_ = std::move(serve);
   std::thread(&Acceptor::Run, this).detach();
   return absl::OkStatus();
@@ -32,7 +37,8 @@ absl::Status Acceptor::Start(std::function<void(Descriptor)> serve) {
 void Acceptor::Add(Listener listener) {
   const std::lock_guard lock(mutex_);
   listeners_.push_back(std::move(listener));
-  eventfd_write(wake_.get(), 1);
+  // A pipe that is full wakes its reader too.
+  if (wake_.IsOurs()) std::ignore = write(wake_.get(), "", 1);
 }
 
 bool Acceptor::IsOnPath(const std::string& path) {
@@ -56,7 +62,7 @@ void Acceptor::Disconnect(int served_fd) {
   const std::lock_guard lock(mutex_);
   for (const Connection& connection : connections_) {
     // An earlier connection of that number is shut down already.
-    if (connection.served_fd == served_fd) {
+    if (connection.served_fd == served_fd && connection.copy.IsOurs()) {
       shutdown(connection.copy.get(), SHUT_RDWR);
     }
   }
@@ -64,8 +70,9 @@ void Acceptor::Disconnect(int served_fd) {
 
 void Acceptor::AfterForkInChild() {
   for (const Connection& connection : connections_) {
-    if (FileId::OfDescriptor(connection.served_fd) ==
-        FileId::OfDescriptor(connection.copy.get())) {
+    if (connection.copy.IsOurs() &&
+        FileId::OfDescriptor(connection.served_fd) ==
+            FileId::OfDescriptor(connection.copy.get())) {
       close(connection.served_fd);
     }
   }
@@ -84,11 +91,10 @@ void Acceptor::Run() {
     }
     for (const pollfd& entry : watched) {
       if (entry.revents == 0) continue;
-      // The VM has closed descriptors that were not its own.
-      if (entry.revents & POLLNVAL) return;
-      if (entry.fd == wake_.get()) {
-        eventfd_t count;
-        if (eventfd_read(entry.fd, &count) != 0) return;
+      if (LostDescriptors()) return;
+      if (entry.fd == woken_.get()) {
+        char byte = 0;
+        if (read(entry.fd, &byte, 1) != 1) return;
       } else if (entry.events != POLLIN) {
         Forget(entry.fd);
       } else if (std::optional<Descriptor> socket = Accept(entry.fd)) {
@@ -104,14 +110,22 @@ void Acceptor::Run() {
 // They ask for no event: poll always reports a hang-up.
 std::vector<pollfd> Acceptor::WatchList() {
   const std::lock_guard lock(mutex_);
-  std::vector<pollfd> watched = {{wake_.get(), POLLIN, 0}};
+  std::vector<pollfd> watched = {{woken_.get(), POLLIN, 0}};
   for (const Connection& connection : connections_) {
     watched.push_back({connection.copy.get(), 0, 0});
   }
   for (const Listener& listener : listeners_) {
-    watched.push_back({listener.fd(), POLLIN, 0});
+    watched.push_back({listener.socket().get(), POLLIN, 0});
   }
   return watched;
+}
+
+bool Acceptor::LostDescriptors() {
+  const std::lock_guard lock(mutex_);
+  return !woken_.IsOurs() || std::any_of(listeners_.begin(), listeners_.end(),
+                                         [](const Listener& one) {
+                                           return !one.socket().IsOurs();
+                                         });
 }
 
 void Acceptor::Forget(int fd) {
@@ -125,7 +139,7 @@ bool Acceptor::MakeRoom() {
   if (connections_.size() < kMaxConnections) return true;
   const auto victim = connections_.begin() + kMaxConnections / 2;
   if (Clock::now() - victim->accepted < kGrace) return false;
-  shutdown(victim->copy.get(), SHUT_RDWR);
+  if (victim->copy.IsOurs()) shutdown(victim->copy.get(), SHUT_RDWR);
   connections_.erase(victim);
   return true;
 }

@@ -54,12 +54,17 @@ class Acceptor {
 
   void Run();
   std::vector<pollfd> WatchList();
+  // Whether the VM has closed descriptors that were not its own.
+  bool LostDescriptors();
   void Forget(int fd);
   bool MakeRoom();
   std::optional<Descriptor> Accept(int listener_fd);
 
   std::function<void(Descriptor)> serve_;
-  Descriptor wake_;  // An eventfd: the listeners have changed.
+  // A byte in this pipe says that the listeners have changed. An eventfd would
+  // not do, since FileId cannot tell one from another.
+  Descriptor wake_;
+  Descriptor woken_;
 
   std::mutex mutex_;  // Guards what follows. Never held across a wait.
   std::vector<Listener> listeners_;

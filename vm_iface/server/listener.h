@@ -26,7 +26,7 @@ class Listener {
   // destructor does not, so a forked child can drop its parent's listeners.
   void Unlink() const;
 
-  int fd() const { return socket_.get(); }
+  const Descriptor& socket() const { return socket_; }
 
  private:
   Listener(Descriptor socket, std::string address, std::optional<FileId> file)

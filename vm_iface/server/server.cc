@@ -1,10 +1,13 @@
 // uh_stats_server_start, and the server's life in the process: its start, a
 // fork and the exit.
 
+#include <fcntl.h>
 #include <pthread.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
+#include <cerrno>
 #include <csignal>
 #include <cstdlib>
 #include <mutex>
@@ -47,7 +50,20 @@ class SignalsBlocked {
   sigset_t previous_;
 };
 
+// gRPC aborts the process if it cannot open the few that it needs.
+absl::Status CheckForSpareDescriptors() {
+  std::array<Descriptor, 12> spares;
+  for (Descriptor& spare : spares) {
+    spare = Descriptor(open("/", O_PATH | O_CLOEXEC));
+    if (!spare.is_open()) return OsError("too few spare descriptors", errno);
+  }
+  return absl::OkStatus();
+}
+
 absl::Status StartThreads() {
+  if (absl::Status status = CheckForSpareDescriptors(); !status.ok()) {
+    return status;
+  }
   const SignalsBlocked blocked;
   try {
     absl::Status status = StartService(TheAcceptor());

@@ -23,7 +23,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/strip.h"
-#include "proto/stats_service_wire.pb.h"
+#include "unitheap/v1/stats_service_wire.pb.h"
 #include "vm_iface/unitheap.h"
 
 namespace unitheap::server {

@@ -21,7 +21,7 @@ absl::Status OsError(const std::string& what, int error) {
 }
 
 Descriptor::~Descriptor() {
-  if (is_open()) close(fd_);
+  if (IsOurs()) close(fd_);
 }
 
 std::optional<FileId> FileId::OfPath(const std::string& path) {

@@ -9,8 +9,8 @@
 #include <functional>
 #include <vector>
 
-#include "proto/stats.pb.h"
 #include "tests/vm_iface/test_heap.h"
+#include "unitheap/v1/stats.pb.h"
 #include "vm_iface/unitheap_gc.h"
 
 namespace unitheap::gc {

@@ -237,6 +237,7 @@ class ExportTest(TestCase):
         self.serving("late.sock")
         self.assertIn('unitheap_up{target="late.sock"} 1', http_get(f"http://{address}/metrics"))
         self.assert_fails("in use", "export", "a.sock", "--listen", address)
+        self.assert_fails("only on IPv4", "export", "a.sock", "--listen", "[::1]:0")
         exporter.terminate()
         self.assertEqual(exporter.wait(PATIENCE), 0)
         self.assertRegex(exporter.stderr.read(), r"\Adown: hung.*\ndown: late.*\nup: late.sock\n\Z")

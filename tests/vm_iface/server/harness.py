@@ -21,12 +21,12 @@ T = TypeVar("T")
 # The client is what stock protoc makes of the public schema.
 _generated = tempfile.TemporaryDirectory()
 subprocess.run(
-    ["protoc", "-I.", f"--python_out={_generated.name}", f"--grpc_out={_generated.name}",
+    ["protoc", "-Iproto", f"--python_out={_generated.name}", f"--grpc_out={_generated.name}",
      "--plugin=protoc-gen-grpc=/usr/bin/grpc_python_plugin",
-     "proto/stats.proto", "proto/stats_service.proto"],
+     "unitheap/v1/stats.proto", "unitheap/v1/stats_service.proto"],
     check=True)
 sys.path.insert(0, _generated.name)
-from proto import stats_pb2, stats_service_pb2, stats_service_pb2_grpc  # noqa: E402
+from unitheap.v1 import stats_pb2, stats_service_pb2, stats_service_pb2_grpc  # noqa: E402
 
 
 def eventually(probe: Callable[[], T]) -> T:

@@ -2,7 +2,9 @@
 // each line with a status name and the error. It links the public generated
 // code too, as a VM that reads its own stats would.
 
+#include <fcntl.h>
 #include <poll.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -15,7 +17,7 @@
 #include <vector>
 
 #include "absl/strings/escaping.h"
-#include "proto/stats_service.pb.h"
+#include "unitheap/v1/stats_service.pb.h"
 #include "vm_iface/unitheap_server.h"
 
 namespace {
@@ -46,6 +48,8 @@ class Puppet {
       return UH_OK;
     }
     if (verb == "fork") return Fork(argument == "stay");
+    if (verb == "daemonise") return ReuseDescriptors(argument);
+    if (verb == "untouched") return CheckOwnFiles();
     if (verb == "parse") return ParseOwnSnapshot();
     if (verb == "chdir") return chdir(argument.c_str()) ? UH_OS_ERROR : UH_OK;
     return UH_BAD_ARGUMENT;
@@ -93,6 +97,33 @@ class Puppet {
                              : UH_CORRUPT;
   }
 
+  // Puts a file of its own in the place of every socket and pipe above 2.
+  uh_status ReuseDescriptors(const std::string& path) {
+    const int file = open(path.c_str(), O_RDONLY);
+    for (int fd = 3; fd < 64; ++fd) {
+      struct stat old;
+      if (fstat(fd, &old) != 0) continue;
+      if (S_ISSOCK(old.st_mode) || S_ISFIFO(old.st_mode)) {
+        own_files_.push_back(dup2(file, fd));
+      }
+    }
+    return own_files_.empty() ? UH_BAD_STATE : UH_OK;
+  }
+
+  // They must be open and unread, in a forked child too.
+  uh_status CheckOwnFiles() const {
+    const pid_t child = fork();
+    if (child == 0) {
+      for (const int fd : own_files_) {
+        if (lseek(fd, 0, SEEK_CUR) != 0) _exit(1);
+      }
+      _exit(0);
+    }
+    int status = -1;
+    waitpid(child, &status, 0);
+    return status == 0 ? UH_OK : UH_CORRUPT;
+  }
+
   static uh_status ParseOwnSnapshot() {
     uh_buffer bytes = {};
     unitheap::v1::Snapshot snapshot;
@@ -107,6 +138,7 @@ class Puppet {
 
   uh_heap* heap_ = nullptr;
   uh_space* space_ = nullptr;
+  std::vector<int> own_files_;
   std::vector<std::thread> threads_;
   std::atomic<bool> stopping_ = false;
 };

@@ -1,13 +1,17 @@
 #!/usr/bin/python3
 """The stats server in a real process, seen by a generated Python client."""
 
+import contextlib
 import itertools
 import os
 import re
+import resource
 import select
 import signal
 import socket
 import stat
+import subprocess
+import sys
 import unittest
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +21,14 @@ import grpc
 from tests.vm_iface.server import harness
 from tests.vm_iface.server.harness import PATIENCE, eventually, free_port
 from tests.vm_iface.server.harness import stats_service_pb2 as requests
+
+
+def thread_names_of(vm: harness.Puppet) -> list[str]:
+    names = []
+    for task in Path(f"/proc/{vm.process.pid}/task").iterdir():
+        with contextlib.suppress(OSError):  # It has just ended.
+            names.append((task / "comm").read_text().strip())
+    return names
 
 
 def threads_of(vm: harness.Puppet) -> set[Path]:
@@ -178,6 +190,33 @@ class StartTest(harness.TestCase):
         vm.process.wait()
         eventually(lambda: is_hung_up(connection))
         self.assertEqual(self.serving().exit(), (0, ""))
+
+    def test_leaves_alone_the_files_that_take_its_descriptors(self) -> None:
+        vm = self.serving()
+        Path("own").write_text("the VM's bytes")
+        eventually(lambda: "uh-accept" in thread_names_of(vm))
+        vm.do("daemonise own")
+        with socket.socket(socket.AF_UNIX) as waker:
+            waker.connect_ex("vm.sock")
+        eventually(lambda: "uh-accept" not in thread_names_of(vm))
+        vm.do("untouched")
+
+    def test_fails_cleanly_when_descriptors_are_short(self) -> None:
+        for limit in range(6, 20):
+            vm = self.puppet("stats_socket=vm.sock")
+            resource.prlimit(vm.process.pid, resource.RLIMIT_NOFILE, (limit, 1024))
+            self.assertRegex(vm.ask("serve"), "^UH_OK|^UH_OS_ERROR .* spare descriptors")
+            resource.prlimit(vm.process.pid, resource.RLIMIT_NOFILE, (1024, 1024))
+            self.assertEqual(vm.exit(), (0, ""))
+            self.assertFalse(Path("vm.sock").exists())
+
+    def test_the_client_in_the_docs_works(self) -> None:
+        self.serving().do("acquire 3")
+        section = (harness.ROOT / "docs/stats.md").read_text().split("## Your own client")[1]
+        generate, client = re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)
+        Path("proto").symlink_to(harness.ROOT / "proto")
+        subprocess.run(["sh", "-c", generate], check=True)
+        self.assertIn(b"used: 3\n", subprocess.check_output([sys.executable, "-c", client]))
 
     def test_links_beside_the_public_generated_code(self) -> None:
         for program in [harness.PUPPET, harness.PUPPET.with_name("shared_puppet")]:

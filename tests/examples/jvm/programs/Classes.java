@@ -11,6 +11,16 @@ public class Classes {
     default String name() { return "titled " + Named.super.name(); }
   }
 
+  interface Tagged {
+    String TAG = "interface".trim();
+  }
+
+  static class Hider {
+    private static String TAG = "superclass".trim();
+  }
+
+  static class Heir extends Hider implements Tagged {}
+
   abstract static class Shape implements Named, Comparable<Shape>, Cloneable {
     int sides = 1;
 
@@ -61,6 +71,7 @@ public class Classes {
   static void show(Object... values) { System.out.println(Arrays.deepToString(values)); }
 
   public static synchronized void main(final String[] args) throws Exception {
+    show(Heir.TAG);
     Square square = new Square();
     Shape shape = square;
     Square copy = square.clone();

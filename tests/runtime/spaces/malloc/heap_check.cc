@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "proto/stats.pb.h"
 #include "tests/runtime/spaces/malloc/checks.h"
+#include "unitheap/v1/stats.pb.h"
 #include "vm_iface/unitheap.h"
 
 namespace unitheap::malloc_heap {
