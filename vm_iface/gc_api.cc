@@ -79,12 +79,22 @@ uh_status WithMutator(const char* call, uh_gc_mutator* handle, Body body) {
   return body(self.collector, self);
 }
 
+// A visit that is dropped must fail its collection, or live objects would go.
+[[gnu::cold]] void RefuseTracer(const char* call) {
+  constexpr const char* kReason =
+      "a tracer is valid only inside its callback, and on its thread";
+  Fail(call, UH_BAD_STATE, kReason);
+  if (Marker* const marker = Marker::Current()) {
+    marker->Refuse(absl::StatusCode::kFailedPrecondition, kReason);
+  }
+}
+
 template <typename Body>
 void WithMarker(const char* call, uh_gc_tracer* handle, Body body) {
   if (handle != nullptr && handle == Marker::Current()) [[likely]] {
     body(*static_cast<Marker*>(handle));
   } else {
-    Fail(call, UH_BAD_STATE, "a tracer is valid only inside its callback");
+    RefuseTracer(call);
   }
 }
 
@@ -95,6 +105,15 @@ bool IsKind(uh_gc_kind kind) {
 bool IsRange(const void* first, size_t bytes) {
   return first != nullptr &&
          bytes <= UINTPTR_MAX - reinterpret_cast<uintptr_t>(first);
+}
+
+// Fails the collection if not.
+bool CanVisit(Marker& marker, const void* first, size_t count, size_t each) {
+  if (count == 0) return false;
+  if (count <= SIZE_MAX / each && IsRange(first, count * each)) return true;
+  marker.Refuse(absl::StatusCode::kOutOfRange,
+                "a range to visit is NULL, or runs past the last address");
+  return false;
 }
 
 uh_status Allocate(const char* call, Mutator& self, size_t bytes,
@@ -135,14 +154,20 @@ void uh_gc_visit(uh_gc_tracer* tracer, const void* object) {
 }
 
 void uh_gc_visit_array(uh_gc_tracer* tracer, const void* first, size_t count) {
-  WithMarker(__func__, tracer,
-             [&](Marker& marker) { marker.VisitArray(first, count); });
+  WithMarker(__func__, tracer, [&](Marker& marker) {
+    if (CanVisit(marker, first, count, sizeof(void*))) {
+      marker.VisitArray(first, count);
+    }
+  });
 }
 
 void uh_gc_visit_conservative(uh_gc_tracer* tracer, const void* first,
                               size_t bytes) {
-  WithMarker(__func__, tracer,
-             [&](Marker& marker) { marker.VisitConservatively(first, bytes); });
+  WithMarker(__func__, tracer, [&](Marker& marker) {
+    if (CanVisit(marker, first, bytes, 1)) {
+      marker.VisitConservatively(first, bytes);
+    }
+  });
 }
 
 uh_status uh_gc_create(uh_heap* heap, const char* name, const char* options,
@@ -191,6 +216,11 @@ void* uh_gc_find(uh_gc* gc, const void* address, size_t* bytes) {
     FailForNull(__func__);
     return nullptr;
   }
+  if (Marker::Current() != nullptr && !CollectorOf(gc)->InCallback()) {
+    Fail(__func__, UH_BAD_STATE,
+         "not allowed inside another collector's callback");
+    return nullptr;
+  }
   const std::span<std::byte> object = CollectorOf(gc)->Find(address);
   if (!object.empty() && bytes != nullptr) *bytes = object.size();
   return object.data();
@@ -209,11 +239,14 @@ uh_status uh_gc_attach(uh_gc* gc, uh_gc_roots_callback roots, void* context,
 }
 
 uh_status uh_gc_detach(uh_gc_mutator* mutator) {
-  return WithMutator(__func__, mutator,
-                     [](Collector& collector, Mutator& self) {
-                       collector.Detach(self);
-                       return UH_OK;
-                     });
+  const char* const call = __func__;
+  return WithMutator(call, mutator, [&](Collector& collector, Mutator& self) {
+    if (self.in_limit_callback) {
+      return Fail(call, UH_BAD_STATE, "the mutator is still allocating");
+    }
+    collector.Detach(self);
+    return UH_OK;
+  });
 }
 
 void* uh_gc_alloc_slow(uh_gc_mutator* mutator, size_t bytes, uh_gc_kind kind) {

@@ -15,12 +15,14 @@ extern "C" {
 
 /* ---- Tracing ------------------------------------------------------------ */
 
-/* What a callback reports references to. It is valid during that call only. */
+/* What a callback reports references to. It is valid during that call only,
+ * and on its thread. */
 typedef struct uh_gc_tracer uh_gc_tracer;
 
 /* The two callbacks run on the thread that collects, while every mutator is
  * stopped. They must return normally, and may call only uh_gc_visit,
- * uh_gc_visit_array, uh_gc_visit_conservative and uh_gc_find. */
+ * uh_gc_visit_array, uh_gc_visit_conservative, uh_heap_space_of, and uh_gc_find
+ * on their own collector. */
 
 /* Visits references that are held outside the collector's objects. */
 typedef void (*uh_gc_roots_callback)(uh_gc_tracer* tracer, void* context);
@@ -106,7 +108,8 @@ uh_status uh_gc_collect(uh_gc_mutator* mutator);
 
 /* Calls `blocking(context)`, during which collections do not wait for this
  * thread. It must not use the mutator, read or write references in objects or
- * roots, or leave by longjmp. It may use the bytes of a reachable leaf. */
+ * roots, destroy the collector, or leave by longjmp. It may use the bytes of a
+ * reachable leaf. */
 uh_status uh_gc_park(uh_gc_mutator* mutator, void (*blocking)(void* context),
                      void* context);
 

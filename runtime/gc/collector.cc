@@ -207,7 +207,9 @@ void* Collector::NextFinalizable() {
 }
 
 absl::Status Collector::Verify() {
-  if (InCallback()) return absl::FailedPreconditionError(Mutator::kInCallback);
+  if (Marker::Current() != nullptr) {
+    return absl::FailedPreconditionError(Mutator::kInCallback);
+  }
   const Lock lock(mutex_);
   return VerifyLocked();
 }

@@ -79,6 +79,13 @@ class Collector final : public Space {
   bool AddRange(const void* first, size_t bytes);
   bool RemoveRange(const void* first);
 
+  // Whether this thread is in one of this collector's callbacks, and so holds
+  // the lock already.
+  bool InCallback() const {
+    return Marker::Current() != nullptr &&
+           &Marker::Current()->table() == &table_;
+  }
+
   // The object that `address` points into; empty if there is none.
   std::span<std::byte> Find(const void* address);
 
@@ -105,6 +112,8 @@ class Collector final : public Space {
 
   absl::StatusOr<void*> MakeRoomAndPlace(Mutator& self, size_t bytes,
                                          Kind kind);
+  // False if the VM has no limit callback.
+  bool AskVmForMemory(Mutator& self, Bytes wanted);
   // Null at a limit. These hold no lock on entry, and never collect.
   void* Place(Mutator& self, size_t bytes, Kind kind);
   void* PlaceLarge(size_t bytes, Kind kind);
@@ -124,13 +133,6 @@ class Collector final : public Space {
   std::span<std::byte> FindLocked(const void* address);
   Error CheckIsObject(const void* address);
   absl::Status VerifyLocked();
-
-  // Whether this thread is in one of this collector's callbacks, and so holds
-  // the lock already.
-  bool InCallback() const {
-    return Marker::Current() != nullptr &&
-           &Marker::Current()->table() == &table_;
-  }
 
   const CollectorOptions options_;
   std::atomic<uint64_t> stress_clock_{0};

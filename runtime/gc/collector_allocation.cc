@@ -1,7 +1,9 @@
 // Allocation beyond a mutator's present block, and when it collects.
 
 #include <algorithm>
+#include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "runtime/gc/collector.h"
 
 namespace unitheap::gc {
@@ -37,12 +39,9 @@ absl::StatusOr<void*> Collector::MakeRoomAndPlace(Mutator& self, size_t bytes,
   }
 
   void* object = nullptr;
-  const auto place = [&] {
-    object = Place(self, bytes, kind);
-    return object != nullptr ? Error::kOk : Error::kOutOfMemory;
-  };
   const auto place_or_reclaim = [&] {
-    if (place() == Error::kOk) return;
+    object = Place(self, bytes, kind);
+    if (object != nullptr) return;
     host().ReclaimIdlePages();
     object = Place(self, bytes, kind);
   };
@@ -51,11 +50,21 @@ absl::StatusOr<void*> Collector::MakeRoomAndPlace(Mutator& self, size_t bytes,
 
   // At a limit, this thread gets the first pick of what its collection frees.
   // Otherwise the others could take it all and leave this one out of memory.
-  const absl::Status status = CollectThen(self, place_or_reclaim);
+  absl::Status status = CollectThen(self, place_or_reclaim);
+  if (status.ok() && object == nullptr && AskVmForMemory(self, Bytes(bytes))) {
+    // The VM may have raised a limit, or let go of objects.
+    place_or_reclaim();
+    if (object == nullptr) status = CollectThen(self, place_or_reclaim);
+  }
   if (!status.ok()) return status;
-  // This asks the VM's limit callback, and counts a failure.
-  if (object == nullptr) static_cast<void>(WithRetries(Bytes(bytes), place));
+  if (object == nullptr) NoteOutOfMemory();
   return object;
+}
+
+bool Collector::AskVmForMemory(Mutator& self, Bytes wanted) {
+  const bool outer = std::exchange(self.in_limit_callback, true);
+  const absl::Cleanup leave = [&] { self.in_limit_callback = outer; };
+  return host().AskVmForMemory(*this, wanted);
 }
 
 void* Collector::Place(Mutator& self, size_t bytes, Kind kind) {

@@ -83,9 +83,16 @@ void Collector::BeforeFork() {
   stats_lock_.lock();
 }
 
-// The child's other mutators are then detached as threads that exited.
 void Collector::AfterFork(bool in_child) {
-  if (in_child) world_.ResetInChild();
+  if (in_child) {
+    world_.ResetInChild();
+    // Their exit hooks would miss a thread that was attaching or detaching.
+    for (Mutator& mutator : world_.mutators()) {
+      if (mutator.owner == ThisThread()) continue;
+      CloseLanes(mutator);
+      world_.Remove(mutator);
+    }
+  }
   stats_lock_.unlock();
   mutex_.unlock();
 }

@@ -1,5 +1,6 @@
 #include "runtime/gc/marker.h"
 
+#include <algorithm>
 #include <array>
 #include <mutex>
 #include <string>
@@ -33,7 +34,7 @@ LoadWord(const std::byte* address) {
 Marker::Marker(const BlockTable& table, const MarkerOptions& options)
     : table_(table),
       options_(options),
-      stack_(options.max_stack.value() / sizeof(Work)) {
+      stack_(std::max<size_t>(options.max_stack.value() / sizeof(Work), 1)) {
   current_ = this;
 }
 
@@ -153,10 +154,7 @@ void Marker::WorkInTeam(MarkTeam& team) {
 
 void Marker::TakeResultsOf(Marker& helper) {
   marked_bytes_ += helper.marked_bytes_;
-  if (ok()) {
-    bad_reference_ = helper.bad_reference_;
-    bad_reference_holder_ = helper.bad_reference_holder_;
-  }
+  if (ok()) fault_ = helper.fault_;
   while (Block* const block = helper.to_rescan_) {
     helper.to_rescan_ = block->next_to_rescan;
     block->next_to_rescan = std::exchange(to_rescan_, block);
@@ -184,27 +182,27 @@ void Marker::RescanLater(const std::byte* object) {
 }
 
 void Marker::NoteBadReference(const void* reference) {
-  if (!ok()) return;
-  bad_reference_ = reference;
-  bad_reference_holder_ = tracing_;
+  if (ok()) fault_ = {.reference = reference, .holder = tracing_};
 }
 
 absl::Status Marker::status() const {
   if (ok()) return absl::OkStatus();
+  if (fault_.reason != nullptr) return {fault_.code, fault_.reason};
   const std::string holder =
-      bad_reference_holder_ == nullptr
+      fault_.holder == nullptr
           ? "a root"
-          : absl::StrFormat("the object at %p", bad_reference_holder_);
-  const void* const object =
-      table_.Covers(bad_reference_) ? ObjectAround(bad_reference_) : nullptr;
+          : absl::StrFormat("the object at %p", fault_.holder);
+  const void* const object = table_.Covers(fault_.reference)
+                                 ? ObjectAround(fault_.reference)
+                                 : nullptr;
   if (object != nullptr) {
     return absl::InvalidArgumentError(
         absl::StrFormat("%s refers to %p, which is inside the object at %p",
-                        holder, bad_reference_, object));
+                        holder, fault_.reference, object));
   }
   return absl::OutOfRangeError(absl::StrFormat(
       "%s refers to %p, which was freed or is not this collector's", holder,
-      bad_reference_));
+      fault_.reference));
 }
 
 }  // namespace unitheap::gc

@@ -66,12 +66,27 @@ class Marker : public uh_gc_tracer {
   void Drain();
 
   Bytes marked_bytes() const { return marked_bytes_; }
-  // Describes the first reference that Visit refused: InvalidArgument if it is
-  // inside an object, and OutOfRange if it is in none.
+  // Fails the collection, for a visit that could not be made. `reason` is a
+  // literal.
+  void Refuse(absl::StatusCode code, const char* reason) {
+    if (ok()) fault_ = {.code = code, .reason = reason};
+  }
+  // Describes the first refusal. A reference that Visit refused gives
+  // InvalidArgument if it is inside an object, and OutOfRange if it is in none.
   absl::Status status() const;
-  bool ok() const { return bad_reference_ == nullptr; }
+  bool ok() const {
+    return fault_.reference == nullptr && fault_.reason == nullptr;
+  }
 
  private:
+  // Plain values, since nothing may throw through the VM's callback.
+  struct Fault {
+    const void* reference = nullptr;
+    const void* holder = nullptr;  // Null for a root.
+    absl::StatusCode code = absl::StatusCode::kOk;
+    const char* reason = nullptr;
+  };
+
   bool StartsObject(const void* address) const {
     return table_.Covers(address) &&
            reinterpret_cast<uintptr_t>(address) % kGranuleBytes == 0 &&
@@ -131,8 +146,7 @@ class Marker : public uh_gc_tracer {
   Block* to_rescan_ = nullptr;
   Bytes marked_bytes_;
   const void* tracing_ = nullptr;  // Null among the roots.
-  const void* bad_reference_ = nullptr;
-  const void* bad_reference_holder_ = nullptr;
+  Fault fault_;
 };
 
 }  // namespace unitheap::gc

@@ -67,6 +67,7 @@ struct alignas(64) Mutator : InlineState {
   std::atomic<void*> owner{nullptr};  // Null while it is vacant.
   bool running = false;
   bool awaits_resume = false;
+  bool in_limit_callback = false;
   Mutator* outer = nullptr;  // The parked one within which it was attached.
   RootsCallback roots;
   Stack stack;

@@ -56,6 +56,7 @@ void World::Remove(Mutator& mutator) {
   if (mutator.running) Pause(mutator);
   mutator.owner = nullptr;
   mutator.awaits_resume = false;
+  mutator.in_limit_callback = false;
   mutator.outer = nullptr;
   mutator.roots = {};
   mutator.stack = {};

@@ -86,10 +86,7 @@ class Space {
       host_.ReclaimIdlePages();
       result = attempt();
     }
-    if (IsOutOfMemory(result)) {
-      ++failures_;
-      host_.NoteOutOfMemory();
-    }
+    if (IsOutOfMemory(result)) NoteOutOfMemory();
     return result;
   }
 
@@ -119,6 +116,13 @@ class Space {
   }
 
   virtual absl::Status Verify() { return absl::OkStatus(); }
+
+ protected:
+  // For a request that has failed for good. Hold no lock.
+  void NoteOutOfMemory() {
+    ++failures_;
+    host_.NoteOutOfMemory();
+  }
 
  private:
   static bool IsOutOfMemory(Error error) {

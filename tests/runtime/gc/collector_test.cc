@@ -110,6 +110,17 @@ TEST(Collector, CallsTheLimitCallbackOnlyIfCollectingFails) {
   EXPECT_EQ(vm.Space().failures(), 0);
 }
 
+TEST(Collector, ReclaimsWhatTheLimitCallbackLetsGoOf) {
+  TestVm vm("limit=1M");
+  const auto drop = [](uh_space* /*space*/, size_t /*bytes*/, void* list) {
+    *static_cast<Pair**>(list) = nullptr;
+  };
+  ASSERT_UH_OK(uh_heap_set_limit_callback(vm.heap, drop, &vm.list));
+  for (int i = 0; i < 50'000; ++i) ASSERT_TRUE(Prepend(vm.mutator, vm.list));
+  EXPECT_NE(uh_gc_alloc(vm.mutator, kMiB / 2, UH_GC_LEAF), nullptr);
+  EXPECT_EQ(vm.Space().failures(), 0);
+}
+
 TEST(Collector, GrowsWithTheLiveData) {
   TestVm vm("min_heap=1M");
   const auto churn = [&] {

@@ -5,6 +5,7 @@
 #include <ucontext.h>
 
 #include <cstdint>
+#include <functional>
 #include <utility>
 #include <vector>
 
@@ -105,6 +106,51 @@ TEST(Misuse, ATracerOutsideItsCallback) {
   EXPECT_THAT(uh_last_error(), HasSubstr("only inside its callback"));
   vm.Collect();
   EXPECT_FALSE(vm.Holds(pair));
+}
+
+TEST(Misuse, AVisitThatIsRefusedFailsTheCollection) {
+  TestVm vm;
+  const Pair* const pair = NewPair(vm.mutator);
+  const auto collect = [&](std::function<void(uh_gc_tracer*)> visit) {
+    vm.in_roots = std::move(visit);
+    const uh_status status = uh_gc_collect(vm.mutator);
+    EXPECT_TRUE(vm.Holds(pair));
+    return status;
+  };
+  EXPECT_EQ(collect([&](uh_gc_tracer* t) { uh_gc_visit(t + 1, pair); }),
+            UH_BAD_STATE);
+  EXPECT_EQ(collect([](uh_gc_tracer* t) { uh_gc_visit_array(t, nullptr, 1); }),
+            UH_FOREIGN_ADDRESS);
+  EXPECT_EQ(collect([&](uh_gc_tracer* t) {
+              uh_gc_visit_array(t, &pair, size_t{1} << 61);
+            }),
+            UH_FOREIGN_ADDRESS);
+  EXPECT_EQ(collect([&](uh_gc_tracer* t) {
+              uh_gc_visit_conservative(t, &pair, SIZE_MAX);
+            }),
+            UH_FOREIGN_ADDRESS);
+}
+
+TEST(Misuse, AskingAnotherCollectorInsideACallback) {
+  TestVm vm;
+  const TestVm other;
+  const Pair* const pair = NewPair(other.mutator);
+  vm.in_roots = [&](uh_gc_tracer* /*tracer*/) {
+    EXPECT_EQ(uh_heap_space_of(other.heap, pair), uh_gc_space(other.gc));
+    EXPECT_FALSE(other.Holds(pair));
+  };
+  vm.Collect();
+  EXPECT_THAT(uh_last_error(), HasSubstr("another collector's callback"));
+}
+
+TEST(Misuse, DetachingInsideTheLimitCallback) {
+  TestVm vm("limit=64K");
+  const auto detach = [](uh_space* /*space*/, size_t /*bytes*/, void* self) {
+    EXPECT_EQ(uh_gc_detach(static_cast<uh_gc_mutator*>(self)), UH_BAD_STATE);
+  };
+  ASSERT_UH_OK(uh_heap_set_limit_callback(vm.heap, detach, vm.mutator));
+  EXPECT_EQ(StatusOfAlloc(vm.mutator, 100'000), UH_OUT_OF_MEMORY);
+  EXPECT_UH_OK(uh_gc_detach(vm.mutator));
 }
 
 TEST(Misuse, AMutatorThatIsParkedOrDetached) {

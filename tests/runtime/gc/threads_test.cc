@@ -281,5 +281,22 @@ TEST(Threads, AForkedChildCollectsWithoutTheOtherThreads) {
   });
 }
 
+TEST(Threads, AForkMayFindOneAttachingOrDetaching) {
+  TestVm vm;
+  const std::jthread visitor([&](const std::stop_token& stop) {
+    while (!stop.stop_requested()) EXPECT_UH_OK(uh_gc_detach(Attach(vm.gc)));
+  });
+  for (int round = 0; round < 50 && !HasFailure(); ++round) {
+    const pid_t child = fork();
+    if (child == 0) {
+      alarm(60);
+      _exit(uh_gc_collect(vm.mutator));
+    }
+    int status = -1;
+    EXPECT_EQ(waitpid(child, &status, 0), child);
+    EXPECT_EQ(status, 0);
+  }
+}
+
 }  // namespace
 }  // namespace unitheap::gc
