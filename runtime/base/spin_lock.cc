@@ -6,7 +6,11 @@
 namespace unitheap {
 namespace {
 
-constexpr int kSpins = 1000;
+// A spin lasts a few microseconds. The holder can then go through a run of its
+// critical sections, where an eager waiter would drag their cache lines to and
+// fro at each one.
+constexpr int kPausesPerSpin = 128;
+constexpr int kSpins = 32;
 constexpr int kYields = 20;
 constexpr std::chrono::microseconds kSleep{50};
 
@@ -26,7 +30,7 @@ void Backoff::Wait() {
   } else if (waits_++ >= kSpins) {
     std::this_thread::yield();
   } else {
-    Pause();
+    for (int i = 0; i < kPausesPerSpin; ++i) Pause();
   }
 }
 

@@ -65,9 +65,6 @@ Result<ChunkMap::Region> ChunkMap::Take(Chunks count, Ordinal owner,
                                 ? chunks_.AllocAt(Unit(at->value()), size)
                                 : chunks_.Alloc(size);
   if (!unit.ok()) return Error::kNoFit;
-  for (size_t i = 0; i + 1 < count.value(); ++i) {
-    Must(chunks_.SplitBlock(*unit + Units(i), Units(1)));
-  }
   // The free lumps of the two tables match, so one starts here in both.
   const Chunk first(unit->value());
   const PageRange region = PagesOf(first, count);
@@ -83,13 +80,22 @@ Pages ChunkMap::Return(Chunk first, Chunks count) {
   const std::lock_guard guard(lock_);
   ChangeOwner(first, count, kUnowned);
   Must(pages_.Free(ToUnit(PagesOf(first).first)));
-  // Downward, since a free lump on the right keeps its place on its list.
-  for (size_t i = count.value(); i-- > 0;) {
-    Must(chunks_.Free(Unit(first.value() + i)));
+  const Unit end((first + count).value());
+  CutBlockAt(Unit(first.value()));
+  CutBlockAt(end);
+  for (Unit block(first.value()); block < end;) {
+    block += chunks_.Free(block)->size;
   }
   const Pages resident = states_.ResidentIn(first, count);
   unowned_resident_ += resident;
   return resident;
+}
+
+void ChunkMap::CutBlockAt(Unit border) {
+  Unit start = border;
+  while (chunks_.Size(start).error() == Error::kNotABlock)
+    start = start - Units(1);
+  if (start != border) Must(chunks_.SplitBlock(start, border - start));
 }
 
 void ChunkMap::ChangeOwner(Chunk first, Chunks count, Ordinal owner) {
@@ -114,12 +120,16 @@ absl::Status ChunkMap::Verify() const {
   const Unit unused = ToUnit(PagesOf(high_water()).first);
   if (absl::Status status = pages_.Verify(unused); !status.ok()) return status;
   Pages resident;
+  bool in_block = false;
   for (Chunk chunk; chunk < high_water(); chunk += Chunks(1)) {
     const auto broken = [&](const char* fault) {
       return absl::DataLossError(absl::StrCat("chunk ", chunk.value(), fault));
     };
     const bool owned = OwnerOf(chunk) != kUnowned;
-    if (owned != chunks_.PeekFree(Unit(chunk.value())).ok()) {
+    if (const auto lump = chunks_.LumpAt(Unit(chunk.value())); lump.ok()) {
+      in_block = !lump->free;
+    }
+    if (owned != in_block) {
       return broken(" has an owner that the chunk table does not record");
     }
     const bool is_border =

@@ -78,6 +78,8 @@ class ChunkMap {
   std::atomic<Ordinal>* owners() const {
     return owners_.as<std::atomic<Ordinal>>();
   }
+  // For either end of a run of owned chunks.
+  void CutBlockAt(Unit border);
   void ChangeOwner(Chunk first, Chunks count, Ordinal owner);
 
   const Mapping chunk_words_;
@@ -86,7 +88,7 @@ class ChunkMap {
   const PageStates states_;
 
   alignas(64) SpinLock lock_;
-  GenericFreeList chunks_;  // An owned chunk is a block of one unit.
+  GenericFreeList chunks_;  // Owned chunks are in its blocks.
   GenericFreeList pages_;
   Pages unowned_resident_;
   std::atomic<size_t> high_water_{0};
