@@ -29,6 +29,10 @@ constexpr Bytes kRun{4096};
 constexpr Bytes kInboxDue{32 << 10};
 constexpr Bytes kInboxFull{2 << 20};
 
+bool IsQuick(Bytes size, Bytes alignment) {
+  return size <= QuickLists::kMaxSize && alignment <= kDefaultAlignment;
+}
+
 // How far the footprint may grow, with `live` bytes in use, before the quick
 // lists must be merged.
 Bytes FootprintAllowedFor(Bytes live) {
@@ -43,9 +47,7 @@ Arena::Arena(const ArenaContext& context)
 // ---- Allocating -------------------------------------------------------------
 
 inline Block* Arena::PopIfQuick(Bytes size, Bytes alignment) {
-  const bool quick =
-      size <= QuickLists::kMaxSize && alignment <= kDefaultAlignment;
-  return quick ? quick_.Pop(size) : nullptr;
+  return IsQuick(size, alignment) ? quick_.Pop(size) : nullptr;
 }
 
 inline Result<Block*> Arena::TakeFromList(Bytes size, Bytes alignment,
@@ -67,12 +69,14 @@ inline Result<Block*> Arena::TakeRunFromList(Bytes size) {
       });
   if (first.ok()) taken_.Add((*first)->usable());
   taken_.Add(size - Block::kHeader, stocked);
+  quick_.NoteCut(size, stocked);
   return first;
 }
 
 [[gnu::flatten]] Result<Block*> Arena::Allocate(Bytes size, Bytes alignment) {
   draining_ = false;
   if (Block* const block = PopIfQuick(size, alignment)) return block;
+  if (IsQuick(size, alignment)) quick_.NoteCut(size, 1);
   if (!inbox_is_due_.load(std::memory_order_relaxed)) [[likely]] {
     const bool in_runs = size <= kMostSizeInRuns &&
                          extent_bytes_ >= kLeastArenaForRuns &&
@@ -143,11 +147,12 @@ Result<Bytes> Arena::UsableSize(const void* payload) const {
 inline void Arena::Recycle(Block* block) {
   const Bytes size = block->size();
   if (size <= QuickLists::kMaxSize && !draining_ && !context_.debug) {
-    if (quick_.HasRoom(size) || quick_.Widen(size)) {
-      return quick_.Push(block, size);
+    if (quick_.HasRoom(size)) return quick_.Push(block, size);
+    if (quick_.IsWorthWidening(size)) {
+      if (quick_.Widen(size)) return quick_.Push(block, size);
+      MergeQuickLists();
+      draining_ = true;
     }
-    MergeQuickLists();
-    draining_ = true;
   }
   Merge(block);
 }

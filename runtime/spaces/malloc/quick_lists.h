@@ -71,6 +71,13 @@ class QuickLists {
     --list.count;
   }
 
+  // A stack is worth no more capacity than its size had blocks cut for it.
+  // Realloc makes blocks of sizes that nobody asks for, which would pile up.
+  void NoteCut(Bytes size, size_t blocks) { cut_[IndexOf(size)] += blocks; }
+  bool IsWorthWidening(Bytes size) {
+    return ListFor(size).capacity < cut_[IndexOf(size)];
+  }
+
   // Raises the capacity of a full stack. False if the budget is nearly all in
   // use.
   [[nodiscard]] bool Widen(Bytes size);
@@ -110,6 +117,12 @@ class QuickLists {
     uint32_t capacity = 0;
   };
 
+  static constexpr size_t kLists =
+      kMaxSize.value() / kDefaultAlignment.value() + 1;
+
+  static constexpr size_t IndexOf(Bytes size) {
+    return size.value() / kDefaultAlignment.value();
+  }
   static constexpr Bytes SizeOfList(size_t index) {
     return kDefaultAlignment * index;
   }
@@ -122,7 +135,8 @@ class QuickLists {
 
   void TakeBackUnusedCapacity();
 
-  std::array<List, kMaxSize.value() / kDefaultAlignment.value() + 1> lists_;
+  std::array<List, kLists> lists_;
+  std::array<size_t, kLists> cut_{};
   Bytes granted_;   // The sum of the capacities.
   Block bottom_{};  // Lies under every stack, so that a push needs no branch.
 };

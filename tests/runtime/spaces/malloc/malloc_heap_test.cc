@@ -371,6 +371,14 @@ TEST(MallocExtents, OneThatIsAddedIsUsedAndSoGoesBack) {
   EXPECT_EQ(heap.UsedBytes(), 0U);
 }
 
+TEST(MallocExtents, ResizedBlocksDoNotPileUp) {
+  const TestMalloc heap;
+  for (int i = 0; i < 5000; ++i) {
+    ASSERT_UH_OK(uh_free(heap, uh_realloc(heap, heap.New(200), 50)));
+  }
+  EXPECT_LE(heap.UsedBytes(), size_t{32} << 10);
+}
+
 TEST(MallocLimit, AnAlignedRequestReusesAHoleThatFitsExactly) {
   const TestMalloc heap("limit=64K");
   std::vector<void*> blocks;
