@@ -30,8 +30,7 @@ absl::StatusOr<MemoryRange> VirtualMemory::Map(Bytes size) {
   // After mlockall(MCL_FUTURE) a writable mapping is filled at once, unless it
   // is first told to lock pages as they are touched. Only a locked one refuses
   // this advice.
-  const bool locked =
-      madvise(first, size.value(), MADV_DONTNEED) != 0 && errno == EINVAL;
+  const bool locked = madvise(first, 1, MADV_DONTNEED) != 0 && errno == EINVAL;
   if ((locked && mlock2(first, size.value(), MLOCK_ONFAULT) != 0) ||
       mprotect(first, size.value(), PROT_READ | PROT_WRITE) != 0) {
     const int cause = errno;

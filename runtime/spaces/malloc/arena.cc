@@ -265,6 +265,8 @@ bool Arena::Post(const void* payload) {
   if (!LooksLive(payload) || !block->TryClaim()) return false;
   AsanPoison(payload, block->usable().value());
   block->set_next(std::exchange(inbox_.first, block));
+  block->set_prev(std::exchange(
+      inbox_.recent[inbox_.posts++ % inbox_.recent.size()], block));
   const Bytes before = inbox_.bytes;
   const Bytes bytes = inbox_.bytes += block->size();
   if (before < kInboxDue && bytes >= kInboxDue) {
@@ -296,6 +298,7 @@ void Arena::CollectInbox() {
   guard.unlock();
   while (next != nullptr) {
     Block* const block = std::exchange(next, next->next());
+    __builtin_prefetch(block->prev(), /*for writing*/ 1);
     if (block->IsSealed(context_.key)) Recycle(block);
   }
 }

@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_RUNTIME_SPACES_MALLOC_ARENA_H_
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_ARENA_H_
 
+#include <array>
 #include <atomic>
 #include <cstddef>
 
@@ -90,10 +91,14 @@ class Arena {
  private:
   static constexpr size_t kCacheLine = 64;
 
+  // A stack. Its blocks lie in other cores' caches, so each one's `prev` names
+  // a block further down, for the owner to fetch ahead.
   struct alignas(kCacheLine) Inbox {
     SpinLock lock;
     Block* first = nullptr;
     Bytes bytes;
+    size_t posts = 0;
+    std::array<Block*, 16> recent{};
   };
 
   bool Has(const void* payload) const {
