@@ -2,18 +2,17 @@
 
 #include <fcntl.h>
 #include <malloc.h>
-#include <sys/socket.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <cstdlib>
 #include <cstring>
-#include <iostream>
+#include <memory>
 #include <vector>
 
 #include "benchmarks/harness.h"
+#include "benchmarks/helper_process.h"
 #include "benchmarks/mallocs.h"
 
 namespace unitheap::bench {
@@ -50,61 +49,25 @@ double PeakKib(const Malloc malloc, const Trace& trace) {
   return std::max(peak - before, 4.0);
 }
 
-// An allocator that has run keeps its memory, so each measurement needs a new
-// process. This one is forked before any contest, and forks again for each.
-class FreshProcesses {
- public:
-  struct Job {
-    const Trace* trace;
-    const MallocPeer* peer;  // Null for ours.
-  };
-
-  FreshProcesses() {
-    std::array<int, 2> ends{};
-    socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends.data());
-    if (fork() == 0) {
-      close(ends[0]);
-      Serve(ends[1]);
-    }
-    close(ends[1]);
-    socket_ = ends[0];
-  }
-
-  double Measure(const Job& job) const {
-    double kib = 0;
-    if (write(socket_, &job, sizeof(job)) != sizeof(job) ||
-        read(socket_, &kib, sizeof(kib)) != sizeof(kib)) {
-      std::cerr << "the process that measures memory failed\n";
-      std::exit(1);
-    }
-    return kib;
-  }
-
- private:
-  // Ends when the benchmark does, or when a job fails.
-  [[noreturn]] static void Serve(int socket) {
-    int status = 0;
-    for (Job job{}; status == 0 && read(socket, &job, sizeof(job)) > 0;) {
-      if (fork() == 0) {
-        const double kib = job.peer != nullptr
-                               ? PeakKib(PeerMalloc(*job.peer), *job.trace)
-                               : PeakKib(OurHeap().malloc(), *job.trace);
-        _exit(write(socket, &kib, sizeof(kib)) == sizeof(kib) ? 0 : 1);
-      }
-      if (wait(&status) < 0) break;
-    }
-    _exit(0);
-  }
-
-  int socket_ = -1;
+struct Job {
+  const Trace* trace;
+  const MallocPeer* peer;  // Null for ours.
 };
+
+double Measure(const Job& job) {
+  return job.peer != nullptr ? PeakKib(PeerMalloc(*job.peer), *job.trace)
+                             : PeakKib(OurHeap().malloc(), *job.trace);
+}
+
+// An allocator that has run keeps its memory, so each job needs a new process.
+double MeasureAfresh(const Job& job) { return HelperProcess(Measure).Run(job); }
 
 const Suite kSuite([] {
   const std::vector<MallocPeer>& peers = MallocPeers();
-  const FreshProcesses processes;
+  const auto helper = std::make_shared<HelperProcess<Job>>(MeasureAfresh);
   const auto contender = [&](const Trace& trace, const MallocPeer* peer) {
-    const Runner runner = [processes, &trace, peer] {
-      return Pass{processes.Measure({&trace, peer})};
+    const Runner runner = [helper, &trace, peer] {
+      return Pass{helper->Run({&trace, peer})};
     };
     return Contender{peer != nullptr ? peer->name : "unitheap",
                      [runner] { return Runner(runner); }};

@@ -1,5 +1,5 @@
-// What it costs a VM to be asked for its stats again and again. The client
-// runs in this process, so with every core busy its own work counts too.
+// What it costs a VM to be asked for its stats again and again. With every core
+// busy, the client's own work counts too.
 
 #include <unistd.h>
 
@@ -16,6 +16,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "benchmarks/harness.h"
+#include "benchmarks/helper_process.h"
 #include "tools/watch/target.h"
 #include "vm_iface/unitheap_server.h"
 
@@ -90,12 +91,26 @@ class Mutator {
   size_t next_step_ = 0;
 };
 
+std::string SocketOf(pid_t vm) {
+  return std::filesystem::temp_directory_path() /
+         absl::StrCat("unitheap-bench-", vm);
+}
+
+// The client is another process, as an operator's is. It connects for each
+// poll.
+using Client = HelperProcess<pid_t>;
+
+double Poll(const pid_t& vm) {
+  return watch::AskVm(SocketOf(vm), watch::Maps::kWithout, kRunTime).ok();
+}
+
 template <typename Allocator>
 class ServingVm {
  public:
   explicit ServingVm(unsigned threads) {
     Allocator allocator;
-    if (uh_heap_create(("stats_socket=" + socket_).c_str(), &heap_) != UH_OK ||
+    if (uh_heap_create(("stats_socket=" + SocketOf(getpid())).c_str(),
+                       &heap_) != UH_OK ||
         uh_stats_server_start(heap_) != UH_OK ||
         allocator.Create(heap_) != UH_OK) {
       std::cerr << uh_last_error() << '\n';
@@ -108,7 +123,8 @@ class ServingVm {
 
   bool is_ready() const { return !mutators_.empty(); }
 
-  Pass Run(milliseconds interval, bool polled) {
+  // Without a client, nobody polls.
+  Pass Run(milliseconds interval, const Client* client) {
     const Clock::time_point start = Clock::now();
     std::atomic<size_t> operations = 0;
     std::vector<std::thread> threads;
@@ -118,8 +134,7 @@ class ServingVm {
           [&] { operations += mutator.RunUntil(start + interval); });
     }
     std::this_thread::sleep_until(start + interval / 10);
-    const bool answered =
-        polled && watch::AskVm(socket_, watch::Maps::kWithout, kRunTime).ok();
+    const double answered = client != nullptr ? client->Run(getpid()) : 0;
     for (std::thread& thread : threads) thread.join();
     const std::chrono::duration<double, std::nano> thread_time =
         interval * mutators_.size();
@@ -128,8 +143,6 @@ class ServingVm {
   }
 
  private:
-  const std::string socket_ = std::filesystem::temp_directory_path() /
-                              absl::StrCat("unitheap-bench-", getpid());
   uh_heap* heap_ = nullptr;
   std::vector<Mutator<Allocator>> mutators_;
 };
@@ -137,14 +150,15 @@ class ServingVm {
 // Both contenders run on one heap, so that nothing differs but the poll.
 template <typename Allocator>
 Contest PollingContest(const std::string& name, unsigned threads,
-                       milliseconds interval) {
+                       milliseconds interval,
+                       const std::shared_ptr<Client>& client) {
   using Vm = ServingVm<Allocator>;
   const auto shared = std::make_shared<std::weak_ptr<Vm>>();
   const auto prepare = [=](bool polled) -> Runner {
     std::shared_ptr<Vm> vm = shared->lock();
     if (!vm) *shared = vm = std::make_shared<Vm>(threads);
     if (!vm->is_ready()) return nullptr;
-    return [=] { return vm->Run(interval, polled); };
+    return [=] { return vm->Run(interval, polled ? client.get() : nullptr); };
   };
   return {name,
           {{"polled", [prepare] { return prepare(true); }},
@@ -157,11 +171,16 @@ Contest PollingContest(const std::string& name, unsigned threads,
 const Suite kSuite([] {
   const milliseconds slow(100);
   const milliseconds fast(10);
+  const auto client = std::make_shared<Client>(Poll);
   return std::vector<Contest>{
-      PollingContest<PageBlocks>("polling-10Hz/pages, 1 thread", 1, slow),
-      PollingContest<PageBlocks>("polling-100Hz/pages, 1 thread", 1, fast),
-      PollingContest<PageBlocks>("polling-100Hz/pages, 2 threads", 2, fast),
-      PollingContest<MallocBlocks>("polling-100Hz/malloc, 1 thread", 1, fast)};
+      PollingContest<PageBlocks>("polling-10Hz/pages, 1 thread", 1, slow,
+                                 client),
+      PollingContest<PageBlocks>("polling-100Hz/pages, 1 thread", 1, fast,
+                                 client),
+      PollingContest<PageBlocks>("polling-100Hz/pages, 2 threads", 2, fast,
+                                 client),
+      PollingContest<MallocBlocks>("polling-100Hz/malloc, 1 thread", 1, fast,
+                                   client)};
 });
 
 }  // namespace
