@@ -89,7 +89,7 @@ void ExpectSumsAddUp(const v1::HeapStats& stats) {
   }
 }
 
-// For a long run: --test_env=STRESS_OPERATIONS=100000000 --test_timeout=900
+// For a long run: --test_env=STRESS_OPERATIONS=100000000 --test_timeout=3600
 TEST(Threads, EightOnFourSpacesKeepEveryStamp) {
   const char* const wanted = std::getenv("STRESS_OPERATIONS");
   const size_t operations = wanted != nullptr ? std::stoul(wanted) : 200'000;
