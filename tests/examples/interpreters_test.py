@@ -26,7 +26,8 @@ class ExampleTest(unittest.TestCase):
             command,
             input=stdin,
             cwd=self.folder,
-            env=os.environ | {"UNITHEAP_OPTIONS": options},
+            # CPython's suite names its folder by its pid, which sandboxes repeat.
+            env=os.environ | {"UNITHEAP_OPTIONS": options, "TMPDIR": self.folder},
             capture_output=True,
             text=True,
             check=False,

@@ -83,12 +83,9 @@ class BlockList {
   Block* first_ = nullptr;
 };
 
-// First fit, from the block that was freed last. Freeing takes constant time.
-class LifoOrder {
+// What the two first-fit orders share.
+class SingleList {
  public:
-  void Insert(Block* block, Bytes /*size*/) {
-    list_.InsertAfter(nullptr, block);
-  }
   void Remove(Block* block, Bytes /*size*/) { list_.Remove(block); }
   Block* Find(Bytes size, Search /*search*/) const {
     return list_.FirstFit(size);
@@ -98,18 +95,26 @@ class LifoOrder {
     return list_.FindIf(fits);
   }
 
+ protected:
+  BlockList list_;
+};
+
+// First fit, from the block that was freed last. Freeing takes constant time.
+class LifoOrder : public SingleList {
+ public:
+  void Insert(Block* block, Bytes /*size*/) {
+    list_.InsertAfter(nullptr, block);
+  }
+
   bool Holds(SortedBlocks blocks) const {
     size_t count = 0;
     return list_.IsSound(blocks, count, [](Block*) { return true; }) &&
            count == blocks.size();
   }
-
- private:
-  BlockList list_;
 };
 
 // First fit, from the lowest address. It fragments less, but freeing is linear.
-class AddressOrder {
+class AddressOrder : public SingleList {
  public:
   void Insert(Block* block, Bytes /*size*/) {
     Block* prev = nullptr;
@@ -119,23 +124,12 @@ class AddressOrder {
     }
     list_.InsertAfter(prev, block);
   }
-  void Remove(Block* block, Bytes /*size*/) { list_.Remove(block); }
-  Block* Find(Bytes size, Search /*search*/) const {
-    return list_.FirstFit(size);
-  }
-  template <typename Predicate>
-  Block* FindIf(Bytes /*least*/, Predicate fits) const {
-    return list_.FindIf(fits);
-  }
 
   bool Holds(SortedBlocks blocks) const {
     size_t count = 0;
     const auto in_place = [&](Block* block) { return block == blocks[count]; };
     return list_.IsSound(blocks, count, in_place) && count == blocks.size();
   }
-
- private:
-  BlockList list_;
 };
 
 // A list for each range of sizes, and a bitmap of those that are not empty.
