@@ -45,12 +45,12 @@ Records RecordLiveHeaps(size_t map_runs) {
   return records;
 }
 
-std::string Serialize(Records records) {
+std::string Serialize(const Records& records) {
   std::vector<HeapSnapshot> heaps;
   std::vector<HeapMapSnapshot> maps;
-  for (auto& [id, record] : records) {
-    heaps.push_back(std::move(record.stats));
-    if (record.map.has_value()) maps.push_back(*std::move(record.map));
+  for (const auto& [id, record] : records) {
+    heaps.push_back(record.stats);
+    if (record.map.has_value()) maps.push_back(*record.map);
   }
   return SerializeSnapshot(heaps, maps);
 }
@@ -106,7 +106,7 @@ class StatsFile::Destination {
     Records live = RecordLiveHeaps(kMapRuns);
     Records all = live;
     all.insert(destroyed_.begin(), destroyed_.end());
-    const std::string bytes = Serialize(std::move(all));
+    const std::string bytes = Serialize(all);
     WriteWholeFile(Path(), bytes);
     then(live, bytes);
   } catch (const std::bad_alloc&) {

@@ -50,19 +50,20 @@ class SignalsBlocked {
   sigset_t previous_;
 };
 
-// gRPC aborts the process if it cannot open the few that it needs.
-absl::Status CheckForSpareDescriptors() {
+// An errno value, or 0 if there are enough. gRPC aborts the process if it
+// cannot open the few that it needs.
+int WhyNoSpareDescriptors() {
   std::array<Descriptor, 12> spares;
   for (Descriptor& spare : spares) {
     spare = Descriptor(open("/", O_PATH | O_CLOEXEC));
-    if (!spare.is_open()) return OsError("too few spare descriptors", errno);
+    if (!spare.is_open()) return errno;
   }
-  return absl::OkStatus();
+  return 0;
 }
 
 absl::Status StartThreads() {
-  if (absl::Status status = CheckForSpareDescriptors(); !status.ok()) {
-    return status;
+  if (const int error = WhyNoSpareDescriptors()) {
+    return OsError("too few spare descriptors", error);
   }
   const SignalsBlocked blocked;
   try {
