@@ -6,10 +6,8 @@
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>
-#include <map>
 #include <mutex>
 #include <new>
-#include <optional>
 #include <vector>
 
 #include "absl/strings/escaping.h"
@@ -29,36 +27,20 @@ namespace fs = std::filesystem;
 constexpr size_t kMapRuns = 16384;
 constexpr size_t kMostDestroyedHeaps = 16;
 
-struct Record {
-  HeapSnapshot stats;
-  std::optional<HeapMapSnapshot> map;
-};
-using Records = std::map<uint64_t, Record>;  // By the heap's id.
-
-Records RecordLiveHeaps(size_t map_runs) {
-  Records records;
+HeapRecords RecordLiveHeaps(size_t map_runs) {
+  HeapRecords records;
   HeapRegistry::Get().ForEach([&](Heap& heap) {
-    Record& record = records[heap.id()];
+    HeapRecord& record = records[heap.id()];
     record.stats = heap.Snapshot();
     if (map_runs != 0) record.map = heap.Map(map_runs);
   });
   return records;
 }
 
-std::string Serialize(const Records& records) {
-  std::vector<HeapSnapshot> heaps;
-  std::vector<HeapMapSnapshot> maps;
-  for (const auto& [id, record] : records) {
-    heaps.push_back(record.stats);
-    if (record.map.has_value()) maps.push_back(*record.map);
-  }
-  return SerializeSnapshot(heaps, maps);
-}
-
 }  // namespace
 
 std::string SnapshotProcess(size_t map_runs) {
-  return Serialize(RecordLiveHeaps(map_runs));
+  return SerializeSnapshot(RecordLiveHeaps(map_runs));
 }
 
 // A file, shared by the heaps that name it. Hold the registry's lock to write.
@@ -75,42 +57,40 @@ class StatsFile::Destination {
 
   void WriteForOutOfMemory() {
     if (std::exchange(ran_out_in_, getpid()) == getpid()) return;
-    Write([&](const Records& /*live*/, const std::string& bytes) {
-      std::error_code error;
-      if (fs::is_other(Path(), error)) return;  // As for /dev/null.
-      WriteWholeFile(Path() += ".oom", bytes);
-    });
+    Write(/*out_of_memory=*/true);
   }
 
   // Later snapshots keep the heap, so that a VM which destroys its heaps in
   // turn leaves them all.
   void WriteForDestruction(uint64_t heap_id) {
-    Write([&](Records& live, const std::string& /*bytes*/) {
-      destroyed_.insert(live.extract(heap_id));
-      if (destroyed_.size() > kMostDestroyedHeaps) {
-        destroyed_.erase(destroyed_.begin());
-      }
-    });
+    destroyed_.insert(Write(/*out_of_memory=*/false).extract(heap_id));
+    if (destroyed_.size() > kMostDestroyedHeaps) {
+      destroyed_.erase(destroyed_.begin());
+    }
   }
 
   void WriteForExit() {
-    Write([](const Records& /*live*/, const std::string& /*bytes*/) {});
+    Write(/*out_of_memory=*/false);
     closed_ = true;
   }
 
  private:
-  template <typename Then>
-  void Write(Then then) try {
-    if (closed_) return;
-    if (getpid() != creator_ && !absl::StrContains(pattern_, "%p")) return;
-    Records live = RecordLiveHeaps(kMapRuns);
-    Records all = live;
-    all.insert(destroyed_.begin(), destroyed_.end());
-    const std::string bytes = Serialize(all);
-    WriteWholeFile(Path(), bytes);
-    then(live, bytes);
+  // Gives the heaps that it wrote.
+  HeapRecords Write(bool out_of_memory) try {
+    if (closed_) return {};
+    if (getpid() != creator_ && !absl::StrContains(pattern_, "%p")) return {};
+    HeapRecords heaps = RecordLiveHeaps(kMapRuns);
+    heaps.insert(destroyed_.begin(), destroyed_.end());
+    const std::string bytes = SerializeSnapshot(heaps);
+    fs::path path = Path();
+    WriteWholeFile(path, bytes);
+    // A device such as /dev/null gets no copy beside it.
+    if (std::error_code error; out_of_memory && !fs::is_other(path, error)) {
+      WriteWholeFile(path += ".oom", bytes);
+    }
+    return heaps;
   } catch (const std::bad_alloc&) {
-    // There is no memory for a snapshot, and the VM must go on without one.
+    return {};  // There is no memory for a snapshot; the VM goes on without.
   }
 
   const fs::path directory_;
@@ -118,7 +98,7 @@ class StatsFile::Destination {
   const pid_t creator_ = getpid();
   pid_t ran_out_in_ = 0;
   bool closed_ = false;
-  Records destroyed_;
+  HeapRecords destroyed_;
 };
 
 // The destinations that some heap still names. Never destroyed.

@@ -145,8 +145,7 @@ std::string SerializeHeapStats(const HeapSnapshot& heap) {
   return out.SerializeAsString();
 }
 
-std::string SerializeSnapshot(std::span<const HeapSnapshot> heaps,
-                              std::span<const HeapMapSnapshot> maps) {
+std::string SerializeSnapshot(const HeapRecords& heaps) {
   wire::Snapshot out;
   out.set_format_version(kFormatVersion);
   out.set_pid(static_cast<uint32_t>(getpid()));
@@ -154,8 +153,10 @@ std::string SerializeSnapshot(std::span<const HeapSnapshot> heaps,
   out.set_program(absl::CHexEscape(program_invocation_short_name));
   out.set_unix_time_nanos(
       Nanos(std::chrono::system_clock::now().time_since_epoch()));
-  for (const HeapSnapshot& heap : heaps) Fill(heap, *out.add_heaps());
-  for (const HeapMapSnapshot& map : maps) Fill(map, *out.add_maps());
+  for (const auto& [id, heap] : heaps) {
+    Fill(heap.stats, *out.add_heaps());
+    if (heap.map.has_value()) Fill(*heap.map, *out.add_maps());
+  }
   return out.SerializeAsString();
 }
 

@@ -3,7 +3,9 @@
 #ifndef UNITHEAP_RUNTIME_STATS_SERIALIZE_H_
 #define UNITHEAP_RUNTIME_STATS_SERIALIZE_H_
 
-#include <span>
+#include <cstdint>
+#include <map>
+#include <optional>
 #include <string>
 
 #include "runtime/base/snapshot.h"
@@ -13,9 +15,14 @@ namespace unitheap {
 // A serialized HeapStats.
 std::string SerializeHeapStats(const HeapSnapshot& heap);
 
+struct HeapRecord {
+  HeapSnapshot stats;
+  std::optional<HeapMapSnapshot> map;
+};
+using HeapRecords = std::map<uint64_t, HeapRecord>;  // By the heap's id.
+
 // A serialized Snapshot of this process, taken now.
-std::string SerializeSnapshot(std::span<const HeapSnapshot> heaps,
-                              std::span<const HeapMapSnapshot> maps);
+std::string SerializeSnapshot(const HeapRecords& heaps);
 
 }  // namespace unitheap
 

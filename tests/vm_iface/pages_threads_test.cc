@@ -1,8 +1,6 @@
 // Pages under threads and fork().
 
 #include <gtest/gtest.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include <array>
 #include <atomic>
@@ -13,6 +11,7 @@
 #include <thread>
 #include <vector>
 
+#include "tests/vm_iface/in_child.h"
 #include "tests/vm_iface/test_heap.h"
 
 namespace unitheap {
@@ -259,20 +258,6 @@ TEST(Threads, ARefusedRequestLeavesThePeakAlone) {
     ASSERT_UH_OK(uh_pages_release(space, block));
   }
   EXPECT_LE(heap.Stats().spaces(0).peak_pages(), 8U * 300);
-}
-
-// Runs `body` in a child, which passes if it has no failure.
-template <typename Body>
-void ExpectInChild(Body body) {
-  const pid_t child = fork();
-  if (child == 0) {
-    alarm(60);
-    body();
-    _exit(testing::Test::HasFailure() ? 1 : 0);
-  }
-  int status = -1;
-  waitpid(child, &status, 0);
-  EXPECT_EQ(status, 0);
 }
 
 TEST(Fork, ABlockThatIsBeingResizedStaysUsable) {

@@ -17,7 +17,6 @@ namespace unitheap {
 
 class TestHeap {
  public:
-  // Verifying reads the whole page table, so the reservation is a modest one.
   explicit TestHeap(const std::string& options = "") {
     const std::string all = "reservation=2G,purge_thread=no," + options;
     EXPECT_UH_OK(uh_heap_create(all.c_str(), &heap_));

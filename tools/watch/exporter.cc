@@ -78,7 +78,7 @@ absl::StatusOr<std::unique_ptr<prometheus::Exposer>> Listen(
     const server::HostPort& where) {
   // The HTTP server does not say why it cannot bind, so we try first.
   absl::Status status =
-      where.host.find(':') != std::string::npos
+      where.is_ipv6()
           ? absl::UnimplementedError("the exporter listens only on IPv4")
           : server::Listener::OnPort(where).status();
   try {

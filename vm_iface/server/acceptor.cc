@@ -62,9 +62,7 @@ void Acceptor::Disconnect(int served_fd) {
   const std::lock_guard lock(mutex_);
   for (const Connection& connection : connections_) {
     // An earlier connection of that number is shut down already.
-    if (connection.served_fd == served_fd && connection.copy.IsOurs()) {
-      shutdown(connection.copy.get(), SHUT_RDWR);
-    }
+    if (connection.served_fd == served_fd) connection.copy.ShutDown();
   }
 }
 
@@ -139,7 +137,7 @@ bool Acceptor::MakeRoom() {
   if (connections_.size() < kMaxConnections) return true;
   const auto victim = connections_.begin() + kMaxConnections / 2;
   if (Clock::now() - victim->accepted < kGrace) return false;
-  if (victim->copy.IsOurs()) shutdown(victim->copy.get(), SHUT_RDWR);
+  victim->copy.ShutDown();
   connections_.erase(victim);
   return true;
 }

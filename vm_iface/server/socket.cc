@@ -24,6 +24,10 @@ Descriptor::~Descriptor() {
   if (IsOurs()) close(fd_);
 }
 
+void Descriptor::ShutDown() const {
+  if (IsOurs()) shutdown(fd_, SHUT_RDWR);
+}
+
 std::optional<FileId> FileId::OfPath(const std::string& path) {
   struct stat file;
   if (lstat(path.c_str(), &file) != 0) return std::nullopt;
@@ -56,9 +60,8 @@ absl::StatusOr<HostPort> HostPort::Parse(const std::string& text) {
 }
 
 std::string HostPort::ToString() const {
-  const bool is_ipv6 = host.find(':') != std::string::npos;
-  return is_ipv6 ? absl::StrCat("[", host, "]:", port)
-                 : absl::StrCat(host, ":", port);
+  return is_ipv6() ? absl::StrCat("[", host, "]:", port)
+                   : absl::StrCat(host, ":", port);
 }
 
 SocketAddress::SocketAddress(const void* address, socklen_t size)

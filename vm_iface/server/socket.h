@@ -51,6 +51,8 @@ class Descriptor {
   bool IsOurs() const {
     return is_open() && FileId::OfDescriptor(fd_) == file_;
   }
+  // Ends a socket's connection, for every copy of it.
+  void ShutDown() const;
   int get() const { return fd_; }
   int Release() { return std::exchange(fd_, -1); }
 
@@ -63,6 +65,7 @@ struct HostPort {
   // Accepts PORT, HOST:PORT and [IPV6]:PORT. Without a host it means loopback.
   static absl::StatusOr<HostPort> Parse(const std::string& text);
   std::string ToString() const;
+  bool is_ipv6() const { return host.find(':') != std::string::npos; }
 
   std::string host;
   uint16_t port;

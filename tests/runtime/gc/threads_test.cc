@@ -16,6 +16,7 @@
 
 #include "runtime/gc/marker.h"
 #include "tests/runtime/gc/test_vm.h"
+#include "tests/vm_iface/in_child.h"
 
 namespace unitheap::gc {
 namespace {
@@ -287,14 +288,7 @@ TEST(Threads, AForkMayFindOneAttachingOrDetaching) {
     while (!stop.stop_requested()) EXPECT_UH_OK(uh_gc_detach(Attach(vm.gc)));
   });
   for (int round = 0; round < 50 && !HasFailure(); ++round) {
-    const pid_t child = fork();
-    if (child == 0) {
-      alarm(60);
-      _exit(uh_gc_collect(vm.mutator));
-    }
-    int status = -1;
-    EXPECT_EQ(waitpid(child, &status, 0), child);
-    EXPECT_EQ(status, 0);
+    ExpectInChild([&] { vm.Collect(); });
   }
 }
 

@@ -1,8 +1,6 @@
 // The malloc heap under threads that share blocks, exit and fork.
 
 #include <gtest/gtest.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include <array>
 #include <atomic>
@@ -14,6 +12,7 @@
 
 #include "tests/runtime/spaces/malloc/checks.h"
 #include "tests/runtime/spaces/malloc/test_malloc.h"
+#include "tests/vm_iface/in_child.h"
 
 namespace unitheap::malloc_heap {
 namespace {
@@ -111,17 +110,12 @@ TEST(MallocThreads, LeaveAForkedChildAWholeHeap) {
   const TestMalloc malloc("reservation=256M");
   WhileThreadsTrade(malloc, 5, [&] {
     char* const inherited = malloc.New(100);
-    const pid_t child = fork();
-    if (child == 0) {
-      const bool works = malloc.NewMany(100, 5000).size() == 5000 &&
-                         uh_free(malloc, inherited) == UH_OK &&
-                         uh_heap_purge(malloc.heap()) == UH_OK &&
-                         uh_heap_verify(malloc.heap()) == UH_OK;
-      _exit(works ? 0 : 1);
-    }
-    int status = -1;
-    EXPECT_EQ(waitpid(child, &status, 0), child);
-    EXPECT_EQ(status, 0);
+    ExpectInChild([&] {
+      EXPECT_EQ(malloc.NewMany(100, 5000).size(), 5000);
+      EXPECT_UH_OK(uh_free(malloc, inherited));
+      EXPECT_UH_OK(uh_heap_purge(malloc.heap()));
+      EXPECT_UH_OK(uh_heap_verify(malloc.heap()));
+    });
   });
 }
 
