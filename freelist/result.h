@@ -5,6 +5,8 @@
 
 #include <cstdint>
 
+#include "freelist/check.h"
+
 namespace unitheap {
 
 // Why an operation was refused. A refused operation changes nothing.
@@ -52,11 +54,20 @@ class [[nodiscard]] Result {
   Error error_ = Error::kOk;
 };
 
-// Drops the outcome of a call that the caller's invariants keep from failing.
-// Verify() is what checks those invariants.
-constexpr void Must(Error /*error*/) {}
+// For a call that the caller's invariants keep from failing. A build with
+// checks asserts that it did not; any other drops the outcome.
+constexpr void Must(Error error, const char* file = __builtin_FILE(),
+                    int line = __builtin_LINE()) {
+  if (internal::kChecks && error != Error::kOk) {
+    internal::FailAssertion(file, line, ErrorText(error));
+  }
+}
 template <typename T>
-constexpr void Must(const Result<T>& /*result*/) {}
+constexpr void Must(const Result<T>& result,
+                    const char* file = __builtin_FILE(),
+                    int line = __builtin_LINE()) {
+  Must(result.error(), file, line);
+}
 
 }  // namespace unitheap
 

@@ -160,7 +160,6 @@ void Heap::ReclaimIdlePages() {
   const std::shared_lock guard(spaces_mutex_);
   for (const auto& space : spaces_) {
     space->Trim();
-    space->caches().Flush();
     space->pages().Trim();
   }
 }
@@ -207,17 +206,14 @@ HeapSnapshot Heap::Snapshot() {
 // The calls nest, so that every allocator holds still while pages are counted.
 void Heap::SnapshotAllocators(size_t first, HeapSnapshot& heap) {
   if (first == spaces_.size()) return SnapshotPages(heap);
-  heap.spaces[first].allocator = spaces_[first]->Snapshot([&] {
-    SnapshotAllocators(first + 1, heap);
-    return heap.spaces[first].pages.used;
-  });
+  spaces_[first]->AddTo(heap.spaces[first],
+                        [&] { SnapshotAllocators(first + 1, heap); });
 }
 
 void Heap::SnapshotPages(HeapSnapshot& heap) {
   const Frozen frozen(*this);
   for (size_t i = 0; i < spaces_.size(); ++i) {
     spaces_[i]->pages().AddTo(heap.spaces[i]);
-    spaces_[i]->caches().AddTo(heap.spaces[i]);
   }
   heap.limit = reservation_->budget().limit();
   heap.unowned_resident = reservation_->chunk_map().unowned_resident();
@@ -238,20 +234,13 @@ absl::Status Heap::Verify() {
   status.Update(reservation_->Verify());
   for (const auto& space : spaces_) {
     status.Update(space->pages().Verify());
-    status.Update(space->caches().Verify());
   }
   return status;
 }
 
-void Heap::Freeze() {
-  for (const auto& space : spaces_) space->caches().Freeze();
-  reservation_->Freeze();
-}
+void Heap::Freeze() { reservation_->Freeze(); }
 
-void Heap::Thaw(bool in_forked_child) {
-  reservation_->Thaw();
-  for (const auto& space : spaces_) space->caches().Thaw(in_forked_child);
-}
+void Heap::Thaw(bool /*in_forked_child*/) { reservation_->Thaw(); }
 
 void Heap::BeforeFork() {
   spaces_mutex_.lock_shared();

@@ -57,8 +57,8 @@ GenericFreeList ChunkMap::OpenHead(Ordinal ordinal) {
   return *pages_.Child(ordinal);
 }
 
-Result<ChunkMap::Region> ChunkMap::Take(Chunks count, Ordinal owner,
-                                        std::optional<Chunk> at) {
+Result<ChunkMap::Region> ChunkMap::Assign(Chunks count, Ordinal owner,
+                                          std::optional<Chunk> at) {
   const std::lock_guard guard(lock_);
   const Units size(count.value());
   const Result<Unit> unit = at.has_value()
@@ -76,7 +76,7 @@ Result<ChunkMap::Region> ChunkMap::Take(Chunks count, Ordinal owner,
   return Region{first, resident};
 }
 
-Pages ChunkMap::Return(Chunk first, Chunks count) {
+Pages ChunkMap::Unassign(Chunk first, Chunks count) {
   const std::lock_guard guard(lock_);
   ChangeOwner(first, count, kUnowned);
   Must(pages_.Free(ToUnit(PagesOf(first).first)));
@@ -130,7 +130,7 @@ absl::Status ChunkMap::Verify() const {
       in_block = !lump->free;
     }
     if (owned != in_block) {
-      return broken(" has an owner that the chunk table does not record");
+      return broken(" has an owner that the chunk list does not record");
     }
     const bool is_border =
         chunk != Chunk(0) && OwnerOf(chunk - Chunks(1)) != OwnerOf(chunk);
@@ -142,8 +142,8 @@ absl::Status ChunkMap::Verify() const {
       return broken(" has a wrong count of resident pages");
     }
     if (owned) continue;
-    if (states_.CountTaken(PagesOf(chunk)) != Pages(0)) {
-      return broken(" has no owner but has taken pages");
+    if (states_.CountAcquired(PagesOf(chunk)) != Pages(0)) {
+      return broken(" has no owner but has acquired pages");
     }
     resident += states_.CountResident(PagesOf(chunk));
   }

@@ -1,4 +1,4 @@
-// Which head of the page table owns each 4 MiB chunk.
+// Which head of the page list owns each 4 MiB chunk.
 
 #ifndef UNITHEAP_RUNTIME_PAGES_CHUNK_MAP_H_
 #define UNITHEAP_RUNTIME_PAGES_CHUNK_MAP_H_
@@ -19,18 +19,18 @@
 
 namespace unitheap {
 
-// The ordinal of a head of the page table.
+// The ordinal of a head of the page list.
 using Ordinal = uint8_t;
 inline constexpr Ordinal kUnowned = 0;  // The parent holds the unowned pages.
 inline constexpr size_t kOrdinals = GenericFreeList::kMaxHeads;
 
-// The page table's units are pages.
+// The page list's units are pages.
 inline Unit ToUnit(Page page) { return Unit(page.value()); }
 inline Units ToUnits(Pages pages) { return Units(pages.value()); }
 inline Page ToPage(Unit unit) { return Page(unit.value()); }
 inline Pages ToPages(Units units) { return Pages(units.value()); }
 
-// Holds two tables: one whose units are chunks, and the page table's parent. A
+// Holds two tables: one whose units are chunks, and the page list's parent. A
 // region is a run of chunks with one owner, and a fence stands wherever two
 // owners meet. That is what lets heads work under separate locks.
 //
@@ -50,12 +50,12 @@ class ChunkMap {
     Chunk first;
     Pages resident;
   };
-  // Gives `owner` adjacent chunks, as one block of the page table that it then
+  // Gives `owner` adjacent chunks, as one block of the page list that it then
   // frees to its own head. `at`, if given, is the end of one of its regions.
-  Result<Region> Take(Chunks count, Ordinal owner, std::optional<Chunk> at);
+  Result<Region> Assign(Chunks count, Ordinal owner, std::optional<Chunk> at);
   // Takes back adjacent chunks that their owner has allocated as one block.
   // Returns how many of their pages are resident.
-  Pages Return(Chunk first, Chunks count);
+  Pages Unassign(Chunk first, Chunks count);
 
   // These two need no lock.
   Ordinal OwnerOf(Chunk chunk) const {
@@ -67,7 +67,7 @@ class ChunkMap {
   // The rest is for the holder of the lock.
   SpinLock& lock() { return lock_; }
   Pages unowned_resident() const { return unowned_resident_; }
-  void NoteReturnedToOs(Pages pages) { unowned_resident_ -= pages; }
+  void NotePurged(Pages pages) { unowned_resident_ -= pages; }
   // Needs every owner's lock as well.
   absl::Status Verify() const;
 

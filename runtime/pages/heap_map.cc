@@ -28,7 +28,8 @@ class ChunkReader {
 
   const ChunkView& Read(Chunk chunk) {
     const auto locked = reservation_.Lock(chunk);
-    view_.space_id = locked.owner != nullptr ? locked.owner->tenant().id : 0;
+    view_.space_id =
+        locked.owner != nullptr ? locked.owner->space_info().id : 0;
     Page page = PagesOf(chunk).first;
     for (State& state : view_.states) {
       state = StateOf(page);
@@ -40,7 +41,7 @@ class ChunkReader {
  private:
   State StateOf(Page page) {
     const PageStates& states = reservation_.states();
-    if (!states.IsTaken(page)) {
+    if (!states.IsAcquired(page)) {
       return states.IsResident(page) ? &PageCounts::resident
                                      : &PageCounts::returned;
     }

@@ -51,7 +51,7 @@ absl::Status PageResource::Open(Space* space, uint64_t id,
   }
   shards_[0] = shard;
   const std::lock_guard guard(shard->lock());
-  tenant_ = shard->tenant();
+  space_info_ = shard->space_info();
   if (extent.has_value()) {
     const Result<Chunk> first = shard->FixExtent(*extent);
     if (!first.ok()) {
@@ -74,11 +74,11 @@ Result<void*> PageResource::Acquire(const PageRequest& request) {
 
   const Pages alignment = PagesToHold(request.alignment);
   Shard& shard = LockShardForThisThread();
-  Result<Page> first = shard.Take(request.size, alignment);
+  Result<Page> first = shard.Acquire(request.size, alignment);
   if (first.ok()) shard.CountAcquire();
   shard.lock().unlock();
   if (first.error() == Error::kNoFit) [[unlikely]] {
-    first = TakeFromAnyShard(request.size, alignment);
+    first = AcquireFromAnyShard(request.size, alignment);
   }
   if (!first.ok()) return Error::kOutOfMemory;
 
@@ -108,27 +108,27 @@ inline Shard& PageResource::LockShardForThisThread() {
 Shard& PageResource::ChooseAnotherShard() {
   preferred_shard = (preferred_shard + 1) % useful_shards_;
   std::atomic<Shard*>& slot = shards_[preferred_shard];
-  if (slot.load() == nullptr) reservation_.LeaseExtraShard(tenant_, slot);
+  if (slot.load() == nullptr) reservation_.LeaseExtraShard(space_info_, slot);
   Shard* const shard = slot.load();
   return shard != nullptr ? *shard : *shards_[0].load();
 }
 
-Result<Page> PageResource::TakeFromAnyShard(Pages size, Pages alignment) {
+Result<Page> PageResource::AcquireFromAnyShard(Pages size, Pages alignment) {
   Result<Page> first = Error::kNoFit;
   ForEachShard([&](Shard& shard) {
     if (first.ok()) return;
     const std::lock_guard guard(shard.lock());
-    first = shard.Take(size, alignment);
+    first = shard.Acquire(size, alignment);
     if (first.ok()) shard.CountAcquire();
   });
   return first;
 }
 
 Error PageResource::Prepare(PageRange block, bool zeroed) {
-  const Error error = reservation_.release_guard().Unseal(block);
+  const Error error = reservation_.release_guard().Unguard(block);
   if (error != Error::kOk) {
     const auto locked = reservation_.Lock(ChunkOf(block.first));
-    locked.owner->Give(block.first);
+    locked.owner->Release(block.first);
     locked.owner->CountRelease();
   } else if (zeroed) {
     reservation_.states().ForEachStaleRun(block, [&](PageRange run) {
@@ -162,11 +162,11 @@ Error PageResource::Diagnose(const void* address) const {
     return Error::kOutOfRange;
   }
   const auto locked = reservation_.Lock(ChunkOf(page));
-  if (locked.owner != nullptr && locked.owner->space() != tenant_.space) {
+  if (locked.owner != nullptr && locked.owner->space() != space_info_.space) {
     return Error::kOutOfRange;
   }
   const bool interior = address != addresses.AddressOf(page) ||
-                        (reservation_.states().IsTaken(page) &&
+                        (reservation_.states().IsAcquired(page) &&
                          !reservation_.tags().Get(page).starts_block());
   return interior ? Error::kNotABlock : Error::kAlreadyFree;
 }
@@ -181,11 +181,11 @@ void PageResource::ReleaseClaimed(Page first) {
   reservation_.purge_thread().EnsureStarted();
   if (const ReleaseGuard& guard = reservation_.release_guard();
       guard.active()) {
-    guard.Seal({first, SizeOfClaimed(first)});
+    guard.Guard({first, SizeOfClaimed(first)});
   }
   Shard& shard = *reservation_.OwnerOf(ChunkOf(first));
   const std::lock_guard guard(shard.lock());
-  shard.Give(first);
+  shard.Release(first);
   shard.CountRelease();
 }
 
@@ -203,23 +203,23 @@ Error PageResource::ReleaseBatch(std::span<void* const> firsts) {
       guard.active()) {
     for (void* const first : firsts) {
       const Page page = addresses.PageOf(first);
-      guard.Seal({page, SizeOfClaimed(page)});
+      guard.Guard({page, SizeOfClaimed(page)});
     }
   }
-  GiveClaimed(
+  ReleaseAllClaimed(
       firsts, [&](void* first) { return addresses.PageOf(first); },
       /*count=*/true);
   return Error::kOk;
 }
 
-void PageResource::TakeBack(std::span<const uint32_t> claimed_pages) {
-  GiveClaimed(
+void PageResource::ReleaseCached(std::span<const uint32_t> claimed_pages) {
+  ReleaseAllClaimed(
       claimed_pages, [](uint32_t page) { return Page(page); }, /*count=*/false);
 }
 
 template <typename Blocks, typename FirstPage>
-void PageResource::GiveClaimed(Blocks claimed, FirstPage first_page,
-                               bool count) {
+void PageResource::ReleaseAllClaimed(Blocks claimed, FirstPage first_page,
+                                     bool count) {
   std::unique_lock<SpinLock> guard;
   for (size_t i = 0; i < claimed.size(); ++i) {
     const Page first = first_page(claimed[i]);
@@ -228,7 +228,7 @@ void PageResource::GiveClaimed(Blocks claimed, FirstPage first_page,
       if (guard.owns_lock()) guard.unlock();
       guard = std::unique_lock(shard.lock());
     }
-    shard.Give(first);
+    shard.Release(first);
     if (count) shard.CountRelease();
   }
 }
@@ -248,10 +248,10 @@ Error PageResource::Resize(void* first, Pages size) {
 Error PageResource::ResizeClaimed(Shard& shard, Page first, Pages size) {
   const ReleaseGuard& guard = reservation_.release_guard();
   const Pages old_size = shard.SizeOf(first);
-  if (size < old_size) guard.Seal({first + size, old_size - size});
+  if (size < old_size) guard.Guard({first + size, old_size - size});
   Error error = shard.Resize(first, size);
   if (error == Error::kOk && size > old_size) {
-    error = guard.Unseal({first + old_size, size - old_size});
+    error = guard.Unguard({first + old_size, size - old_size});
     if (error != Error::kOk) Must(shard.Resize(first, old_size));
   }
   reservation_.tags().Set(first, BlockTag::Held(tag(), shard.SizeOf(first)));

@@ -1,4 +1,4 @@
-// Hands out a space's pages, in blocks, through its heads of the page table.
+// Hands out a space's pages, in blocks, through its heads of the page list.
 
 #ifndef UNITHEAP_RUNTIME_PAGES_PAGE_RESOURCE_H_
 #define UNITHEAP_RUNTIME_PAGES_PAGE_RESOURCE_H_
@@ -50,14 +50,14 @@ class PageResource {
   Result<Page> Claim(const void* first);
   void ReleaseClaimed(Page first);
   // For cached blocks, whose releases were counted when they entered the cache.
-  void TakeBack(std::span<const uint32_t> claimed_pages);
+  void ReleaseCached(std::span<const uint32_t> claimed_pages);
 
   // Gives up what the shards keep for their next requests.
   void Trim();
 
   Reservation& reservation() const { return reservation_; }
   Budget& budget() { return budget_; }
-  SpaceTag tag() const { return tenant_.tag; }
+  SpaceTag tag() const { return space_info_.tag; }
   const std::optional<PageRange>& extent() const { return extent_; }
 
   // Call these with the reservation frozen.
@@ -69,10 +69,10 @@ class PageResource {
 
   Shard& LockShardForThisThread();
   Shard& ChooseAnotherShard();
-  Result<Page> TakeFromAnyShard(Pages size, Pages alignment);
+  Result<Page> AcquireFromAnyShard(Pages size, Pages alignment);
   Error Prepare(PageRange block, bool zeroed);
   template <typename Blocks, typename FirstPage>
-  void GiveClaimed(Blocks claimed, FirstPage first_page, bool count);
+  void ReleaseAllClaimed(Blocks claimed, FirstPage first_page, bool count);
   bool TryClaim(Page first);
   void Unclaim(Page first);
   Error ResizeClaimed(Shard& shard, Page first, Pages size);
@@ -85,7 +85,7 @@ class PageResource {
 
   Reservation& reservation_;
   const size_t useful_shards_;
-  Shard::Tenant tenant_;
+  SpaceInfo space_info_;
   std::optional<PageRange> extent_;
   // The first is always there; the others are leased when threads contend.
   std::array<std::atomic<Shard*>, kMaxShards> shards_{};

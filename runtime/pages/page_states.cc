@@ -56,12 +56,13 @@ void PageStates::MarkReturned(PageRange range) const {
 
 void PageStates::Age(Chunk chunk) const {
   ForEachGroup(PagesOf(chunk), [](Group& group, uint64_t /*mask*/) {
-    group.set_stale(group.stale | (group.resident & ~group.taken));
+    group.set_stale(group.stale | (group.resident & ~group.acquired));
   });
 }
 
-Pages PageStates::CountTaken(PageRange range) const {
-  return CountSelected(range, [](const Group& group) { return group.taken; });
+Pages PageStates::CountAcquired(PageRange range) const {
+  return CountSelected(range,
+                       [](const Group& group) { return group.acquired; });
 }
 
 Pages PageStates::CountResident(PageRange range) const {
@@ -79,7 +80,7 @@ void PageStates::ForEachPurgeableRun(Chunk chunk, bool stale_only,
                                      RunVisitor visit) const {
   const auto purgeable = [&](const Group& group) {
     const uint64_t recent = stale_only ? group.resident & ~group.stale : 0;
-    return ~(group.taken | recent);
+    return ~(group.acquired | recent);
   };
   ForEachRun(PagesOf(chunk), purgeable, visit);
 }

@@ -1,4 +1,4 @@
-// Three bits for each page: is it taken, is it resident, is it stale?
+// Three bits for each page: is it acquired, is it resident, is it stale?
 
 #ifndef UNITHEAP_RUNTIME_PAGES_PAGE_STATES_H_
 #define UNITHEAP_RUNTIME_PAGES_PAGE_STATES_H_
@@ -12,10 +12,10 @@
 
 namespace unitheap {
 
-// A taken page is used or cached. A resident page was taken since the OS last
-// had it back; any other page reads as zero. A stale page holds old contents:
-// if it is taken, it was resident before; if it is free, it has been free since
-// the last purge.
+// A acquired page is used or cached. A resident page was acquired since the OS
+// last had it back; any other page reads as zero. A stale page holds old
+// contents: if it is acquired, it was resident before; if it is free, it has
+// been free since the last purge.
 //
 // A view of a zeroed table. The lock of a chunk's owner guards its bits.
 class PageStates {
@@ -34,10 +34,10 @@ class PageStates {
             reinterpret_cast<uint16_t*>(&GroupOf(Page() + pages))) {}
 
   // Returns how many of the pages became resident.
-  Pages MarkTaken(PageRange range) const {
+  Pages MarkAcquired(PageRange range) const {
     Pages fresh;
     ForEachGroup(range, [&](Group& group, uint64_t mask) {
-      group.taken |= mask;
+      group.acquired |= mask;
       group.set_stale((group.stale & ~mask) | (group.resident & mask));
       if ((mask & ~group.resident) != 0) [[unlikely]] {
         fresh += FlipResident(group, mask & ~group.resident);
@@ -48,21 +48,23 @@ class PageStates {
 
   void MarkFree(PageRange range) const {
     ForEachGroup(range, [](Group& group, uint64_t mask) {
-      group.taken &= ~mask;
+      group.acquired &= ~mask;
       group.set_stale(group.stale & ~mask);
     });
   }
 
-  // For free pages that the OS has taken back.
+  // For free pages that the OS has acquired back.
   void MarkReturned(PageRange range) const;
   // Makes every free resident page of the chunk stale.
   void Age(Chunk chunk) const;
 
-  bool IsTaken(Page page) const { return Test(GroupOf(page).taken, page); }
+  bool IsAcquired(Page page) const {
+    return Test(GroupOf(page).acquired, page);
+  }
   bool IsResident(Page page) const {
     return Test(GroupOf(page).resident, page);
   }
-  Pages CountTaken(PageRange range) const;
+  Pages CountAcquired(PageRange range) const;
   Pages CountResident(PageRange range) const;
   // The same for whole chunks, without reading their bits.
   Pages ResidentIn(Chunk first, Chunks count) const {
@@ -71,7 +73,7 @@ class PageStates {
                                  size_t{0}));
   }
 
-  // Visits the parts of a block that were not zero when it was taken. Its
+  // Visits the parts of a block that were not zero when it was acquired. Its
   // holder needs no lock for this.
   void ForEachStaleRun(PageRange block, RunVisitor visit) const;
   // Visits the runs of free pages, less the recently freed if `stale_only`.
@@ -90,7 +92,7 @@ class PageStates {
       __atomic_store_n(&stale, bits, __ATOMIC_RELAXED);
     }
 
-    uint64_t taken;
+    uint64_t acquired;
     uint64_t resident;
     uint64_t stale;
   };

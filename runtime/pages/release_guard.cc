@@ -14,7 +14,7 @@ bool IsPoisonOrZero(const std::byte* page) {
 
 }  // namespace
 
-void ReleaseGuard::Seal(PageRange range) const {
+void ReleaseGuard::Guard(PageRange range) const {
   const MemoryRange memory = addresses_.MemoryOf(range);
   if (checks_contents()) {
     // An allocator may have poisoned parts of its block.
@@ -25,14 +25,14 @@ void ReleaseGuard::Seal(PageRange range) const {
   AsanPoison(memory.data(), memory.size());
 }
 
-Error ReleaseGuard::Unseal(PageRange range) const {
+Error ReleaseGuard::Unguard(PageRange range) const {
   if (mode_ == ReleasedPages::kProtect && !SetAccessible(range, true)) {
     return Error::kOutOfMemory;
   }
   const MemoryRange memory = addresses_.MemoryOf(range);
   AsanUnpoison(memory.data(), memory.size());
   if (checks_contents() && !IsUntouched(range)) {
-    Seal(range);
+    Guard(range);
     return Error::kCorrupt;
   }
   return Error::kOk;

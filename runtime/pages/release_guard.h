@@ -28,16 +28,16 @@ class ReleaseGuard {
 
   // If so, pages must not rest in thread caches, where they are not guarded.
   bool checks_contents() const { return mode_ != ReleasedPages::kKeep; }
-  // If not, Seal and Unseal do nothing.
+  // If not, Guard and Unguard do nothing.
   bool active() const { return kAsanEnabled || checks_contents(); }
 
   // For pages that are about to be free.
-  void Seal(PageRange range) const;
+  void Guard(PageRange range) const;
 
-  // For pages that were just taken. On failure they are sealed, and the caller
-  // frees them: kCorrupt if they were written while free, and kOutOfMemory if
-  // the OS would not make them accessible.
-  Error Unseal(PageRange range) const;
+  // For pages that were just acquired. On failure they are guarded, and the
+  // caller frees them: kCorrupt if they were written while free, and
+  // kOutOfMemory if the OS would not make them accessible.
+  Error Unguard(PageRange range) const;
 
  private:
   bool SetAccessible(PageRange range, bool accessible) const;

@@ -84,30 +84,30 @@ Space* Reservation::SpaceOf(const void* address) const {
   return owner == nullptr ? nullptr : owner->space();
 }
 
-Shard* Reservation::LeaseFirstShard(Shard::Tenant tenant) {
+Shard* Reservation::LeaseFirstShard(SpaceInfo space_info) {
   const std::lock_guard guard(lease_lock_);
   Shard* const shard = FindVacantShard(1, kMaxSpaces + 1);
   if (shard == nullptr) return nullptr;
   const std::lock_guard shard_guard(shard->lock());
-  tenant.tag = static_cast<SpaceTag>(shard->ordinal() - 1);
-  shard->MoveIn(tenant);
+  space_info.tag = static_cast<SpaceTag>(shard->ordinal() - 1);
+  shard->Serve(space_info);
   return shard;
 }
 
-void Reservation::LeaseExtraShard(const Shard::Tenant& tenant,
+void Reservation::LeaseExtraShard(const SpaceInfo& space_info,
                                   std::atomic<Shard*>& slot) {
   const std::lock_guard guard(lease_lock_);
   if (slot.load() != nullptr) return;
   if (Shard* const shard = FindVacantShard(kMaxSpaces + 1, kOrdinals)) {
     const std::lock_guard shard_guard(shard->lock());
-    shard->MoveIn(tenant);
+    shard->Serve(space_info);
     slot.store(shard);
   }
 }
 
 void Reservation::EndLease(Shard& shard) {
   const std::lock_guard guard(shard.lock());
-  shard.MoveOut();
+  shard.StopServing();
 }
 
 Shard* Reservation::FindVacantShard(size_t first, size_t end) {
@@ -150,7 +150,7 @@ void Reservation::Thaw() {
 }
 
 absl::Status Reservation::Verify() const {
-  // The shards' checks walk the page table, so they need it to be sound.
+  // The shards' checks walk the page list, so they need it to be sound.
   absl::Status status = chunk_map_->Verify();
   Pages charged;
   for (const auto& shard : shards_) {
@@ -186,9 +186,9 @@ absl::Status Reservation::Purge(bool stale_only) {
     });
     states_.Age(chunk);
     if (locked.owner != nullptr) {
-      locked.owner->NoteReturnedToOs(returned);
+      locked.owner->NotePurged(returned);
     } else {
-      chunk_map_->NoteReturnedToOs(returned);
+      chunk_map_->NotePurged(returned);
     }
   }
   return first_refusal;

@@ -49,8 +49,8 @@ class Reservation {
   Budget& budget() { return budget_; }
   PurgeThread& purge_thread() { return purge_thread_; }
 
-  // A shard lives as long as the reservation, whoever its tenant is, so a stale
-  // pointer to one is safe to lock. Null if the chunk has no owner.
+  // A shard lives as long as the reservation, whichever space it serves, so a
+  // stale pointer to one is safe to lock. Null if the chunk has no owner.
   Shard* OwnerOf(Chunk chunk) const {
     return shards_[chunk_map_->OwnerOf(chunk)].get();
   }
@@ -58,9 +58,9 @@ class Reservation {
   Space* SpaceOf(const void* address) const;
 
   // Null if none is vacant. A space's first shard gives it its tag.
-  Shard* LeaseFirstShard(Shard::Tenant tenant);
+  Shard* LeaseFirstShard(SpaceInfo space_info);
   // Fills `slot` with a further shard, unless it is full or none is vacant.
-  void LeaseExtraShard(const Shard::Tenant& tenant, std::atomic<Shard*>& slot);
+  void LeaseExtraShard(const SpaceInfo& space_info, std::atomic<Shard*>& slot);
   void EndLease(Shard& shard);
 
   // Holds the lock that guards a chunk: its owner's, or the chunk map's.

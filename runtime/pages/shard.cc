@@ -35,17 +35,17 @@ Shard::Shard(Ordinal ordinal, ChunkMap& chunk_map, PageStates states,
       tags_(tags),
       chunk_map_(chunk_map) {}
 
-void Shard::MoveIn(const Tenant& tenant) {
-  tenant_ = tenant;
+void Shard::Serve(const SpaceInfo& space_info) {
+  space_info_ = space_info;
   acquires_ = releases_ = 0;
   last_thread.store(nullptr, std::memory_order_relaxed);
-  space_.store(tenant.space, std::memory_order_release);
+  space_.store(space_info.space, std::memory_order_release);
 }
 
-void Shard::MoveOut() {
+void Shard::StopServing() {
   fixed_extent_ = false;
   Trim();
-  tenant_ = {};
+  space_info_ = {};
   space_.store(nullptr, std::memory_order_release);
 }
 
@@ -55,11 +55,11 @@ Result<Chunk> Shard::FixExtent(Chunks count) {
   return first;
 }
 
-[[gnu::flatten]] Result<Page> Shard::Take(Pages size, Pages alignment) {
+[[gnu::flatten]] Result<Page> Shard::Acquire(Pages size, Pages alignment) {
   if (!CouldCharge(size)) return Error::kOutOfMemory;
   const Result<Unit> unit = AllocUnits(size, alignment);
   if (!unit.ok()) [[unlikely]] {
-    return GrowFor(size) ? Take(size, alignment) : Error::kNoFit;
+    return GrowFor(size) ? Acquire(size, alignment) : Error::kNoFit;
   }
   // Only pages that exist are charged, or other shards would note a false peak.
   if (!Charge(size)) [[unlikely]] {
@@ -67,15 +67,15 @@ Result<Chunk> Shard::FixExtent(Chunks count) {
     return Error::kOutOfMemory;
   }
   const Page first = ToPage(*unit);
-  tags_.Set(first, BlockTag::Held(tenant_.tag, size));
-  FinishTaking({first, size});
+  tags_.Set(first, BlockTag::Held(space_info_.tag, size));
+  FinishAcquiring({first, size});
   return first;
 }
 
-[[gnu::flatten]] void Shard::Give(Page first) {
+[[gnu::flatten]] void Shard::Release(Page first) {
   tags_.Set(first, BlockTag());
   const Freed freed = FreeUnits(ToUnit(first));
-  FinishGiving({first, ToPages(freed.size)}, freed);
+  FinishReleasing({first, ToPages(freed.size)}, freed);
 }
 
 Error Shard::Resize(Page first, Pages size) {
@@ -84,7 +84,7 @@ Error Shard::Resize(Page first, Pages size) {
   const Pages old_size = ToPages(before.size);
   if (size < old_size) {
     Must(list_.SplitBlock(unit, ToUnits(size)));
-    Give(first + size);
+    Release(first + size);
   } else if (size > old_size) {
     const Pages extra = size - old_size;
     const size_t room = FreeAfter(unit, before);
@@ -98,69 +98,70 @@ Error Shard::Resize(Page first, Pages size) {
       if (!CouldCharge(extra)) return Error::kOutOfMemory;
       if (!Grow(missing, ChunkOf(end)).ok()) return Error::kNoFit;
       const Error error = Resize(first, size);
-      if (error != Error::kOk) ReturnEmptyChunks(missing);
+      if (error != Error::kOk) UnassignEmptyChunks(missing);
       return error;
     }
     if (!Charge(extra)) return Error::kOutOfMemory;
     Must(list_.ResizeBlock(unit, ToUnits(size)));
     free_runs_.Remove(room);
     free_runs_.Add(room - extra.value());
-    FinishTaking({first + old_size, extra});
+    FinishAcquiring({first + old_size, extra});
   }
   return Error::kOk;
 }
 
 void Shard::Trim() {
   KeepCredit(Pages(0));
-  while (!fixed_extent_ && ReturnEmptyChunks(Chunks(1))) {
+  while (!fixed_extent_ && UnassignEmptyChunks(Chunks(1))) {
   }
 }
 
 inline bool Shard::CouldCharge(Pages pages) const {
-  return pages <= credit_ || tenant_.budget->HasRoomFor(pages - credit_);
+  return pages <= credit_ || space_info_.budget->HasRoomFor(pages - credit_);
 }
 
 // Makes the credit cover `pages`. It never asks for more than the shortfall, so
 // that the budget's peak is the true one.
 inline bool Shard::Charge(Pages pages) {
   if (pages <= credit_) return true;
-  if (!tenant_.budget->TryCharge(pages - credit_)) return false;
+  if (!space_info_.budget->TryCharge(pages - credit_)) return false;
   credit_ = pages;
   return true;
 }
 
 void Shard::KeepCredit(Pages most) {
   if (credit_ <= most) return;
-  tenant_.budget->Refund(credit_ - most);
+  space_info_.budget->Refund(credit_ - most);
   credit_ = most;
 }
 
-inline void Shard::FinishTaking(PageRange range) {
-  resident_ += states_.MarkTaken(range);
-  taken_ += range.size;
+inline void Shard::FinishAcquiring(PageRange range) {
+  resident_ += states_.MarkAcquired(range);
+  acquired_ += range.size;
   credit_ -= range.size;
-  if (credit_ == Pages(0)) tenant_.budget->NotePeak();
+  if (credit_ == Pages(0)) space_info_.budget->NotePeak();
 }
 
-inline void Shard::FinishGiving(PageRange range, const Freed& freed) {
+inline void Shard::FinishReleasing(PageRange range, const Freed& freed) {
   states_.MarkFree(range);
-  taken_ -= range.size;
+  acquired_ -= range.size;
   credit_ += range.size;
   if (credit_ > kMostCredit) KeepCredit(Pages(kMostCredit.value() / 2));
-  if (tenant_.budget->IsOverdrawn()) KeepCredit(Pages(0));
+  if (space_info_.budget->IsOverdrawn()) KeepCredit(Pages(0));
 
   if (ToPages(freed.merged_size) < kChunkPages || fixed_extent_) return;
   // A shard that is short of free pages keeps one empty chunk, lest a small
   // block that comes and goes should take a chunk with it each time.
-  if (range.size < kChunkPages && owned_ - taken_ < kChunkPages * 2) return;
+  if (range.size < kChunkPages && owned_ - acquired_ < kChunkPages * 2) return;
   if (const Chunks empty = WholeChunksIn(freed); empty != Chunks(0)) {
-    ReturnEmptyChunks(empty);
+    UnassignEmptyChunks(empty);
   }
 }
 
 [[gnu::noinline]] Result<Chunk> Shard::Grow(Chunks count,
                                             std::optional<Chunk> at) {
-  const Result<ChunkMap::Region> region = chunk_map_.Take(count, ordinal_, at);
+  const Result<ChunkMap::Region> region =
+      chunk_map_.Assign(count, ordinal_, at);
   if (!region.ok()) return region.error();
   FreeUnits(ToUnit(PagesOf(region->first).first));
   owned_ += PagesIn(count);
@@ -179,7 +180,7 @@ inline void Shard::FinishGiving(PageRange range, const Freed& freed) {
   const Pages tail = size - PagesIn(fewer);
   for (Chunk last; last < chunk_map_.high_water(); last += Chunks(1)) {
     if (chunk_map_.OwnerOf(last) == ordinal_ &&
-        states_.CountTaken({PagesOf(last).end() - tail, tail}) == Pages(0) &&
+        states_.CountAcquired({PagesOf(last).end() - tail, tail}) == Pages(0) &&
         Grow(fewer, last + Chunks(1)).ok()) {
       return true;
     }
@@ -187,11 +188,11 @@ inline void Shard::FinishGiving(PageRange range, const Freed& freed) {
   return false;
 }
 
-[[gnu::noinline]] bool Shard::ReturnEmptyChunks(Chunks count) {
+[[gnu::noinline]] bool Shard::UnassignEmptyChunks(Chunks count) {
   const Result<Unit> unit = AllocUnits(PagesIn(count), kChunkPages);
   if (!unit.ok()) return false;
   owned_ -= PagesIn(count);
-  resident_ -= chunk_map_.Return(ChunkOf(ToPage(*unit)), count);
+  resident_ -= chunk_map_.Unassign(ChunkOf(ToPage(*unit)), count);
   return true;
 }
 
@@ -218,8 +219,8 @@ inline Freed Shard::FreeUnits(Unit first) {
 }
 
 void Shard::AddTo(SpaceSnapshot& snapshot) const {
-  snapshot.pages.used += taken_;
-  snapshot.pages.resident += resident_ - taken_;
+  snapshot.pages.used += acquired_;
+  snapshot.pages.resident += resident_ - acquired_;
   snapshot.pages.returned += owned_ - resident_;
   snapshot.largest_free_run =
       std::max(snapshot.largest_free_run,
@@ -235,7 +236,7 @@ absl::Status Shard::Verify() const {
     return absl::DataLossError(absl::StrCat("shard ", ordinal_, ": ", fault));
   };
   Pages owned;
-  Pages taken;
+  Pages acquired;
   Pages resident;
   Histogram runs;
   Page next;  // Where the next lump of this shard starts.
@@ -249,16 +250,17 @@ absl::Status Shard::Verify() const {
       if (!lump.ok()) return broken("a region does not start a lump");
       const PageRange range{next, ToPages(lump->size)};
       next = range.end();
-      if (states_.CountTaken(range) != (lump->free ? Pages(0) : range.size)) {
-        return broken("a lump's pages are marked as taken in part");
+      if (states_.CountAcquired(range) !=
+          (lump->free ? Pages(0) : range.size)) {
+        return broken("a lump's pages are marked as acquired in part");
       }
-      if (tags_.Get(range.first).IsOf(tenant_.tag) == lump->free) {
+      if (tags_.Get(range.first).IsOf(space_info_.tag) == lump->free) {
         return broken("a block has no tag, or a free lump has one");
       }
       if (lump->free) {
         runs.Add(range.size.value());
       } else {
-        taken += range.size;
+        acquired += range.size;
       }
     }
   }
@@ -268,9 +270,11 @@ absl::Status Shard::Verify() const {
   Histogram recorded_runs = free_runs_;
   recorded_runs.ForgetZeros();
   if (owned != owned_) return broken("the count of owned pages is wrong");
-  if (taken != taken_) return broken("the count of taken pages is wrong");
+  if (acquired != acquired_)
+    return broken("the count of acquired pages is wrong");
   if (resident != resident_) return broken("the resident count is wrong");
-  if (listed != owned - taken) return broken("free pages are not on its list");
+  if (listed != owned - acquired)
+    return broken("free pages are not on its list");
   if (runs != recorded_runs) return broken("the free-run histogram is wrong");
   return absl::OkStatus();
 }

@@ -1,4 +1,4 @@
-// One head of the page table, with the lock and the counts that go with it.
+// One head of the page list, with the lock and the counts that go with it.
 
 #ifndef UNITHEAP_RUNTIME_PAGES_SHARD_H_
 #define UNITHEAP_RUNTIME_PAGES_SHARD_H_
@@ -23,36 +23,36 @@ namespace unitheap {
 
 class Space;
 
+// What a shard knows of the space that it serves.
+struct SpaceInfo {
+  Space* space = nullptr;
+  uint64_t id = 0;
+  SpaceTag tag{};  // Marks the space's blocks, in whichever shard.
+  Budget* budget = nullptr;
+};
+
 // A space starts with one shard, and borrows more when threads contend for it.
 // Hold lock() for every call but space().
 class alignas(64) Shard {
  public:
-  // What a shard knows of the space that it serves.
-  struct Tenant {
-    Space* space = nullptr;
-    uint64_t id = 0;
-    SpaceTag tag{};  // Marks the space's blocks, in whichever shard.
-    Budget* budget = nullptr;
-  };
-
   Shard(Ordinal ordinal, ChunkMap& chunk_map, PageStates states,
         BlockTags tags);
 
   SpinLock& lock() { return lock_; }
   Ordinal ordinal() const { return ordinal_; }
-  const Tenant& tenant() const { return tenant_; }
+  const SpaceInfo& space_info() const { return space_info_; }
   Space* space() const { return space_.load(std::memory_order_acquire); }
 
-  void MoveIn(const Tenant& tenant);
+  void Serve(const SpaceInfo& space_info);
   // Returns every chunk. No block may be left.
-  void MoveOut();
+  void StopServing();
   // Takes the only chunks that this shard will have until it moves out.
   Result<Chunk> FixExtent(Chunks count);
 
   // Fails with kOutOfMemory at a limit, and kNoFit if address space ran out.
-  Result<Page> Take(Pages size, Pages alignment);
+  Result<Page> Acquire(Pages size, Pages alignment);
   // These need the first page of a block of this shard.
-  void Give(Page first);
+  void Release(Page first);
   Error Resize(Page first, Pages size);
   Pages SizeOf(Page first) const { return ToPages(*list_.Size(ToUnit(first))); }
 
@@ -61,11 +61,11 @@ class alignas(64) Shard {
 
   void CountAcquire() { ++acquires_; }
   void CountRelease() { ++releases_; }
-  void NoteReturnedToOs(Pages pages) { resident_ -= pages; }
+  void NotePurged(Pages pages) { resident_ -= pages; }
 
-  // Adds its figures, counting every taken page as used.
+  // Adds its figures, counting every acquired page as used.
   void AddTo(SpaceSnapshot& snapshot) const;
-  Pages charged() const { return taken_ + credit_; }
+  Pages charged() const { return acquired_ + credit_; }
   absl::Status Verify() const;
 
   // The thread that acquired last. It may be read without the lock.
@@ -78,14 +78,14 @@ class alignas(64) Shard {
   Result<Chunk> Grow(Chunks count, std::optional<Chunk> at = std::nullopt);
   bool GrowFor(Pages size);
   // False if it has no such run.
-  bool ReturnEmptyChunks(Chunks count);
+  bool UnassignEmptyChunks(Chunks count);
 
   // The table's operations, with `free_runs_` kept up to date.
   Result<Unit> AllocUnits(Pages size, Pages alignment);
   Freed FreeUnits(Unit first);
 
-  void FinishTaking(PageRange range);
-  void FinishGiving(PageRange range, const Freed& freed);
+  void FinishAcquiring(PageRange range);
+  void FinishReleasing(PageRange range, const Freed& freed);
 
   SpinLock lock_;
   const Ordinal ordinal_;
@@ -93,11 +93,11 @@ class alignas(64) Shard {
   GenericFreeList list_;
   const PageStates states_;
   const BlockTags tags_;
-  Tenant tenant_;
+  SpaceInfo space_info_;
 
   Pages owned_;
-  Pages taken_;
-  Pages resident_;  // Includes the taken pages.
+  Pages acquired_;
+  Pages resident_;  // Includes the acquired pages.
   // Released pages that stay charged to the budget, so that a steady load does
   // not write to counters that all threads share.
   Pages credit_;

@@ -16,7 +16,6 @@
 #include "runtime/base/snapshot.h"
 #include "runtime/pages/page_resource.h"
 #include "runtime/pages/reservation.h"
-#include "runtime/pages/thread_caches.h"
 
 namespace unitheap {
 
@@ -57,8 +56,7 @@ class Space {
         id_(context.id),
         name_(std::move(context.name)),
         kind_(kind),
-        pages_(context.reservation),
-        caches_(pages_) {}
+        pages_(context.reservation) {}
   virtual ~Space() = default;
 
   SpaceHost& host() const { return host_; }
@@ -67,8 +65,6 @@ class Space {
   SpaceKind kind() const { return kind_; }
   PageResource& pages() { return pages_; }
   const PageResource& pages() const { return pages_; }
-  // Only a PageSpace fills these; allocators cache in their own ways.
-  ThreadCaches& caches() { return caches_; }
   uint64_t failures() const { return failures_.load(); }
 
   // Runs `attempt`, which returns an Error or a Result and holds no lock when
@@ -106,14 +102,11 @@ class Space {
   virtual void BeforeFork() {}
   virtual void AfterFork(bool /*in_child*/) {}
 
-  // Must be quick, and must not wait for a collection. It calls `count_pages`
-  // once, which gives the space's used pages: with its locks held, if its
-  // figures are to add up to those.
-  using CountPages = absl::FunctionRef<Pages()>;
-  virtual AllocatorSnapshot Snapshot(CountPages count_pages) {
-    count_pages();
-    return {};
-  }
+  // Adds the allocator's own figures. It calls `count_pages` once, which fills
+  // in the page resource's: with its locks held, if the two are to add up. It
+  // must be quick, and must not wait for a collection.
+  using CountPages = absl::FunctionRef<void()>;
+  virtual void AddTo(SpaceSnapshot& snapshot, CountPages count_pages) = 0;
 
   virtual absl::Status Verify() { return absl::OkStatus(); }
 
@@ -139,7 +132,6 @@ class Space {
   const SpaceKind kind_;
   std::atomic<uint64_t> failures_{0};
   PageResource pages_;
-  ThreadCaches caches_;
 };
 
 }  // namespace unitheap

@@ -8,7 +8,7 @@
 #include <map>
 #include <vector>
 
-#include "runtime/pages/page_space.h"
+#include "runtime/spaces/page/page_space.h"
 #include "tests/runtime/page_check.h"
 
 namespace unitheap {

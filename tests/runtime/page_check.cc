@@ -7,7 +7,7 @@
 #include <map>
 #include <vector>
 
-#include "runtime/pages/page_space.h"
+#include "runtime/spaces/page/page_space.h"
 
 namespace unitheap {
 namespace {

@@ -12,11 +12,11 @@ namespace {
 
 using State = Block::State;
 
-// A new extent is a quarter of what the arena has, within these bounds. Debug
-// mode walks an extent at every call, so it keeps to the least.
-constexpr Bytes kLeastExtent{32 << 10};
-constexpr Bytes kMostExtent{512 << 10};
-static_assert(kMostExtent - FreeList::kExtentOverhead <= Block::kMaxSize);
+// A new segment is a quarter of what the arena has, within these bounds. Debug
+// mode walks a segment at every call, so it keeps to the least.
+constexpr Bytes kLeastSegment{32 << 10};
+constexpr Bytes kMostSegment{512 << 10};
+static_assert(kMostSegment - FreeList::kSegmentOverhead <= Block::kMaxSize);
 
 // Once an arena is large enough not to notice the waste, small blocks are cut
 // in runs. That is faster, and keeps blocks of one kind together.
@@ -36,7 +36,7 @@ bool IsQuick(Bytes size, Bytes alignment) {
 // How far the footprint may grow, with `live` bytes in use, before the quick
 // lists must be merged.
 Bytes FootprintAllowedFor(Bytes live) {
-  return live + Bytes(live.value() / 4) + kMostExtent;
+  return live + Bytes(live.value() / 4) + kMostSegment;
 }
 
 }  // namespace
@@ -79,7 +79,7 @@ inline Result<Block*> Arena::TakeRunFromList(Bytes size) {
   if (IsQuick(size, alignment)) quick_.NoteCut(size, 1);
   if (!inbox_is_due_.load(std::memory_order_relaxed)) [[likely]] {
     const bool in_runs = size <= kMostSizeInRuns &&
-                         extent_bytes_ >= kLeastArenaForRuns &&
+                         segment_bytes_ >= kLeastArenaForRuns &&
                          alignment <= kDefaultAlignment && !context_.debug;
     const Result<Block*> block =
         in_runs ? TakeRunFromList(size)
@@ -94,21 +94,21 @@ inline Result<Block*> Arena::TakeRunFromList(Bytes size) {
   CollectInbox();
   if (Block* const block = PopIfQuick(size, alignment)) return block;
   const Bytes room = FreeList::RoomFor(size, alignment);
-  const Pages roomy = NextExtentSize(room);
+  const Pages roomy = NextSegmentSize(room);
   MergeBeforeGrowing(BytesIn(roomy));
   Result<Block*> block = TakeFromList(size, alignment, Search::kBounded);
   if (block.error() != Error::kNoFit) return block;
 
-  Error error = AddExtent(roomy);
+  Error error = AddSegment(roomy);
   if (error == Error::kOutOfMemory) {
     MergeQuickLists();
     block = TakeFromList(size, alignment, Search::kExhaustive);
     if (block.error() != Error::kNoFit) return block;
-    error = AddExtent(PagesToHold(room + FreeList::kExtentOverhead));
+    error = AddSegment(PagesToHold(room + FreeList::kSegmentOverhead));
   }
   if (error != Error::kOk) return error;
-  // This finds the new extent. A deeper search could find an older block, and
-  // leave the extent empty with no free to give it back.
+  // This finds the new segment. A deeper search could find an older block, and
+  // leave the segment empty with no free to give it back.
   return TakeFromList(size, alignment, Search::kBounded);
 }
 
@@ -159,15 +159,15 @@ inline void Arena::Recycle(Block* block) {
 
 [[gnu::flatten, gnu::noinline]] void Arena::Merge(Block* block) {
   // A header that was overwritten while it waited cannot be trusted.
-  if (!block->IsSealed(context_.key)) return;
+  if (!block->IsIntact(context_.key)) return;
   taken_.Remove(block->usable());
   Enlist(block);
 }
 
 inline void Arena::Enlist(Block* block) {
   Block* const merged = list_.Free(block);
-  if (FreeList::FillsExtent(merged) && merged != spare_) [[unlikely]] {
-    if (SpareIsEmpty()) ReleaseExtent(spare_);
+  if (FreeList::FillsSegment(merged) && merged != spare_) [[unlikely]] {
+    if (SpareIsEmpty()) ReleaseSegment(spare_);
     spare_ = merged;
   }
 }
@@ -175,9 +175,9 @@ inline void Arena::Enlist(Block* block) {
 // Neighbours in quick lists are joined first, so that the free list sees a
 // whole run of them as one block.
 [[gnu::flatten, gnu::noinline]] void Arena::MergeQuickLists() {
-  const SealKey key = context_.key;
+  const ChecksumKey key = context_.key;
   quick_.Drain([&](Block* first) {
-    if (!first->IsSealed(key)) return;
+    if (!first->IsIntact(key)) return;
     taken_.Remove(first->usable());
     Bytes size = first->size();
     for (Block* next = first->After(); next->Is(State::kQuick, key);
@@ -193,7 +193,7 @@ inline void Arena::Enlist(Block* block) {
 
 void Arena::MergeBeforeGrowing(Bytes more) {
   const Bytes large = context_.large.bytes();
-  const Bytes footprint = extent_bytes_ + large + more;
+  const Bytes footprint = segment_bytes_ + large + more;
   if (footprint <= merge_above_) return;
   const Bytes live = LiveBytesWithHeaders() + large + more;
   merge_above_ = std::max(merge_above_, FootprintAllowedFor(live));
@@ -203,7 +203,7 @@ void Arena::MergeBeforeGrowing(Bytes more) {
 void Arena::Trim() {
   CollectInbox();
   MergeQuickLists();
-  if (SpareIsEmpty()) ReleaseExtent(spare_);
+  if (SpareIsEmpty()) ReleaseSegment(spare_);
   spare_ = nullptr;
   merge_above_ = Bytes(0);
 }
@@ -299,53 +299,54 @@ void Arena::CollectInbox() {
   while (next != nullptr) {
     Block* const block = std::exchange(next, next->next());
     __builtin_prefetch(block->prev(), /*for writing*/ 1);
-    if (block->IsSealed(context_.key)) Recycle(block);
+    if (block->IsIntact(context_.key)) Recycle(block);
   }
 }
 
-// ---- Extents ----------------------------------------------------------------
+// ---- Segments
+// ----------------------------------------------------------------
 
 // A whole number of blocks of `room`, so that a run of them wastes little.
-Pages Arena::NextExtentSize(Bytes room) const {
-  const Bytes most = context_.debug ? kLeastExtent : kMostExtent;
+Pages Arena::NextSegmentSize(Bytes room) const {
+  const Bytes most = context_.debug ? kLeastSegment : kMostSegment;
   const Bytes wanted =
-      std::clamp(Bytes(extent_bytes_.value() / 4), kLeastExtent, most);
+      std::clamp(Bytes(segment_bytes_.value() / 4), kLeastSegment, most);
   const size_t blocks =
-      (wanted - FreeList::kExtentOverhead).value() / room.value();
+      (wanted - FreeList::kSegmentOverhead).value() / room.value();
   return PagesToHold(room * std::max<size_t>(blocks, 1) +
-                     FreeList::kExtentOverhead);
+                     FreeList::kSegmentOverhead);
 }
 
-Error Arena::AddExtent(Pages size) {
+Error Arena::AddSegment(Pages size) {
   const Result<void*> first = context_.pages.Acquire({size});
   if (!first.ok()) return first.error();
   const AddressRange& addresses = context_.uses.addresses();
   const PageRange pages{addresses.PageOf(*first), size};
   AsanPoison(*first, BytesIn(size).value());
-  list_.AddExtent(addresses.MemoryOf(pages));
-  context_.uses.Set(pages, PageUse::ExtentOf(this));
-  ++extents_;
-  extent_bytes_ += BytesIn(size);
+  list_.AddSegment(addresses.MemoryOf(pages));
+  context_.uses.Set(pages, PageUse::SegmentOf(this));
+  ++segments_;
+  segment_bytes_ += BytesIn(size);
   return Error::kOk;
 }
 
 bool Arena::SpareIsEmpty() const {
   return spare_ != nullptr && spare_->Is(State::kFree, context_.key) &&
-         FreeList::FillsExtent(spare_);
+         FreeList::FillsSegment(spare_);
 }
 
-[[gnu::noinline]] void Arena::ReleaseExtent(Block* block) {
-  const MemoryRange extent = list_.RemoveExtent(block);
-  const Bytes size(extent.size());
+[[gnu::noinline]] void Arena::ReleaseSegment(Block* block) {
+  const MemoryRange segment = list_.RemoveSegment(block);
+  const Bytes size(segment.size());
   {
     const std::lock_guard guard(inbox_.lock);
     context_.uses.Set(
-        {context_.uses.addresses().PageOf(extent.data()), PagesToHold(size)},
+        {context_.uses.addresses().PageOf(segment.data()), PagesToHold(size)},
         PageUse());
   }
-  --extents_;
-  extent_bytes_ -= size;
-  Must(context_.pages.Release(extent.data()));
+  --segments_;
+  segment_bytes_ -= size;
+  Must(context_.pages.Release(segment.data()));
 }
 
 }  // namespace unitheap::malloc_heap

@@ -1,4 +1,4 @@
-// One thread's extents, with the free list and quick lists over them.
+// One thread's segments, with the free list and quick lists over them.
 
 #ifndef UNITHEAP_RUNTIME_SPACES_MALLOC_ARENA_H_
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_ARENA_H_
@@ -29,13 +29,13 @@ struct ArenaContext {
   PageResource& pages;
   const LargeBlocks& large;
   PageUses uses;
-  SealKey key;
+  ChecksumKey key;
   bool debug;
 };
 
 // Calls need lock() held, by the owner or a visitor, unless they say otherwise.
 // Those that take a payload accept any address. They give kOutOfRange for one
-// that is not in this arena's extents.
+// that is not in this arena's segments.
 class Arena {
  public:
   // Larger requests take whole pages.
@@ -55,7 +55,7 @@ class Arena {
     Block* const block = Block::Of(payload);
     const Bytes size = block->size();
     if (block->state() != Block::State::kLive ||
-        !block->IsSealedAs(size, context_.key) || !quick_.HasRoom(size))
+        !block->IsIntactWithSize(size, context_.key) || !quick_.HasRoom(size))
         [[unlikely]] {
       return false;
     }
@@ -74,18 +74,19 @@ class Arena {
   // Merges the quick lists if `more` would take the heap well past the most
   // that was live since the last Trim.
   void MergeBeforeGrowing(Bytes more);
-  // Merges everything, and releases every extent that is then empty.
+  // Merges everything, and releases every segment that is then empty.
   void Trim();
 
   void AddTo(MallocSnapshot& snapshot);
-  // `firsts` has the first block of each of its extents.
+  // `firsts` has the first block of each of its segments.
   absl::Status Verify(SortedBlocks firsts);
 
   // These two are for other threads, which hold no lock. A block that is posted
   // waits in the inbox. Where they give false or zero, visit for the reason.
   bool Post(const void* payload);
   Bytes PeekUsableSize(const void* payload);
-  // Comes after lock(). While it is held, nothing is posted and no extent goes.
+  // Comes after lock(). While it is held, nothing is posted and no segment
+  // goes.
   SpinLock& inbox_lock() { return inbox_.lock; }
 
  private:
@@ -102,7 +103,7 @@ class Arena {
   };
 
   bool Has(const void* payload) const {
-    return context_.uses.OfHeader(payload) == PageUse::ExtentOf(this);
+    return context_.uses.OfHeader(payload) == PageUse::SegmentOf(this);
   }
   bool LooksLive(const void* payload) const {
     return Has(payload) &&
@@ -127,10 +128,10 @@ class Arena {
   bool MergeRoomAfter(Block* block, Bytes wanted);
   void CollectInbox();
 
-  Pages NextExtentSize(Bytes room) const;
-  Error AddExtent(Pages size);
+  Pages NextSegmentSize(Bytes room) const;
+  Error AddSegment(Pages size);
   bool SpareIsEmpty() const;
-  void ReleaseExtent(Block* block);
+  void ReleaseSegment(Block* block);
   Tally LiveBlocks() const;
   Bytes LiveBytesWithHeaders() const;
 
@@ -142,15 +143,15 @@ class Arena {
 
   BiasedLock lock_;
   // Set when the quick lists overflow, until the next request: a VM that is
-  // only freeing has no use for them, and they would pin its extents.
+  // only freeing has no use for them, and they would pin its segments.
   bool draining_ = false;
   QuickLists quick_;
   FreeList list_;
   Tally taken_;  // Every block that is not in `list_`.
-  size_t extents_ = 0;
-  Bytes extent_bytes_;
+  size_t segments_ = 0;
+  Bytes segment_bytes_;
   Bytes merge_above_;       // A footprint.
-  Block* spare_ = nullptr;  // Starts the one extent that may stay while empty.
+  Block* spare_ = nullptr;  // Starts the one segment that may stay while empty.
 };
 
 }  // namespace unitheap::malloc_heap

@@ -8,7 +8,7 @@ namespace unitheap::malloc_heap {
 
 using State = Block::State;
 
-// Gives the exact answer, by walking the extent from its start.
+// Gives the exact answer, by walking the segment from its start.
 Error Arena::Examine(const void* payload) const {
   if (!Has(payload)) return Error::kOutOfRange;
   Block* const sought = Block::Of(payload);
@@ -19,16 +19,16 @@ Error Arena::Examine(const void* payload) const {
   }
   Block* holder = nullptr;
   const Error error =
-      WalkExtent(FreeList::FirstBlockOf(addresses.AddressOf(page)),
-                 context_.key, [&](Block* block) {
-                   if (block->After() > sought) holder = block;
-                   return holder == nullptr;
-                 });
+      WalkSegment(FreeList::FirstBlockOf(addresses.AddressOf(page)),
+                  context_.key, [&](Block* block) {
+                    if (block->After() > sought) holder = block;
+                    return holder == nullptr;
+                  });
   if (error != Error::kOk) return error;
   if (holder == nullptr) return Error::kOutOfRange;
   if (holder->state() != State::kLive) return Error::kAlreadyFree;
   if (holder != sought) return Error::kNotABlock;
-  return holder->After()->IsSealed(context_.key) ? Error::kOk : Error::kCorrupt;
+  return holder->After()->IsIntact(context_.key) ? Error::kOk : Error::kCorrupt;
 }
 
 Tally Arena::LiveBlocks() const {
@@ -48,21 +48,21 @@ void Arena::AddTo(MallocSnapshot& snapshot) {
   CollectInbox();
   const Tally live = LiveBlocks();
   const Bytes overhead =
-      Block::kHeader * live.blocks() + FreeList::kExtentOverhead * extents_;
+      Block::kHeader * live.blocks() + FreeList::kSegmentOverhead * segments_;
   live.AddAsLiveTo(snapshot);
   snapshot.overhead += overhead;
-  snapshot.free += extent_bytes_ - live.bytes() - overhead;
+  snapshot.free += segment_bytes_ - live.bytes() - overhead;
 }
 
 absl::Status Arena::Verify(SortedBlocks firsts) {
   if (absl::Status status = list_.Verify(firsts); !status.ok()) return status;
   Tally taken;
-  Bytes extent_bytes = FreeList::kExtentOverhead * firsts.size();
+  Bytes segment_bytes = FreeList::kSegmentOverhead * firsts.size();
   Bytes claimed;
   std::vector<Block*> quick;
   for (Block* const first : firsts) {
-    Must(WalkExtent(first, context_.key, [&](Block* block) {
-      extent_bytes += block->size();
+    Must(WalkSegment(first, context_.key, [&](Block* block) {
+      segment_bytes += block->size();
       if (block->state() != State::kFree) taken.Add(block->usable());
       if (block->state() == State::kQuick) quick.push_back(block);
       if (block->state() == State::kClaimed) claimed += block->size();
@@ -75,8 +75,8 @@ absl::Status Arena::Verify(SortedBlocks firsts) {
   if (claimed != inbox_.bytes) {
     return absl::DataLossError("a freed block is in no list");
   }
-  if (firsts.size() != extents_ || extent_bytes != extent_bytes_) {
-    return absl::DataLossError("an arena's extents are miscounted");
+  if (firsts.size() != segments_ || segment_bytes != segment_bytes_) {
+    return absl::DataLossError("an arena's segments are miscounted");
   }
   if (taken != taken_) {
     return absl::DataLossError("an arena's blocks are miscounted");

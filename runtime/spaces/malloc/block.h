@@ -11,16 +11,18 @@
 
 namespace unitheap::malloc_heap {
 
-// What a heap mixes into its seals, so that no other bytes pass for a header.
-enum class SealKey : uint32_t {};
+// What a heap mixes into its checksums, so that no other bytes pass for a
+// header.
+enum class ChecksumKey : uint32_t {};
 
-//   live:  | seal:32 | previous:8 | state:8 | size:16 | the VM's bytes ...   |
-//   free:  | the same header                          | next | prev | footer |
+//   live:  | checksum:32 | previous:8 | state:8 | size:16 | the VM's bytes ...
+//   | free:  | the same header                          | next | prev | footer
+//   |
 //
 // A size includes the header. The footer repeats it for the block that follows;
 // a minimal block may have no room for one, so that block's header says so.
 //
-// The seal ties a header to its address and size. It comes first, where an
+// The checksum ties a header to its address and size. It comes first, where an
 // overflow of the block before must break it to get at anything else.
 //
 // A thread that frees another's block reads its header while the owner updates
@@ -33,11 +35,11 @@ class Block {
     kFree,         // In the free list, and merged with its free neighbours.
     kQuick,        // In a quick list, and not merged.
     kClaimed,      // Taken from the VM, and in no list yet.
-    kEnd,          // The bare header that closes an extent.
+    kEnd,          // The bare header that closes a segment.
   };
 
   enum class Previous : uint8_t {
-    kNone,  // This block starts its extent.
+    kNone,  // This block starts its segment.
     kUsed,
     kFree,
     kFreeAndMinimal,
@@ -64,17 +66,17 @@ class Block {
   State state() const { return Load(state_); }
   Previous previous() const { return Load(previous_); }
 
-  bool IsSealedAs(Bytes size, SealKey key) const {
-    return Load(seal_) == SealFor(size, key);
+  bool IsIntactWithSize(Bytes size, ChecksumKey key) const {
+    return Load(checksum_) == ChecksumFor(size, key);
   }
-  bool IsSealed(SealKey key) const { return IsSealedAs(size(), key); }
-  bool Is(State expected, SealKey key) const {
-    return state() == expected && IsSealed(key);
+  bool IsIntact(ChecksumKey key) const { return IsIntactWithSize(size(), key); }
+  bool Is(State expected, ChecksumKey key) const {
+    return state() == expected && IsIntact(key);
   }
 
-  void SetSize(Bytes size, SealKey key) {
+  void SetSize(Bytes size, ChecksumKey key) {
     Store(size_, static_cast<uint16_t>(size.value() / kSizeStep));
-    Store(seal_, SealFor(size, key));
+    Store(checksum_, ChecksumFor(size, key));
   }
   void set_state(State state) { Store(state_, state); }
   void set_previous(Previous previous) { Store(previous_, previous); }
@@ -115,12 +117,12 @@ class Block {
 
   std::byte* address() { return reinterpret_cast<std::byte*>(this); }
 
-  uint32_t SealFor(Bytes size, SealKey key) const {
+  uint32_t ChecksumFor(Bytes size, ChecksumKey key) const {
     const size_t place = reinterpret_cast<uintptr_t>(this) ^ size.value();
     return static_cast<uint32_t>(place) ^ static_cast<uint32_t>(key);
   }
 
-  uint32_t seal_;
+  uint32_t checksum_;
   Previous previous_;
   State state_;
   uint16_t size_;

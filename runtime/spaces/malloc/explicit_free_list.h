@@ -1,4 +1,4 @@
-// Splits and merges blocks in extents of memory that its caller provides.
+// Splits and merges blocks in segments of memory that its caller provides.
 
 #ifndef UNITHEAP_RUNTIME_SPACES_MALLOC_EXPLICIT_FREE_LIST_H_
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_EXPLICIT_FREE_LIST_H_
@@ -17,17 +17,17 @@
 
 namespace unitheap::malloc_heap {
 
-// Visits an extent's blocks from `first` until `visit` returns false. Gives
+// Visits a segment's blocks from `first` until `visit` returns false. Gives
 // kCorrupt at a header that was overwritten.
 template <typename Visit>
-Error WalkExtent(Block* first, SealKey key, Visit visit) {
-  for (Block* block = first; block->IsSealed(key); block = block->After()) {
+Error WalkSegment(Block* first, ChecksumKey key, Visit visit) {
+  for (Block* block = first; block->IsIntact(key); block = block->After()) {
     if (block->size() == Bytes(0) || !visit(block)) return Error::kOk;
   }
   return Error::kCorrupt;
 }
 
-// An extent is | padding to align the first payload | blocks | an end header |.
+// A segment is | padding to align the first payload | blocks | an end header |.
 // No two free blocks are neighbours. Sizes here are those that SizeFor gives,
 // and blocks are trusted to be this list's. Not thread-safe.
 template <typename Order, size_t kAlignment>
@@ -35,8 +35,8 @@ class ExplicitFreeList {
  public:
   static_assert(kAlignment == 8 || kAlignment == 16);
 
-  // What an extent loses to its two ends.
-  static constexpr Bytes kExtentOverhead{kAlignment};
+  // What a segment loses to its two ends.
+  static constexpr Bytes kSegmentOverhead{kAlignment};
 
   // The size of the smallest block that holds `payload`.
   static constexpr Bytes SizeFor(Bytes payload) {
@@ -51,20 +51,20 @@ class ExplicitFreeList {
     return alignment <= Bytes(kAlignment) ? size : size + alignment + kMinSize;
   }
 
-  static Block* FirstBlockOf(std::byte* extent) {
-    return Block::Of(extent + kAlignment);
+  static Block* FirstBlockOf(std::byte* segment) {
+    return Block::Of(segment + kAlignment);
   }
-  static bool FillsExtent(Block* block) {
+  static bool FillsSegment(Block* block) {
     return block->previous() == Previous::kNone &&
            block->After()->state() == State::kEnd;
   }
 
-  explicit ExplicitFreeList(SealKey key) : key_(key) {}
+  explicit ExplicitFreeList(ChecksumKey key) : key_(key) {}
 
-  // `extent` is aligned, and holds one block of kMinSize to Block::kMaxSize.
-  void AddExtent(std::span<std::byte> extent) {
-    Block* const block = FirstBlockOf(extent.data());
-    const Bytes size = Bytes(extent.size()) - kExtentOverhead;
+  // `segment` is aligned, and holds one block of kMinSize to Block::kMaxSize.
+  void AddSegment(std::span<std::byte> segment) {
+    Block* const block = FirstBlockOf(segment.data());
+    const Bytes size = Bytes(segment.size()) - kSegmentOverhead;
     Block* const end = block->Plus(size);
     end->SetSize(Bytes(0), key_);
     end->set_state(State::kEnd);
@@ -72,11 +72,11 @@ class ExplicitFreeList {
     Enlist(block, size);
   }
 
-  // Gives up the extent that the free `block` fills.
-  std::span<std::byte> RemoveExtent(Block* block) {
+  // Gives up the segment that the free `block` fills.
+  std::span<std::byte> RemoveSegment(Block* block) {
     order_.Remove(block, block->size());
     return {block->payload() - kAlignment,
-            (block->size() + kExtentOverhead).value()};
+            (block->size() + kSegmentOverhead).value()};
   }
 
   // `alignment` is a power of two. The block is larger than `size` if the rest
@@ -118,7 +118,7 @@ class ExplicitFreeList {
     first->set_state(State::kLive);
     Carve(first, first->size(), size * count);
     const Bytes first_size = first->size() - size * (count - 1);
-    const SealKey key = key_;
+    const ChecksumKey key = key_;
     for (size_t i = count - 1; i > 0; --i) {
       Block* const block = first->Plus(first_size + size * (i - 1));
       block->SetSize(size, key);
@@ -136,7 +136,8 @@ class ExplicitFreeList {
     Bytes size = block->size();
     size += TakeIfFree(block->Plus(size));
     const Bytes before = FreeSizeBefore(block);
-    if (before != Bytes(0) && block->Minus(before)->IsSealedAs(before, key_)) {
+    if (before != Bytes(0) &&
+        block->Minus(before)->IsIntactWithSize(before, key_)) {
       block = block->Minus(before);
       order_.Remove(block, before);
       size += before;
@@ -157,13 +158,13 @@ class ExplicitFreeList {
     return true;
   }
 
-  // `firsts` has the first block of every extent, in address order.
+  // `firsts` has the first block of every segment, in address order.
   absl::Status Verify(SortedBlocks firsts) const {
     std::vector<Block*> free_blocks;
     for (Block* const first : firsts) {
       bool tagged = first->previous() == Previous::kNone;
       bool merged = true;
-      const Error error = WalkExtent(first, key_, [&](Block* block) {
+      const Error error = WalkSegment(first, key_, [&](Block* block) {
         const bool free = block->state() == State::kFree;
         if (free) free_blocks.push_back(block);
         merged &= !free || block->After()->state() != State::kFree;
@@ -250,7 +251,7 @@ class ExplicitFreeList {
     if (size != room) Enlist(rest, room - size);
   }
 
-  const SealKey key_;
+  const ChecksumKey key_;
   Order order_;
 };
 

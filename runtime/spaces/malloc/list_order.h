@@ -23,7 +23,7 @@ enum class Search : uint8_t {
   kExhaustive,  // Fails only if no block fits.
 };
 
-// Blocks in address order, as a walk over their extents found them.
+// Blocks in address order, as a walk over their segments found them.
 using SortedBlocks = std::span<Block* const>;
 
 // A doubly linked list through the payloads of its blocks.

@@ -17,9 +17,9 @@ namespace {
 constexpr Bytes kLeastTailWorthAVisit{1024};
 
 // It differs between heaps, also when one takes the place of another.
-SealKey NewKey(const void* space) {
+ChecksumKey NewKey(const void* space) {
   const auto now = std::chrono::steady_clock::now().time_since_epoch();
-  return static_cast<SealKey>(absl::HashOf(space, now.count()));
+  return static_cast<ChecksumKey>(absl::HashOf(space, now.count()));
 }
 
 bool IsLarge(const MallocRequest& request) {
@@ -68,7 +68,7 @@ auto MallocSpace::InArena(Arena& arena, Call call) {
   return call();
 }
 
-// For an address that is in no extent, only the page layer knows the reason.
+// For an address that is in no segment, only the page layer knows the reason.
 [[gnu::noinline]] Error MallocSpace::Explain(Error error,
                                              const void* address) const {
   if (error != Error::kOutOfRange) return error;
@@ -116,7 +116,7 @@ auto MallocSpace::InArena(Arena& arena, Call call) {
   return block;
 }
 
-// At a limit, the only free memory may be in the extents of other threads.
+// At a limit, the only free memory may be in the segments of other threads.
 [[gnu::noinline]] Result<Block*> MallocSpace::AllocateInAnyArena(
     Bytes size, Bytes alignment) {
   Result<Block*> block = Error::kOutOfMemory;

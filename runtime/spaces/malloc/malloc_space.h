@@ -22,7 +22,7 @@ namespace unitheap::malloc_heap {
 struct MallocOptions {
   // The VM makes one call at a time, so all its threads can share an arena.
   bool single_threaded = false;
-  // Checks every pointer against a walk of its extent, and merges at once.
+  // Checks every pointer against a walk of its segment, and merges at once.
   bool debug = false;
 };
 
@@ -105,7 +105,7 @@ class MallocSpace final : public Space {
   void Trim() override;
   void BeforeFork() override { Freeze(); }
   void AfterFork(bool in_child) override;
-  AllocatorSnapshot Snapshot(CountPages count_pages) override;
+  void AddTo(SpaceSnapshot& space, CountPages count_pages) override;
   absl::Status Verify() override;
 
  private:
@@ -135,14 +135,14 @@ class MallocSpace final : public Space {
 
   void Freeze();
   void Thaw();
-  template <typename VisitExtent, typename VisitLarge>
-  void ForEachUse(VisitExtent visit_extent, VisitLarge visit_large);
+  template <typename VisitSegment, typename VisitLarge>
+  void ForEachUse(VisitSegment visit_segment, VisitLarge visit_large);
 
   // The heap that this thread is walking.
   UNITHEAP_THREAD_LOCAL static inline const MallocSpace* walking_ = nullptr;
 
   const MallocOptions options_;
-  const SealKey key_;
+  const ChecksumKey key_;
   Mapping use_table_;
   PageUses uses_;
   alignas(64) LargeBlocks large_{pages(), uses_};

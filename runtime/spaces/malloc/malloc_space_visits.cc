@@ -38,10 +38,11 @@ void MallocSpace::AfterFork(bool in_child) {
   Thaw();
 }
 
-// Calls `visit_extent(arena, first_block)` and `visit_large(block, usable)` in
+// Calls `visit_segment(arena, first_block)` and `visit_large(block, usable)` in
 // address order, until one returns false. Call it frozen.
-template <typename VisitExtent, typename VisitLarge>
-void MallocSpace::ForEachUse(VisitExtent visit_extent, VisitLarge visit_large) {
+template <typename VisitSegment, typename VisitLarge>
+void MallocSpace::ForEachUse(VisitSegment visit_segment,
+                             VisitLarge visit_large) {
   const Reservation& reservation = pages().reservation();
   const Page end = PagesOf(reservation.chunk_map().high_water()).first;
   bool more = true;
@@ -50,7 +51,7 @@ void MallocSpace::ForEachUse(VisitExtent visit_extent, VisitLarge visit_large) {
     const PageUse use = uses_.Get(page);
     std::byte* const first = uses_.addresses().AddressOf(page);
     if (use.arena() != nullptr) {
-      more = visit_extent(*use.arena(), FreeList::FirstBlockOf(first));
+      more = visit_segment(*use.arena(), FreeList::FirstBlockOf(first));
     } else if (use.large_size() != Bytes(0)) {
       more = visit_large(first, use.large_size());
     }
@@ -69,14 +70,14 @@ Error MallocSpace::Walk(Visitor visit) {
     AsanUnpoison(block, usable.value());
     return more = visit(block, usable);
   };
-  const auto visit_extent = [&](Arena& /*arena*/, Block* first) {
-    error = WalkExtent(first, key_, [&](Block* block) {
+  const auto visit_segment = [&](Arena& /*arena*/, Block* first) {
+    error = WalkSegment(first, key_, [&](Block* block) {
       return block->state() != Block::State::kLive ||
              visit_live(block->payload(), block->usable());
     });
     return more && error == Error::kOk;
   };
-  ForEachUse(visit_extent, visit_live);
+  ForEachUse(visit_segment, visit_live);
   return error;
 }
 
@@ -87,7 +88,7 @@ void MallocSpace::Trim() {
   arenas_.ForEach([](Arena& arena) { arena.Trim(); });
 }
 
-AllocatorSnapshot MallocSpace::Snapshot(CountPages count_pages) {
+void MallocSpace::AddTo(SpaceSnapshot& space, CountPages count_pages) {
   MallocSnapshot snapshot;
   const std::lock_guard arenas_guard(arenas_);
   arenas_.ForEach([&](Arena& arena) { arena.AddTo(snapshot); });
@@ -95,18 +96,19 @@ AllocatorSnapshot MallocSpace::Snapshot(CountPages count_pages) {
   large_.tally().AddAsLiveTo(snapshot);
   // A large block on its way in or out has its pages, but is not live.
   const Bytes counted = snapshot.live + snapshot.free + snapshot.overhead;
-  snapshot.free += std::max(BytesIn(count_pages()), counted) - counted;
-  return snapshot;
+  count_pages();
+  snapshot.free += std::max(BytesIn(space.pages.used), counted) - counted;
+  space.allocator = snapshot;
 }
 
 absl::Status MallocSpace::Verify() {
   const Frozen frozen(*this);
-  std::map<Arena*, std::vector<Block*>> extents;
+  std::map<Arena*, std::vector<Block*>> segments;
   Tally large;
   absl::Status status;
   ForEachUse(
       [&](Arena& arena, Block* first) {
-        extents[&arena].push_back(first);
+        segments[&arena].push_back(first);
         return true;
       },
       [&](void* block, Bytes usable) {
@@ -117,7 +119,7 @@ absl::Status MallocSpace::Verify() {
     status.Update(absl::DataLossError("the large blocks are miscounted"));
   }
   arenas_.ForEach(
-      [&](Arena& arena) { status.Update(arena.Verify(extents[&arena])); });
+      [&](Arena& arena) { status.Update(arena.Verify(segments[&arena])); });
   return status;
 }
 

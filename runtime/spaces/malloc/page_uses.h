@@ -16,11 +16,11 @@ namespace unitheap::malloc_heap {
 
 class Arena;
 
-// Nothing, an extent of an arena, or the first page of a large block.
+// Nothing, a segment of an arena, or the first page of a large block.
 class PageUse {
  public:
   constexpr PageUse() = default;
-  static PageUse ExtentOf(const Arena* arena) {
+  static PageUse SegmentOf(const Arena* arena) {
     return PageUse(reinterpret_cast<uintptr_t>(arena));
   }
   static PageUse LargeBlock(Pages size) {

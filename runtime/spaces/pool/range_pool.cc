@@ -71,7 +71,7 @@ Result<uintptr_t> RangePool::TryAllocate(Bytes size, Bytes alignment) {
   } else {
     base = TakeAligned(size, alignment, kMostNearMisses);
   }
-  if (base.error() == Error::kNoFit) base = TakeFromNewExtent(size, alignment);
+  if (base.error() == Error::kNoFit) base = TakeFromNewSegment(size, alignment);
   if (base.error() == Error::kOutOfMemory) {
     base = TakeAligned(size, alignment, SIZE_MAX);
     if (base.error() == Error::kNoFit) return Error::kOutOfMemory;
@@ -94,7 +94,7 @@ Result<uintptr_t> RangePool::TakeAligned(Bytes size, Bytes alignment,
   }
 }
 
-Result<uintptr_t> RangePool::TakeFromNewExtent(Bytes size, Bytes alignment) {
+Result<uintptr_t> RangePool::TakeFromNewSegment(Bytes size, Bytes alignment) {
   const Pages least = PagesToHold(size);
   PageRequest request{.size = std::max(least, PagesToHold(options_.grow_by)),
                       .alignment = std::max(alignment, Bytes(kPageBytes))};
@@ -105,19 +105,19 @@ Result<uintptr_t> RangePool::TakeFromNewExtent(Bytes size, Bytes alignment) {
   }
   if (!first.ok()) return first.error();
 
-  const Range extent = RangeAt(*first, BytesIn(request.size));
-  const Error error = extents_.Add(extent);
+  const Range segment = RangeAt(*first, BytesIn(request.size));
+  const Error error = segments_.Add(segment);
   const Result<Range> merged =
-      error == Error::kOk ? free_->Insert(extent) : error;
+      error == Error::kOk ? free_->Insert(segment) : error;
   if (!merged.ok()) {
-    extents_.Remove(extent);
+    segments_.Remove(segment);
     Must(pages().Release(*first));
     return merged.error();
   }
-  AsanPoison(*first, extent.size().value());
+  AsanPoison(*first, segment.size().value());
   const Result<uintptr_t> base = TakeFrom(*merged, size, alignment);
-  // A search that gave up early may have missed a fit just below the extent.
-  if (*base + size.value() <= extent.base) Retire(extent);
+  // A search that gave up early may have missed a fit just below the segment.
+  if (*base + size.value() <= segment.base) Retire(segment);
   return base;
 }
 
@@ -137,8 +137,8 @@ Error RangePool::Free(void* block, Bytes size) {
   const Range range = RangeAt(block, *rounded);
 
   const std::lock_guard guard(lock_);
-  Range extent = extents_.Holding(range.base);
-  if (extent.empty() || !extents_.Covers({extent.limit, range.limit})) {
+  Range segment = segments_.Holding(range.base);
+  if (segment.empty() || !segments_.Covers({segment.limit, range.limit})) {
     return StartsInFreeMemory(range) ? Error::kAlreadyFree : Error::kOutOfRange;
   }
   const Result<Range> merged = free_->Insert(range);
@@ -150,17 +150,17 @@ Error RangePool::Free(void* block, Bytes size) {
   AsanPoison(block, rounded->value());
   ++frees_;
 
-  // Only the extents under this block can have become wholly free. If one was
+  // Only the segments under this block can have become wholly free. If one was
   // the spare, it is judged anew, so that none is released before its turn.
   if (spare_.base < range.limit && range.base < spare_.limit) spare_ = Range{};
-  for (;; extent = extents_.Holding(extent.limit)) {
-    if (merged->Contains(extent)) Retire(extent);
-    if (range.limit <= extent.limit) return Error::kOk;
+  for (;; segment = segments_.Holding(segment.limit)) {
+    if (merged->Contains(segment)) Retire(segment);
+    if (range.limit <= segment.limit) return Error::kOk;
   }
 }
 
-// A block that was freed already may have taken some of its extents with it, so
-// this asks the page layer too.
+// A block that was freed already may have taken some of its segments with it,
+// so this asks the page layer too.
 bool RangePool::StartsInFreeMemory(Range range) const {
   const uintptr_t page = range.base & ~(kPageBytes - 1);
   return IsFree({range.base, range.base + options_.grain.value()}) ||
@@ -173,23 +173,23 @@ bool RangePool::IsFree(Range range) const {
   return next.ok() && next->Contains(range);
 }
 
-// Of two free extents it keeps the lower, which first fit will want sooner.
-void RangePool::Retire(Range extent) {
-  if (extent.size() > BytesIn(PagesToHold(options_.grow_by)))
-    return Release(extent);
+// Of two free segments it keeps the lower, which first fit will want sooner.
+void RangePool::Retire(Range segment) {
+  if (segment.size() > BytesIn(PagesToHold(options_.grow_by)))
+    return Release(segment);
   if (!IsFree(spare_)) {
-    spare_ = extent;
-  } else if (extent.base < spare_.base) {
-    Release(std::exchange(spare_, extent));
+    spare_ = segment;
+  } else if (segment.base < spare_.base) {
+    Release(std::exchange(spare_, segment));
   } else {
-    Release(extent);
+    Release(segment);
   }
 }
 
-void RangePool::Release(Range extent) {
-  if (!free_->Delete(extent).ok()) return;  // Verify() reports the corruption.
-  extents_.Remove(extent);
-  Must(pages().Release(PointerTo(extent.base)));
+void RangePool::Release(Range segment) {
+  if (!free_->Delete(segment).ok()) return;  // Verify() reports the corruption.
+  segments_.Remove(segment);
+  Must(pages().Release(PointerTo(segment.base)));
 }
 
 void RangePool::Trim() {
@@ -197,35 +197,38 @@ void RangePool::Trim() {
   if (IsFree(spare_)) Release(std::exchange(spare_, Range{}));
 }
 
-AllocatorSnapshot RangePool::Snapshot(CountPages count_pages) {
+void RangePool::AddTo(SpaceSnapshot& space, CountPages count_pages) {
   const std::lock_guard guard(lock_);
   count_pages();
-  return PoolSnapshot{.live = extents_.total() - free_->total(),
-                      .free = free_->total(),
-                      .free_ranges = free_->range_count(),
-                      .overhead = nodes_.held() + extents_.overhead(),
-                      .allocations = allocations_,
-                      .frees = frees_};
+  space.allocator =
+      PoolSnapshot{.live = segments_.total() - free_->total(),
+                   .free = free_->total(),
+                   .free_ranges = free_->range_count(),
+                   .overhead = nodes_.held() + segments_.overhead(),
+                   .allocations = allocations_,
+                   .frees = frees_};
 }
 
 absl::Status RangePool::Verify() {
   const std::lock_guard guard(lock_);
   if (absl::Status status = free_->Verify(); !status.ok()) return status;
-  if (absl::Status status = extents_.Verify(); !status.ok()) return status;
+  if (absl::Status status = segments_.Verify(); !status.ok()) return status;
   bool covered = true;
   Must(free_->Iterate([&](Range range) {
-    covered = extents_.Covers(range);
+    covered = segments_.Covers(range);
     return covered;
   }));
-  if (!covered) return absl::DataLossError("a free range is in no extent");
-  if (!extents_.AllOf([&](Range extent) {
-        return BytesIn(*pages().Size(PointerTo(extent.base))) == extent.size();
+  if (!covered) return absl::DataLossError("a free range is in no segment");
+  if (!segments_.AllOf([&](Range segment) {
+        return BytesIn(*pages().Size(PointerTo(segment.base))) ==
+               segment.size();
       })) {
-    return absl::DataLossError("an extent is not a block of the pool's pages");
+    return absl::DataLossError("a segment is not a block of the pool's pages");
   }
-  if (!extents_.AllOf(
-          [&](Range extent) { return extent == spare_ || !IsFree(extent); })) {
-    return absl::DataLossError("a wholly free extent was not given back");
+  if (!segments_.AllOf([&](Range segment) {
+        return segment == spare_ || !IsFree(segment);
+      })) {
+    return absl::DataLossError("a wholly free segment was not given back");
   }
   return absl::OkStatus();
 }

@@ -14,14 +14,14 @@
 #include "runtime/base/page.h"
 #include "runtime/base/spin_lock.h"
 #include "runtime/pages/space.h"
-#include "runtime/spaces/pool/extent_set.h"
+#include "runtime/spaces/pool/segment_set.h"
 
 namespace unitheap {
 
 struct RangePoolOptions {
   // Sizes and addresses are multiples of it: a power of two from 8 to a page.
   Bytes grain{8};
-  // The size of an extent, unless a block needs more or a limit allows less.
+  // The size of a segment, unless a block needs more or a limit allows less.
   // It is at most a chunk, and is rounded up to pages.
   Bytes grow_by = BytesIn(Pages(16));
   // Caps the tree of free ranges; the rest are listed in their own memory.
@@ -29,7 +29,7 @@ struct RangePoolOptions {
 };
 
 // Address-ordered first fit over a fail-over land of the free bytes in its
-// extents. A block may span neighbouring extents. Thread-safe, with one lock.
+// segments. A block may span neighbouring segments. Thread-safe, with one lock.
 //
 // The land's nodes are not heap pages. If they were, a VM that freed many
 // blocks at its limit would get the list's linear time just when it is busiest.
@@ -44,15 +44,15 @@ class RangePool final : public Space {
   // `alignment` is a power of two up to a chunk, or zero for the grain.
   Result<void*> Allocate(Bytes size, Bytes alignment = Bytes(0));
 
-  // Refuses a range that leaves the extents, overlaps free memory or starts off
-  // the grain. Any other range is taken for a block. Needs no memory.
+  // Refuses a range that leaves the segments, overlaps free memory or starts
+  // off the grain. Any other range is taken for a block. Needs no memory.
   Error Free(void* block, Bytes size);
 
   absl::Status Init() override;
   void Trim() override;
   void BeforeFork() override { lock_.lock(); }
   void AfterFork(bool /*in_child*/) override { lock_.unlock(); }
-  AllocatorSnapshot Snapshot(CountPages count_pages) override;
+  void AddTo(SpaceSnapshot& space, CountPages count_pages) override;
   absl::Status Verify() override;
 
  private:
@@ -62,22 +62,22 @@ class RangePool final : public Space {
   // These return the address of a block that they have taken from `free_`.
   Result<uintptr_t> TakeAligned(Bytes size, Bytes alignment,
                                 size_t most_near_misses);
-  Result<uintptr_t> TakeFromNewExtent(Bytes size, Bytes alignment);
+  Result<uintptr_t> TakeFromNewSegment(Bytes size, Bytes alignment);
   Result<uintptr_t> TakeFrom(Range range, Bytes size, Bytes alignment);
 
   bool StartsInFreeMemory(Range range) const;
   bool IsFree(Range range) const;
-  void Retire(Range extent);
-  void Release(Range extent);
+  void Retire(Range segment);
+  void Release(Range segment);
 
   const RangePoolOptions options_;
 
   SpinLock lock_;  // Guards all that follows.
   NodePool nodes_;
   std::unique_ptr<Failover> free_;
-  ExtentSet extents_;
-  // The one extent that may be wholly free, so that a pool whose use hovers at
-  // the end of an extent does not acquire and release it each time.
+  SegmentSet segments_;
+  // The one segment that may be wholly free, so that a pool whose use hovers at
+  // the end of a segment does not acquire and release it each time.
   Range spare_;
   uint64_t allocations_ = 0;
   uint64_t frees_ = 0;

@@ -107,10 +107,10 @@ class ListCheck {
  public:
   ListCheck(OrderKind order, Choices& choices)
       : order_(order), choices_(choices), model_(order, kAlignment + 16) {
-    for (size_t at = 0; at < memory_.size(); at += kExtentBytes) {
-      list_.AddExtent({&memory_[at], kExtentBytes});
+    for (size_t at = 0; at < memory_.size(); at += kSegmentBytes) {
+      list_.AddSegment({&memory_[at], kSegmentBytes});
       firsts_.push_back(List::FirstBlockOf(&memory_[at]));
-      model_.AddFree(at + kAlignment, kExtentBytes - kAlignment);
+      model_.AddFree(at + kAlignment, kSegmentBytes - kAlignment);
     }
   }
 
@@ -127,8 +127,8 @@ class ListCheck {
 
  private:
   using List = ExplicitFreeList<Order, kAlignment>;
-  static constexpr size_t kExtentBytes = 8192;
-  static constexpr SealKey kKey{0x5ea1ed00};
+  static constexpr size_t kSegmentBytes = 8192;
+  static constexpr ChecksumKey kKey{0x5ea1ed00};
 
   size_t OffsetOf(Block* block) {
     return static_cast<size_t>(block->payload() - memory_.data());
@@ -178,7 +178,7 @@ class ListCheck {
     auto expected = model_.blocks().begin();
     bool same = true;
     for (Block* const first : firsts_) {
-      Must(WalkExtent(first, kKey, [&](Block* block) {
+      Must(WalkSegment(first, kKey, [&](Block* block) {
         same = same && expected != model_.blocks().end() &&
                expected->first == OffsetOf(block) &&
                expected->second.size == block->size().value() &&
@@ -190,7 +190,7 @@ class ListCheck {
     return same && expected == model_.blocks().end();
   }
 
-  alignas(256) std::array<std::byte, 3 * kExtentBytes> memory_{};
+  alignas(256) std::array<std::byte, 3 * kSegmentBytes> memory_{};
   const OrderKind order_;
   Choices& choices_;
   List list_{kKey};

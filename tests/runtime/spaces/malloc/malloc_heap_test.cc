@@ -32,14 +32,14 @@ TEST(ExplicitFreeList, MatchesTheModelInEveryOrder) {
   }
 }
 
-// First fit at 8-byte alignment, in an extent that three blocks fill exactly.
+// First fit at 8-byte alignment, in a segment that three blocks fill exactly.
 class ThreeBlocks {
  public:
   using List = ExplicitFreeList<LifoOrder, 8>;
 
   explicit ThreeBlocks(std::array<size_t, 3> payloads) {
     const size_t headers = 4 * Block::kHeader.value();
-    list.AddExtent(
+    list.AddSegment(
         {memory_.data(), payloads[0] + payloads[1] + payloads[2] + headers});
     for (size_t i = 0; i < 3; ++i) {
       blocks[i] = *list.Allocate(List::SizeFor(Bytes(payloads[i])));
@@ -49,7 +49,7 @@ class ThreeBlocks {
   std::string Layout() {
     EXPECT_EQ(list.Verify({blocks.data(), 1}), absl::OkStatus());
     std::string text;
-    Must(WalkExtent(blocks[0], kKey, [&](Block* block) {
+    Must(WalkSegment(blocks[0], kKey, [&](Block* block) {
       text += "[" + std::to_string(block->usable().value()) +
               (block->state() == Block::State::kFree ? " free]" : " used]");
       return true;
@@ -57,7 +57,7 @@ class ThreeBlocks {
     return text;
   }
 
-  static constexpr SealKey kKey{1};
+  static constexpr ChecksumKey kKey{1};
   List list{kKey};
   std::array<Block*, 3> blocks{};
 
@@ -176,7 +176,7 @@ TEST(Realloc, ResizesALargeBlockInPlace) {
 
 // ---- Giving memory back -----------------------------------------------------
 
-TEST(Malloc, ReturnsEmptyExtentsWithoutAPurge) {
+TEST(Malloc, ReturnsEmptySegmentsWithoutAPurge) {
   const TestMalloc malloc;
   std::vector<char*> blocks = malloc.NewMany(200, 100'000);
   std::shuffle(blocks.begin(), blocks.end(), std::mt19937(1));
@@ -350,11 +350,11 @@ TEST(Malloc, ShowsAddressSanitizerJustTheLiveBytes) {
 }
 #endif
 
-TEST(MallocExtents, OneThatIsAddedIsUsedAndSoGoesBack) {
+TEST(MallocSegments, OneThatIsAddedIsUsedAndSoGoesBack) {
   const TestMalloc heap;
   char* const buried = heap.New(9900);
   std::vector<char*> blocks = heap.NewMany(8300, 200);
-  // Fill the last extent, so that only `buried` could serve the next request.
+  // Fill the last segment, so that only `buried` could serve the next request.
   for (const size_t used = heap.UsedBytes(); heap.UsedBytes() == used;) {
     blocks.push_back(heap.New(8300));
   }
@@ -371,7 +371,7 @@ TEST(MallocExtents, OneThatIsAddedIsUsedAndSoGoesBack) {
   EXPECT_EQ(heap.UsedBytes(), 0U);
 }
 
-TEST(MallocExtents, ResizedBlocksDoNotPileUp) {
+TEST(MallocSegments, ResizedBlocksDoNotPileUp) {
   const TestMalloc heap;
   for (int i = 0; i < 5000; ++i) {
     ASSERT_UH_OK(uh_free(heap, uh_realloc(heap, heap.New(200), 50)));

@@ -162,7 +162,7 @@ class Check {
 
   Choices choose_;
   const size_t grain_;
-  const size_t most_blocks_;  // With few, extents come and go often.
+  const size_t most_blocks_;  // With few, segments come and go often.
   const std::unique_ptr<Heap> heap_;
   RangePool* pool_;
   Blocks live_;

@@ -20,7 +20,7 @@
 namespace unitheap {
 namespace {
 
-constexpr size_t kExtentBytes = 64 << 10;
+constexpr size_t kSegmentBytes = 64 << 10;
 
 struct TestPool {
   explicit TestPool(const char* options = "", const char* heap_options = "")
@@ -68,7 +68,7 @@ TEST(RangePoolTest, PacksBlocksWithNoHeadersLowestFirst) {
   const v1::SpaceStats stats = pool.Stats();
   EXPECT_EQ(stats.kind(), v1::SPACE_KIND_POOL);
   EXPECT_EQ(stats.pool().live_bytes(), 56);
-  EXPECT_EQ(stats.pool().free_bytes(), kExtentBytes - 56);
+  EXPECT_EQ(stats.pool().free_bytes(), kSegmentBytes - 56);
   EXPECT_EQ(stats.pool().free_ranges(), 2);
   EXPECT_GT(stats.pool().overhead_bytes(), 0);
   EXPECT_EQ(stats.pool().allocations(), 5);
@@ -99,7 +99,7 @@ TEST(RangePoolTest, RefusesMisuse) {
   EXPECT_EQ(pool.Free(nullptr, 8), UH_FOREIGN_ADDRESS);
   EXPECT_EQ(pool.Free(&out, 8), UH_FOREIGN_ADDRESS);
   EXPECT_EQ(pool.Free(page, 8), UH_FOREIGN_ADDRESS);
-  EXPECT_EQ(pool.Free(block, kExtentBytes + 8), UH_FOREIGN_ADDRESS);
+  EXPECT_EQ(pool.Free(block, kSegmentBytes + 8), UH_FOREIGN_ADDRESS);
   EXPECT_EQ(pool.Free(block + 3, 8), UH_INTERIOR_ADDRESS);
   EXPECT_EQ(pool.Free(block, 72), UH_DOUBLE_FREE);
   EXPECT_EQ(uh_pages_release(uh_pool_space(pool.pool), block), UH_BAD_ARGUMENT);
@@ -132,14 +132,14 @@ TEST(RangePoolTest, FreesAtTheLimitWithNoNodesAndGivesEveryPageBack) {
     }
     EXPECT_UH_OK(uh_heap_verify(pool.heap));
   }
-  EXPECT_LE(pool.Stats().pages().used(), kExtentBytes / UH_PAGE_BYTES);
+  EXPECT_LE(pool.Stats().pages().used(), kSegmentBytes / UH_PAGE_BYTES);
 
-  // Another space can have the spare extent too.
+  // Another space can have the spare segment too.
   void* pages = nullptr;
   EXPECT_UH_OK(uh_pages_acquire(pool.heap.NewSpace(), 34, &pages));
 }
 
-TEST(RangePoolTest, FreesABlockThatRunsIntoTheSpareExtent) {
+TEST(RangePoolTest, FreesABlockThatRunsIntoTheSpareSegment) {
   TestPool pool("grow_by=4K");
   char* const first = pool.Alloc(8);
   char* const rest = pool.Alloc(4088);
@@ -166,11 +166,11 @@ TEST(RangePoolTest, TriesEveryRangeBeforeAnAlignedRequestFails) {
 TEST(RangePoolTest, TheLimitCallbackMayFree) {
   struct State {
     TestPool pool{"", "limit=64K"};
-    char* block = pool.Alloc(kExtentBytes);
+    char* block = pool.Alloc(kSegmentBytes);
   } state;
   const auto collect = [](uh_space*, size_t, void* context) {
     auto& state = *static_cast<State*>(context);
-    EXPECT_UH_OK(state.pool.Free(state.block, kExtentBytes));
+    EXPECT_UH_OK(state.pool.Free(state.block, kSegmentBytes));
   };
   ASSERT_UH_OK(uh_heap_set_limit_callback(state.pool.heap, collect, &state));
   EXPECT_NE(state.pool.Alloc(100), nullptr);

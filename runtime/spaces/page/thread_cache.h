@@ -1,0 +1,83 @@
+// The small blocks that one thread released to one space, kept for its reuse.
+
+#ifndef UNITHEAP_RUNTIME_SPACES_PAGE_THREAD_CACHE_H_
+#define UNITHEAP_RUNTIME_SPACES_PAGE_THREAD_CACHE_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "absl/status/status.h"
+#include "runtime/base/biased_lock.h"
+#include "runtime/base/page.h"
+#include "runtime/base/snapshot.h"
+#include "runtime/pages/block_tags.h"
+#include "runtime/pages/page_resource.h"
+
+namespace unitheap {
+
+// A bin, which is a stack of claimed blocks, for each small size. The bins up
+// to 16 pages start with room for 646 pages in all, and the others with none. A
+// bin earns more by turning a block away and then being asked for one.
+//
+// Hold lock() for every call.
+class alignas(64) ThreadCache {
+ public:
+  ThreadCache();
+
+  BiasedLock& lock() { return lock_; }
+
+  bool IsEmpty(Pages size) { return BinFor(size).top == BinFor(size).floor; }
+  Page Pop(Pages size) {
+    ++acquires_;
+    return Page(blocks_[--BinFor(size).top]);
+  }
+
+  bool HasRoom(Pages size) { return BinFor(size).top < BinFor(size).ceiling; }
+  void Push(Page first, Pages size) {
+    ++releases_;
+    blocks_[BinFor(size).top++] = static_cast<uint32_t>(first.value());
+  }
+
+  // For an empty bin. All bins together earn no more than `allowance`.
+  void NoteMiss(Pages size, Pages allowance);
+  // Opens the bin, and gives half of a full one of up to 16 pages back to
+  // `pages`. Tells whether there is room now.
+  bool MakeRoom(Pages size, PageResource& pages);
+  // Empties every bin and closes it, so that the next release looks at the
+  // limits before it caches anything.
+  void Flush(PageResource& pages);
+
+  // Moves its pages from used to cached, and adds its hits.
+  void AddTo(SpaceSnapshot& snapshot) const;
+  absl::Status Verify(const PageResource& pages) const;
+
+ private:
+  // Positions in `blocks_`.
+  struct Bin {
+    uint16_t floor = 0;
+    uint16_t top = 0;
+    uint16_t ceiling = 0;
+    bool overflowed = false;
+  };
+
+  static constexpr size_t kBins = kMaxSmallBlock.value();
+  static constexpr size_t kMostBlocks = 1810;
+
+  Bin& BinFor(Pages size) { return bins_[size.value() - 1]; }
+  std::span<const uint32_t> BlocksOf(const Bin& bin) const {
+    return {blocks_.data() + bin.floor, blocks_.data() + bin.top};
+  }
+
+  BiasedLock lock_;
+  uint64_t acquires_ = 0;
+  uint64_t releases_ = 0;
+  Pages earned_;
+  std::array<Bin, kBins> bins_;
+  std::array<uint32_t, kMostBlocks> blocks_;  // Their first pages.
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_SPACES_PAGE_THREAD_CACHE_H_

@@ -1,0 +1,129 @@
+// The C calls on heaps.
+
+#include <cstdlib>
+#include <functional>
+#include <memory>
+#include <utility>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "runtime/heap.h"
+#include "vm_iface/api/failure.h"
+#include "vm_iface/api/handles.h"
+#include "vm_iface/unitheap.h"
+
+// Null unless the program links the stats server.
+extern "C" [[gnu::weak]] uh_status uh_stats_server_start(uh_heap* heap);
+
+namespace unitheap {
+namespace {
+
+absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options) {
+  // A set-user-id VM must not let its caller choose files for it to write.
+  auto parsed = ParseHeapOptions(options, secure_getenv("UNITHEAP_OPTIONS"));
+  if (!parsed.ok()) return parsed.status();
+  for (const char* key : {"stats_socket", "stats_tcp"}) {
+    if (parsed->given.contains(key) && uh_stats_server_start == nullptr) {
+      return absl::UnimplementedError(absl::StrCat(
+          "option ", key,
+          " needs the stats server, which this program does not link "
+          "(libunitheap_server); stats_file works without it"));
+    }
+  }
+
+  auto handle = std::make_unique<uh_heap>();
+  handle->options = std::move(parsed->given);
+  parsed->heap.on_out_of_memory = [&file = handle->stats_file] {
+    if (file != nullptr) file->NoteOutOfMemory();
+  };
+  auto heap = Heap::Create(std::move(parsed->heap));
+  if (!heap.ok()) return heap.status();
+  handle->heap = *std::move(heap);
+
+  if (const char* path = uh_heap_option(handle.get(), "stats_file")) {
+    auto file = StatsFile::Create(path, handle->heap->id());
+    if (!file.ok()) return file.status();
+    handle->stats_file = *std::move(file);
+  }
+  return handle;
+}
+
+// Runs a call on a heap whose every failure has the one status.
+template <typename Call>
+uh_status Run(const char* name, uh_heap* heap, uh_status on_failure,
+              Call call) {
+  if (heap == nullptr) return FailForNull(name);
+  return CatchingBadAlloc(name, [&] {
+    const absl::Status status = std::invoke(call, *heap->heap);
+    return status.ok() ? UH_OK : Fail(name, on_failure, status);
+  });
+}
+
+}  // namespace
+
+extern "C" {
+
+const char* uh_version(void) { return UH_VERSION; }
+
+uh_status uh_heap_create(const char* options, uh_heap** out) {
+  if (out == nullptr) return FailForNull(__func__);
+  const char* const call = __func__;
+  return CatchingBadAlloc(call, [&] {
+    auto heap = CreateHeap(options);
+    if (!heap.ok()) return Fail(call, heap.status());
+    *out = heap->release();
+    return UH_OK;
+  });
+}
+
+void uh_heap_destroy(uh_heap* heap) { delete heap; }
+
+const char* uh_heap_option(const uh_heap* heap, const char* key) {
+  if (heap == nullptr || key == nullptr) return nullptr;
+  for (const auto& [given, value] : heap->options) {
+    if (absl::EqualsIgnoreCase(given, key)) return value.c_str();
+  }
+  return nullptr;
+}
+
+uh_status uh_heap_set_limit(uh_heap* heap, size_t bytes) {
+  return Run(__func__, heap, UH_BAD_SIZE,
+             [&](Heap& self) { return self.SetLimit(LimitOf(bytes)); });
+}
+
+uh_status uh_heap_set_limit_callback(uh_heap* heap, uh_limit_callback callback,
+                                     void* context) {
+  if (heap == nullptr) return FailForNull(__func__);
+  return CatchingBadAlloc(__func__, [&] {
+    Heap::LimitCallback adapter;
+    if (callback != nullptr) {
+      adapter = [=](Space& space, Bytes wanted) {
+        callback(HandleOf(&space), wanted.value(), context);
+      };
+    }
+    heap->heap->SetLimitCallback(std::move(adapter));
+    return UH_OK;
+  });
+}
+
+uh_status uh_heap_purge(uh_heap* heap) {
+  return Run(__func__, heap, UH_OS_ERROR, &Heap::Purge);
+}
+
+uh_status uh_heap_tick(uh_heap* heap) {
+  return Run(__func__, heap, UH_OS_ERROR, &Heap::Tick);
+}
+
+uh_status uh_heap_verify(uh_heap* heap) {
+  if (heap == nullptr) return FailForNull(__func__);
+  const char* const call = __func__;
+  return CatchingBadAlloc(call,
+                          [&] { return Report(call, heap->heap->Verify()); });
+}
+
+uh_space* uh_heap_space_of(const uh_heap* heap, const void* address) {
+  return heap == nullptr ? nullptr : HandleOf(heap->heap->SpaceOf(address));
+}
+
+}  // extern "C"
+}  // namespace unitheap
