@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-#include "tools/trace.h"
+#include "tools/replay/trace.h"
 
 namespace unitheap::bench {
 

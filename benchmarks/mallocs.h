@@ -8,7 +8,7 @@
 #include <iostream>
 
 #include "benchmarks/malloc_peers.h"
-#include "tools/trace.h"
+#include "tools/replay/trace.h"
 #include "vm_iface/unitheap.h"
 
 namespace unitheap::bench {

@@ -1,7 +1,7 @@
 // Allocation traces in the `.rep` format of the CS:APP malloc lab.
 
-#ifndef UNITHEAP_TOOLS_TRACE_H_
-#define UNITHEAP_TOOLS_TRACE_H_
+#ifndef UNITHEAP_TOOLS_REPLAY_TRACE_H_
+#define UNITHEAP_TOOLS_REPLAY_TRACE_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "tools/text_reader.h"
+#include "tools/input/text_reader.h"
 
 namespace unitheap {
 
@@ -52,4 +52,4 @@ absl::StatusOr<Trace> ReadTraceFile(const std::string& path);
 
 }  // namespace unitheap
 
-#endif  // UNITHEAP_TOOLS_TRACE_H_
+#endif  // UNITHEAP_TOOLS_REPLAY_TRACE_H_

@@ -1,4 +1,4 @@
-#include "tools/script_subject.h"
+#include "tools/script/script_subject.h"
 
 #include <algorithm>
 
@@ -6,7 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
-#include "tools/text_reader.h"
+#include "tools/input/text_reader.h"
 
 namespace unitheap {
 

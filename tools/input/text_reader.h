@@ -1,7 +1,7 @@
 // The one place where text input is decoded and cut into words.
 
-#ifndef UNITHEAP_TOOLS_TEXT_READER_H_
-#define UNITHEAP_TOOLS_TEXT_READER_H_
+#ifndef UNITHEAP_TOOLS_INPUT_TEXT_READER_H_
+#define UNITHEAP_TOOLS_INPUT_TEXT_READER_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -82,4 +82,4 @@ std::string Quoted(absl::string_view word);
 
 }  // namespace unitheap
 
-#endif  // UNITHEAP_TOOLS_TEXT_READER_H_
+#endif  // UNITHEAP_TOOLS_INPUT_TEXT_READER_H_

@@ -1,4 +1,4 @@
-#include "tools/text_reader.h"
+#include "tools/input/text_reader.h"
 
 #include <cerrno>
 #include <charconv>

@@ -1,7 +1,7 @@
 // The allocators that `unitheap replay --on` can name.
 
-#ifndef UNITHEAP_TOOLS_REPLAY_TARGETS_H_
-#define UNITHEAP_TOOLS_REPLAY_TARGETS_H_
+#ifndef UNITHEAP_TOOLS_REPLAY_REPLAY_TARGETS_H_
+#define UNITHEAP_TOOLS_REPLAY_REPLAY_TARGETS_H_
 
 #include <memory>
 #include <string>
@@ -9,7 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
-#include "tools/replay.h"
+#include "tools/replay/replay.h"
 
 namespace unitheap {
 
@@ -21,4 +21,4 @@ absl::StatusOr<std::unique_ptr<ReplayTarget>> CreateReplayTarget(
 
 }  // namespace unitheap
 
-#endif  // UNITHEAP_TOOLS_REPLAY_TARGETS_H_
+#endif  // UNITHEAP_TOOLS_REPLAY_REPLAY_TARGETS_H_

@@ -1,7 +1,7 @@
 // What a script operates on: one table or one land.
 
-#ifndef UNITHEAP_TOOLS_SCRIPT_SUBJECT_H_
-#define UNITHEAP_TOOLS_SCRIPT_SUBJECT_H_
+#ifndef UNITHEAP_TOOLS_SCRIPT_SCRIPT_SUBJECT_H_
+#define UNITHEAP_TOOLS_SCRIPT_SCRIPT_SUBJECT_H_
 
 #include <cstdint>
 #include <functional>
@@ -93,4 +93,4 @@ absl::StatusOr<std::unique_ptr<ScriptSubject>> CreateLand(Settings& settings);
 
 }  // namespace unitheap
 
-#endif  // UNITHEAP_TOOLS_SCRIPT_SUBJECT_H_
+#endif  // UNITHEAP_TOOLS_SCRIPT_SCRIPT_SUBJECT_H_

@@ -12,7 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "freelist/land/make_land.h"
 #include "freelist/land/node_pool.h"
-#include "tools/script_subject.h"
+#include "tools/script/script_subject.h"
 
 namespace unitheap {
 namespace {

@@ -1,4 +1,4 @@
-#include "tools/replay_targets.h"
+#include "tools/replay/replay_targets.h"
 
 #include <algorithm>
 #include <cstddef>

@@ -1,4 +1,4 @@
-#include "tools/trace.h"
+#include "tools/replay/trace.h"
 
 #include <algorithm>
 #include <optional>

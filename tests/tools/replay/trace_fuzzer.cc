@@ -11,8 +11,8 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "tools/text_reader.h"
-#include "tools/trace.h"
+#include "tools/input/text_reader.h"
+#include "tools/replay/trace.h"
 
 namespace unitheap {
 namespace {

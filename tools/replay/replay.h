@@ -1,7 +1,7 @@
 // Runs a trace on an allocator, checks what it hands out, and times it.
 
-#ifndef UNITHEAP_TOOLS_REPLAY_H_
-#define UNITHEAP_TOOLS_REPLAY_H_
+#ifndef UNITHEAP_TOOLS_REPLAY_REPLAY_H_
+#define UNITHEAP_TOOLS_REPLAY_REPLAY_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -10,7 +10,7 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "freelist/result.h"
-#include "tools/trace.h"
+#include "tools/replay/trace.h"
 
 namespace unitheap {
 
@@ -64,4 +64,4 @@ std::string FormatAsJson(const ReplayReport& report);
 
 }  // namespace unitheap
 
-#endif  // UNITHEAP_TOOLS_REPLAY_H_
+#endif  // UNITHEAP_TOOLS_REPLAY_REPLAY_H_

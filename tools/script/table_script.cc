@@ -9,7 +9,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "freelist/generic_free_list.h"
-#include "tools/script_subject.h"
+#include "tools/script/script_subject.h"
 
 namespace unitheap {
 namespace {

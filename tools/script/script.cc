@@ -1,4 +1,4 @@
-#include "tools/script.h"
+#include "tools/script/script.h"
 
 #include <algorithm>
 #include <cstdint>
@@ -12,7 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
-#include "tools/script_subject.h"
+#include "tools/script/script_subject.h"
 
 namespace unitheap {
 namespace {

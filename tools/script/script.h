@@ -1,14 +1,14 @@
 // Scripts of operations on a table or a land. docs/commands.md has the
 // language.
 
-#ifndef UNITHEAP_TOOLS_SCRIPT_H_
-#define UNITHEAP_TOOLS_SCRIPT_H_
+#ifndef UNITHEAP_TOOLS_SCRIPT_SCRIPT_H_
+#define UNITHEAP_TOOLS_SCRIPT_SCRIPT_H_
 
 #include <cstddef>
 #include <ostream>
 
 #include "absl/status/statusor.h"
-#include "tools/text_reader.h"
+#include "tools/input/text_reader.h"
 
 namespace unitheap {
 
@@ -23,4 +23,4 @@ absl::StatusOr<size_t> RunScript(TextReader& reader, std::ostream& transcript,
 
 }  // namespace unitheap
 
-#endif  // UNITHEAP_TOOLS_SCRIPT_H_
+#endif  // UNITHEAP_TOOLS_SCRIPT_SCRIPT_H_

@@ -8,8 +8,8 @@
 #include <string>
 
 #include "absl/strings/match.h"
-#include "tools/script.h"
-#include "tools/text_reader.h"
+#include "tools/input/text_reader.h"
+#include "tools/script/script.h"
 
 namespace unitheap {
 namespace {
