@@ -48,16 +48,6 @@ absl::StatusOr<ReservationOptions> PlanReservation(const HeapOptions& options) {
 
 }  // namespace
 
-// Stops every page of the heap from changing state. Hold `spaces_mutex_`.
-class Heap::Frozen {
- public:
-  explicit Frozen(Heap& heap) : heap_(heap) { heap_.Freeze(); }
-  ~Frozen() { heap_.Thaw(/*in_forked_child=*/false); }
-
- private:
-  Heap& heap_;
-};
-
 absl::StatusOr<std::unique_ptr<Heap>> Heap::Create(HeapOptions options) {
   const absl::StatusOr<ReservationOptions> plan = PlanReservation(options);
   if (!plan.ok()) return plan.status();
@@ -72,19 +62,29 @@ Heap::Heap(HeapOptions options, std::unique_ptr<Reservation> reservation)
       id_(++last_heap_id),
       reservation_(std::move(reservation)) {
   reservation_->budget().set_limit(options_.limit);
-  if (options_.purge_thread && options_.purge_delay.has_value()) {
-    reservation_->purge_thread().Schedule(
-        std::max(*options_.purge_delay, kShortestPurgePeriod),
-        [this] { PurgeIdlePages().IgnoreError(); });
+  if (options_.purge_delay.has_value()) {
+    purge_chore_.emplace(std::max(*options_.purge_delay, kShortestPurgePeriod),
+                         [this] {
+                           PurgeIdlePages(/*stale_only=*/true).IgnoreError();
+                           return has_aging_pages_.load();
+                         });
+    if (options_.purge_thread) reservation_->set_purge_chore(&*purge_chore_);
   }
   spaces_.reserve(kMaxSpaces);
   HeapRegistry::Get().Add(*this);
 }
 
 Heap::~Heap() {
-  reservation_->purge_thread().Stop();
-  while (!spaces_.empty()) DestroySpace(*spaces_.back());
+  const NoThreadStarts no_thread_starts;
+  while (Space* const space = NewestSpace()) DestroySpace(*space);
+  // Until the spaces were gone, an exiting thread could request it.
+  purge_chore_.reset();
   HeapRegistry::Get().Remove(*this);
+}
+
+Space* Heap::NewestSpace() {
+  const SharedLockGuard guard(spaces_mutex_);
+  return spaces_.empty() ? nullptr : spaces_.back().get();
 }
 
 absl::Status Heap::Adopt(std::unique_ptr<Space> space,
@@ -101,7 +101,7 @@ absl::Status Heap::Adopt(std::unique_ptr<Space> space,
   status = space->pages().Open(space.get(), space->id(), options.extent);
   if (status.ok()) status = space->Init();
   if (!status.ok()) return status;
-  const std::lock_guard guard(spaces_mutex_);
+  const LockGuard guard(spaces_mutex_);
   spaces_.push_back(std::move(space));
   return absl::OkStatus();
 }
@@ -109,7 +109,7 @@ absl::Status Heap::Adopt(std::unique_ptr<Space> space,
 void Heap::DestroySpace(Space& space) {
   // Declared first so that it is destroyed with no lock held.
   std::unique_ptr<Space> doomed;
-  const std::lock_guard guard(spaces_mutex_);
+  const LockGuard guard(spaces_mutex_);
   const auto found =
       std::find_if(spaces_.begin(), spaces_.end(),
                    [&](const auto& owned) { return owned.get() == &space; });
@@ -137,14 +137,14 @@ absl::Status Heap::ChangeLimit(Budget& budget, Pages limit) {
 void Heap::SetLimitCallback(LimitCallback callback) {
   std::shared_ptr<const LimitCallback> shared;
   if (callback) shared = std::make_shared<LimitCallback>(std::move(callback));
-  const std::lock_guard guard(callback_lock_);
+  const LockGuard guard(callback_lock_);
   limit_callback_.swap(shared);
 }
 
 bool Heap::AskVmForMemory(Space& space, Bytes wanted) {
-  std::unique_lock guard(callback_lock_);
+  callback_lock_.lock();
   const auto callback = limit_callback_;
-  guard.unlock();
+  callback_lock_.unlock();
   if (callback == nullptr || in_limit_callback) return false;
   in_limit_callback = true;
   const absl::Cleanup leave = [] { in_limit_callback = false; };
@@ -157,7 +157,7 @@ void Heap::NoteOutOfMemory() {
 }
 
 void Heap::ReclaimIdlePages() {
-  const std::shared_lock guard(spaces_mutex_);
+  const SharedLockGuard guard(spaces_mutex_);
   for (const auto& space : spaces_) {
     space->Trim();
     space->pages().Trim();
@@ -165,8 +165,13 @@ void Heap::ReclaimIdlePages() {
 }
 
 absl::Status Heap::Purge() {
-  ReclaimIdlePages();
-  return reservation_->Purge(/*stale_only=*/false);
+  const NoThreadStarts nothing_will_be_left_for_one;
+  ThreadRecord::RetireExited();
+  return PurgeIdlePages(/*stale_only=*/false);
+}
+
+void Heap::RequestBackgroundPurge() {
+  if (purge_chore_.has_value()) purge_chore_->Request();
 }
 
 absl::Status Heap::Tick() {
@@ -175,13 +180,20 @@ absl::Status Heap::Tick() {
   const bool due = options_.purge_delay.has_value() &&
                    now - last >= *options_.purge_delay &&
                    last_tick_.compare_exchange_strong(last, now);
-  return due ? PurgeIdlePages() : absl::OkStatus();
+  return due ? PurgeIdlePages(/*stale_only=*/true) : absl::OkStatus();
 }
 
-absl::Status Heap::PurgeIdlePages() {
-  last_tick_ = Clock::now();
+absl::Status Heap::PurgeIdlePages(bool stale_only) {
+  if (stale_only) last_tick_ = Clock::now();
   ReclaimIdlePages();
-  return reservation_->Purge(/*stale_only=*/true);
+  bool aging = false;
+  {
+    const SharedLockGuard guard(spaces_mutex_);
+    for (const auto& space : spaces_) aging |= space->PurgeInside(stale_only);
+  }
+  absl::Status status = reservation_->Purge(stale_only);
+  has_aging_pages_ = aging || reservation_->HasAgingPages();
+  return status;
 }
 
 HeapSnapshot Heap::Snapshot() {
@@ -191,7 +203,7 @@ HeapSnapshot Heap::Snapshot() {
   heap.reserved = reservation_->addresses().pages();
   heap.uptime = Clock::now() - created_;
 
-  const std::shared_lock guard(spaces_mutex_);
+  const SharedLockGuard guard(spaces_mutex_);
   for (const auto& space : spaces_) {
     SpaceSnapshot& snapshot = heap.spaces.emplace_back();
     snapshot.id = space->id();
@@ -207,11 +219,13 @@ HeapSnapshot Heap::Snapshot() {
 void Heap::SnapshotAllocators(size_t first, HeapSnapshot& heap) {
   if (first == spaces_.size()) return SnapshotPages(heap);
   spaces_[first]->AddTo(heap.spaces[first],
-                        [&] { SnapshotAllocators(first + 1, heap); });
+                        [&]() ABSL_SHARED_LOCKS_REQUIRED(spaces_mutex_) {
+                          SnapshotAllocators(first + 1, heap);
+                        });
 }
 
 void Heap::SnapshotPages(HeapSnapshot& heap) {
-  const Frozen frozen(*this);
+  const LockGuard frozen(*reservation_);
   for (size_t i = 0; i < spaces_.size(); ++i) {
     spaces_[i]->pages().AddTo(heap.spaces[i]);
   }
@@ -227,10 +241,10 @@ HeapMapSnapshot Heap::Map(size_t most_runs) const {
 }
 
 absl::Status Heap::Verify() {
-  const std::shared_lock guard(spaces_mutex_);
+  const SharedLockGuard guard(spaces_mutex_);
   absl::Status status;
   for (const auto& space : spaces_) status.Update(space->Verify());
-  const Frozen frozen(*this);
+  const LockGuard frozen(*reservation_);
   status.Update(reservation_->Verify());
   for (const auto& space : spaces_) {
     status.Update(space->pages().Verify());
@@ -238,27 +252,9 @@ absl::Status Heap::Verify() {
   return status;
 }
 
-void Heap::Freeze() { reservation_->Freeze(); }
-
-void Heap::Thaw(bool /*in_forked_child*/) { reservation_->Thaw(); }
-
-void Heap::BeforeFork() {
-  spaces_mutex_.lock_shared();
-  for (const auto& space : spaces_) space->BeforeFork();
-  Freeze();
-  callback_lock_.lock();
+void Heap::RepairInChild() {
+  const SharedLockGuard guard(spaces_mutex_);
+  for (const auto& space : spaces_) space->RepairInChild();
 }
-
-void Heap::AfterFork(bool in_child) {
-  callback_lock_.unlock();
-  Thaw(in_child);
-  if (in_child) reservation_->purge_thread().ForgetThread();
-  for (const auto& space : spaces_) space->AfterFork(in_child);
-  spaces_mutex_.unlock_shared();
-  // Threads that did not come along may have held it too.
-  if (in_child) std::construct_at(&spaces_mutex_);
-}
-
-void Heap::RestartPurgingInChild() { reservation_->purge_thread().Rearm(); }
 
 }  // namespace unitheap

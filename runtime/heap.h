@@ -10,16 +10,16 @@
 #include <functional>
 #include <memory>
 #include <optional>
-#include <shared_mutex>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "runtime/base/background.h"
+#include "runtime/base/locks.h"
 #include "runtime/base/page.h"
 #include "runtime/base/snapshot.h"
-#include "runtime/base/spin_lock.h"
 #include "runtime/os/virtual_memory.h"
 #include "runtime/pages/reservation.h"
 #include "runtime/pages/space.h"
@@ -80,6 +80,9 @@ class Heap final : public SpaceHost {
   absl::Status Purge();
   // Gives back what has been idle for the purge delay, if that is due.
   absl::Status Tick();
+  // With `purge_thread` off, has the background thread tick until nothing idle
+  // is left: for a caller that chooses where a thread may start.
+  void RequestBackgroundPurge();
 
   // The figures of all spaces but a collector's own are of one moment.
   HeapSnapshot Snapshot();
@@ -87,14 +90,10 @@ class Heap final : public SpaceHost {
   absl::Status Verify();
 
   // For HeapRegistry.
-  void BeforeFork();
-  void AfterFork(bool in_child);
-  // Comes last, so that tidying up after the fork starts no thread.
-  void RestartPurgingInChild();
+  void RepairInChild();
 
  private:
   using Clock = std::chrono::steady_clock;
-  class Frozen;
 
   Heap(HeapOptions options, std::unique_ptr<Reservation> reservation);
 
@@ -102,27 +101,32 @@ class Heap final : public SpaceHost {
   bool AskVmForMemory(Space& space, Bytes wanted) override;
   void NoteOutOfMemory() override;
 
+  Space* NewestSpace();
   absl::Status Adopt(std::unique_ptr<Space> space, const SpaceOptions& options);
   absl::Status ChangeLimit(Budget& budget, Pages limit);
-  void SnapshotAllocators(size_t first, HeapSnapshot& heap);
-  void SnapshotPages(HeapSnapshot& heap);
-  void Freeze();
-  void Thaw(bool in_forked_child);
-  absl::Status PurgeIdlePages();
+  void SnapshotAllocators(size_t first, HeapSnapshot& heap)
+      ABSL_SHARED_LOCKS_REQUIRED(spaces_mutex_);
+  void SnapshotPages(HeapSnapshot& heap)
+      ABSL_SHARED_LOCKS_REQUIRED(spaces_mutex_);
+  absl::Status PurgeIdlePages(bool stale_only);
 
   const HeapOptions options_;
   const uint64_t id_;
   const Clock::time_point created_ = Clock::now();
   const std::unique_ptr<Reservation> reservation_;
   std::atomic<Clock::time_point> last_tick_{created_};
+  std::atomic<bool> has_aging_pages_{false};
   std::atomic<uint64_t> last_space_id_{0};
 
   // Held exclusively only to add or remove a space.
-  std::shared_mutex spaces_mutex_;
-  std::vector<std::unique_ptr<Space>> spaces_;
+  SharedMutex spaces_mutex_;
+  std::vector<std::unique_ptr<Space>> spaces_ ABSL_GUARDED_BY(spaces_mutex_);
 
   SpinLock callback_lock_;
-  std::shared_ptr<const LimitCallback> limit_callback_;
+  std::shared_ptr<const LimitCallback> limit_callback_
+      ABSL_GUARDED_BY(callback_lock_);
+
+  std::optional<Chore> purge_chore_;
 };
 
 }  // namespace unitheap

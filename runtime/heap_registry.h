@@ -3,10 +3,10 @@
 #ifndef UNITHEAP_RUNTIME_HEAP_REGISTRY_H_
 #define UNITHEAP_RUNTIME_HEAP_REGISTRY_H_
 
-#include <mutex>
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "runtime/base/locks.h"
 
 namespace unitheap {
 
@@ -14,7 +14,6 @@ class Heap;
 
 class HeapRegistry {
  public:
-  // The first call installs the fork handlers.
   static HeapRegistry& Get();
 
   void Add(Heap& heap);
@@ -26,11 +25,8 @@ class HeapRegistry {
  private:
   HeapRegistry();
 
-  void BeforeFork();
-  void AfterFork(bool in_child);
-
-  std::mutex mutex_;
-  std::vector<Heap*> heaps_;
+  Mutex mutex_;
+  std::vector<Heap*> heaps_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace unitheap

@@ -1,7 +1,6 @@
 #include "runtime/pages/chunk_map.h"
 
 #include <algorithm>
-#include <mutex>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -59,7 +58,7 @@ GenericFreeList ChunkMap::OpenHead(Ordinal ordinal) {
 
 Result<ChunkMap::Region> ChunkMap::Assign(Chunks count, Ordinal owner,
                                           std::optional<Chunk> at) {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   const Units size(count.value());
   const Result<Unit> unit = at.has_value()
                                 ? chunks_.AllocAt(Unit(at->value()), size)
@@ -77,7 +76,7 @@ Result<ChunkMap::Region> ChunkMap::Assign(Chunks count, Ordinal owner,
 }
 
 Pages ChunkMap::Unassign(Chunk first, Chunks count) {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   ChangeOwner(first, count, kUnowned);
   Must(pages_.Free(ToUnit(PagesOf(first).first)));
   const Unit end((first + count).value());

@@ -12,8 +12,8 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "freelist/generic_free_list.h"
+#include "runtime/base/locks.h"
 #include "runtime/base/page.h"
-#include "runtime/base/spin_lock.h"
 #include "runtime/os/mapping.h"
 #include "runtime/pages/page_states.h"
 

@@ -4,10 +4,10 @@
 #include <bit>
 #include <cstring>
 #include <mutex>
-#include <thread>
 
 #include "absl/strings/str_cat.h"
-#include "runtime/base/thread_slot.h"
+#include "runtime/base/thread_record.h"
+#include "runtime/os/threads.h"
 
 namespace unitheap {
 
@@ -31,8 +31,7 @@ void PageResource::ForEachShard(Visit visit) const {
 
 PageResource::PageResource(Reservation& reservation)
     : reservation_(reservation),
-      useful_shards_(std::clamp<size_t>(std::thread::hardware_concurrency(), 1,
-                                        kMaxShards)),
+      useful_shards_(std::min(AllowedProcessors(), kMaxShards)),
       budget_(&reservation.budget()) {}
 
 PageResource::~PageResource() {
@@ -50,7 +49,7 @@ absl::Status PageResource::Open(Space* space, uint64_t id,
         absl::StrCat("a heap holds at most ", kMaxSpaces, " spaces"));
   }
   shards_[0] = shard;
-  const std::lock_guard guard(shard->lock());
+  const LockGuard guard(shard->lock());
   space_info_ = shard->space_info();
   if (extent.has_value()) {
     const Result<Chunk> first = shard->FixExtent(*extent);
@@ -70,7 +69,6 @@ Result<void*> PageResource::Acquire(const PageRequest& request) {
       request.alignment > Bytes(kChunkBytes)) {
     return Error::kMisaligned;
   }
-  reservation_.purge_thread().EnsureStarted();
 
   const Pages alignment = PagesToHold(request.alignment);
   Shard& shard = LockShardForThisThread();
@@ -117,7 +115,7 @@ Result<Page> PageResource::AcquireFromAnyShard(Pages size, Pages alignment) {
   Result<Page> first = Error::kNoFit;
   ForEachShard([&](Shard& shard) {
     if (first.ok()) return;
-    const std::lock_guard guard(shard.lock());
+    const LockGuard guard(shard.lock());
     first = shard.Acquire(size, alignment);
     if (first.ok()) shard.CountAcquire();
   });
@@ -178,15 +176,17 @@ Error PageResource::Release(void* first) {
 }
 
 void PageResource::ReleaseClaimed(Page first) {
-  reservation_.purge_thread().EnsureStarted();
   if (const ReleaseGuard& guard = reservation_.release_guard();
       guard.active()) {
     guard.Guard({first, SizeOfClaimed(first)});
   }
   Shard& shard = *reservation_.OwnerOf(ChunkOf(first));
-  const std::lock_guard guard(shard.lock());
-  shard.Release(first);
-  shard.CountRelease();
+  {
+    const LockGuard guard(shard.lock());
+    shard.Release(first);
+    shard.CountRelease();
+  }
+  reservation_.RequestPurge();
 }
 
 Error PageResource::ReleaseBatch(std::span<void* const> firsts) {
@@ -198,7 +198,6 @@ Error PageResource::ReleaseBatch(std::span<void* const> firsts) {
       return page.error();
     }
   }
-  reservation_.purge_thread().EnsureStarted();
   if (const ReleaseGuard& guard = reservation_.release_guard();
       guard.active()) {
     for (void* const first : firsts) {
@@ -231,6 +230,9 @@ void PageResource::ReleaseAllClaimed(Blocks claimed, FirstPage first_page,
     shard.Release(first);
     if (count) shard.CountRelease();
   }
+  if (!guard.owns_lock()) return;
+  guard.unlock();
+  reservation_.RequestPurge();
 }
 
 Error PageResource::Resize(void* first, Pages size) {
@@ -248,7 +250,10 @@ Error PageResource::Resize(void* first, Pages size) {
 Error PageResource::ResizeClaimed(Shard& shard, Page first, Pages size) {
   const ReleaseGuard& guard = reservation_.release_guard();
   const Pages old_size = shard.SizeOf(first);
-  if (size < old_size) guard.Guard({first + size, old_size - size});
+  if (size < old_size) {
+    guard.Guard({first + size, old_size - size});
+    reservation_.RequestPurge();
+  }
   Error error = shard.Resize(first, size);
   if (error == Error::kOk && size > old_size) {
     error = guard.Unguard({first + old_size, size - old_size});
@@ -288,7 +293,7 @@ void PageResource::ReleaseEverything(Shard& shard) {
 
 void PageResource::Trim() {
   ForEachShard([](Shard& shard) {
-    const std::lock_guard guard(shard.lock());
+    const LockGuard guard(shard.lock());
     shard.Trim();
   });
 }

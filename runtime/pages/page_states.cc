@@ -54,10 +54,14 @@ void PageStates::MarkReturned(PageRange range) const {
   });
 }
 
-void PageStates::Age(Chunk chunk) const {
-  ForEachGroup(PagesOf(chunk), [](Group& group, uint64_t /*mask*/) {
-    group.set_stale(group.stale | (group.resident & ~group.acquired));
+bool PageStates::Age(Chunk chunk) const {
+  bool aged = false;
+  ForEachGroup(PagesOf(chunk), [&](Group& group, uint64_t /*mask*/) {
+    const uint64_t idle = group.resident & ~group.acquired;
+    aged |= (idle & ~group.stale) != 0;
+    group.set_stale(group.stale | idle);
   });
+  return aged;
 }
 
 Pages PageStates::CountAcquired(PageRange range) const {

@@ -55,8 +55,8 @@ class PageStates {
 
   // For free pages that the OS has acquired back.
   void MarkReturned(PageRange range) const;
-  // Makes every free resident page of the chunk stale.
-  void Age(Chunk chunk) const;
+  // Makes every free resident page of the chunk stale. False if all were.
+  bool Age(Chunk chunk) const;
 
   bool IsAcquired(Page page) const {
     return Test(GroupOf(page).acquired, page);

@@ -85,10 +85,10 @@ Space* Reservation::SpaceOf(const void* address) const {
 }
 
 Shard* Reservation::LeaseFirstShard(SpaceInfo space_info) {
-  const std::lock_guard guard(lease_lock_);
+  const LockGuard guard(lease_lock_);
   Shard* const shard = FindVacantShard(1, kMaxSpaces + 1);
   if (shard == nullptr) return nullptr;
-  const std::lock_guard shard_guard(shard->lock());
+  const LockGuard shard_guard(shard->lock());
   space_info.tag = static_cast<SpaceTag>(shard->ordinal() - 1);
   shard->Serve(space_info);
   return shard;
@@ -96,17 +96,17 @@ Shard* Reservation::LeaseFirstShard(SpaceInfo space_info) {
 
 void Reservation::LeaseExtraShard(const SpaceInfo& space_info,
                                   std::atomic<Shard*>& slot) {
-  const std::lock_guard guard(lease_lock_);
+  const LockGuard guard(lease_lock_);
   if (slot.load() != nullptr) return;
   if (Shard* const shard = FindVacantShard(kMaxSpaces + 1, kOrdinals)) {
-    const std::lock_guard shard_guard(shard->lock());
+    const LockGuard shard_guard(shard->lock());
     shard->Serve(space_info);
     slot.store(shard);
   }
 }
 
 void Reservation::EndLease(Shard& shard) {
-  const std::lock_guard guard(shard.lock());
+  const LockGuard guard(shard.lock());
   shard.StopServing();
 }
 
@@ -133,7 +133,8 @@ Reservation::LockedChunk Reservation::Lock(Chunk chunk) const {
   }
 }
 
-void Reservation::Freeze() {
+// The analysis cannot follow a lock for each element of an array.
+void Reservation::lock() ABSL_NO_THREAD_SAFETY_ANALYSIS {
   lease_lock_.lock();
   for (const auto& shard : shards_) {
     if (shard != nullptr) shard->lock().lock();
@@ -141,7 +142,7 @@ void Reservation::Freeze() {
   chunk_map_->lock().lock();
 }
 
-void Reservation::Thaw() {
+void Reservation::unlock() ABSL_NO_THREAD_SAFETY_ANALYSIS {
   chunk_map_->lock().unlock();
   for (const auto& shard : shards_) {
     if (shard != nullptr) shard->lock().unlock();
@@ -167,6 +168,7 @@ absl::Status Reservation::Verify() const {
 absl::Status Reservation::Purge(bool stale_only) {
   const Pages os_page = PagesToHold(os_.PageSize());
   absl::Status first_refusal;
+  bool aging = false;
   for (Chunk chunk; chunk < chunk_map_->high_water(); chunk += Chunks(1)) {
     const LockedChunk locked = Lock(chunk);
     // Touching one page of a huge page makes its neighbours resident unseen.
@@ -184,13 +186,14 @@ absl::Status Reservation::Purge(bool stale_only) {
       states_.MarkReturned(run);
       returned += resident;
     });
-    states_.Age(chunk);
+    aging |= states_.Age(chunk);
     if (locked.owner != nullptr) {
       locked.owner->NotePurged(returned);
     } else {
       chunk_map_->NotePurged(returned);
     }
   }
+  has_aging_pages_ = aging;
   return first_refusal;
 }
 

@@ -11,8 +11,9 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "runtime/base/background.h"
+#include "runtime/base/locks.h"
 #include "runtime/base/page.h"
-#include "runtime/base/spin_lock.h"
 #include "runtime/os/mapping.h"
 #include "runtime/os/virtual_memory.h"
 #include "runtime/pages/address_range.h"
@@ -20,7 +21,6 @@
 #include "runtime/pages/budget.h"
 #include "runtime/pages/chunk_map.h"
 #include "runtime/pages/page_states.h"
-#include "runtime/pages/purge_thread.h"
 #include "runtime/pages/release_guard.h"
 #include "runtime/pages/shard.h"
 
@@ -34,7 +34,7 @@ struct ReservationOptions {
   ReleasedPages released = ReleasedPages::kKeep;
 };
 
-class Reservation {
+class ABSL_LOCKABLE Reservation {
  public:
   static absl::StatusOr<std::unique_ptr<Reservation>> Create(
       VirtualMemory& os, const ReservationOptions& options);
@@ -47,7 +47,15 @@ class Reservation {
   const ReleaseGuard& release_guard() const { return release_guard_; }
   ChunkMap& chunk_map() const { return *chunk_map_; }
   Budget& budget() { return budget_; }
-  PurgeThread& purge_thread() { return purge_thread_; }
+
+  // Call it when memory may have become idle, as whenever a cache that Trim
+  // emptied begins to fill. It has the background thread, if any, trim and
+  // purge.
+  void RequestPurge() const {
+    if (Chore* const chore = purge_chore_.load(std::memory_order_acquire))
+      chore->Request();
+  }
+  void set_purge_chore(Chore* chore) { purge_chore_ = chore; }
 
   // A shard lives as long as the reservation, whichever space it serves, so a
   // stale pointer to one is safe to lock. Null if the chunk has no owner.
@@ -70,16 +78,18 @@ class Reservation {
   };
   LockedChunk Lock(Chunk chunk) const;
 
-  // Takes the lock of every shard and of the chunk map.
-  void Freeze();
-  void Thaw();
-  // Call it frozen.
-  absl::Status Verify() const;
+  // Takes the lock of every shard and of the chunk map, so that no page changes
+  // state.
+  void lock() ABSL_EXCLUSIVE_LOCK_FUNCTION();
+  void unlock() ABSL_UNLOCK_FUNCTION();
+  absl::Status Verify() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(this);
 
   // Gives free pages back to the OS, a chunk at a time. With `stale_only`, just
   // those that were free at the last call too. It goes on after a refusal, and
   // returns the first.
   absl::Status Purge(bool stale_only);
+  // Whether the last Purge left pages that the next will find stale.
+  bool HasAgingPages() const { return has_aging_pages_; }
 
   // The most that the tables can have touched.
   Bytes MetadataBytes() const;
@@ -103,12 +113,13 @@ class Reservation {
   const PageStates states_;
   const ReleaseGuard release_guard_;
   const std::unique_ptr<ChunkMap> chunk_map_;
-  PurgeThread purge_thread_;
+  std::atomic<Chore*> purge_chore_{nullptr};
 
   // By ordinal, made on first use. 1 to kMaxSpaces are the spaces' first
   // shards, and the rest are lent out.
   std::array<std::unique_ptr<Shard>, kOrdinals> shards_;
   std::atomic<size_t> shards_made_{0};
+  std::atomic<bool> has_aging_pages_{false};
   SpinLock lease_lock_;  // Comes before the shards' locks.
   Budget budget_;
 };

@@ -97,10 +97,14 @@ class Space {
   // purge, and once per purge delay.
   virtual void Trim() {}
 
-  // Takes the allocator's locks, so that a child finds it whole, and frees
-  // them.
-  virtual void BeforeFork() {}
-  virtual void AfterFork(bool /*in_child*/) {}
+  // Purges the whole pages inside free parts of the blocks that it keeps. It
+  // follows Trim at a purge; with `stale_only`, once per purge delay, and then
+  // takes only what was free the time before too. Tells whether it left any.
+  virtual bool PurgeInside(bool /*stale_only*/) { return false; }
+
+  // Forgets the threads that were waiting when the process forked. No lock
+  // needs repair, and PerThread states are vacated afterwards.
+  virtual void RepairInChild() {}
 
   // Adds the allocator's own figures. It calls `count_pages` once, which fills
   // in the page resource's: with its locks held, if the two are to add up. It

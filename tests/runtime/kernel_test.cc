@@ -208,7 +208,8 @@ TEST(ProcessBarrier, SurvivesAForkAndCanBeDoneWithout) {
   uh_space* const space = heap.NewSpace();
   const auto cache_and_look = [&] {
     ASSERT_UH_OK(uh_pages_release(space, Touched(space, 2)));
-    EXPECT_EQ(heap.Stats().pages().cached(), 2U);
+    // Only another thread's visit needs the barrier.
+    std::jthread([&] { EXPECT_EQ(heap.Stats().pages().cached(), 2U); });
   };
   const auto child = [&, had_barrier = HasProcessBarrier()] {
     cache_and_look();

@@ -1,12 +1,10 @@
 #include "vm_iface/api/stats_file.h"
 
-#include <pthread.h>
 #include <unistd.h>
 
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>
-#include <mutex>
 #include <new>
 #include <vector>
 
@@ -105,15 +103,16 @@ class StatsFile::Destination {
 class StatsFile::Registry {
  public:
   static Registry& Get() {
+    const CriticalSection no_fork_meanwhile;
     static auto* const registry = new Registry;
     return *registry;
   }
 
-  std::mutex& mutex() { return mutex_; }
+  Mutex& mutex() { return mutex_; }
 
   // Gives `wanted`, or an earlier destination with its path.
   std::shared_ptr<Destination> Share(std::shared_ptr<Destination> wanted) {
-    const std::lock_guard guard(mutex_);
+    const LockGuard guard(mutex_);
     std::erase_if(destinations_, [](const auto& one) { return one.expired(); });
     for (const auto& earlier : destinations_) {
       std::shared_ptr<Destination> held = earlier.lock();
@@ -124,21 +123,18 @@ class StatsFile::Registry {
   }
 
  private:
-  // A heap exists by now, so a fork takes this lock before those of the heaps.
   Registry() {
     std::atexit([] { Get().WriteAllForExit(); });
-    const auto unlock = [] { Get().mutex_.unlock(); };
-    pthread_atfork([] { Get().mutex_.lock(); }, unlock, unlock);
   }
 
   void WriteAllForExit() {
-    const std::lock_guard guard(mutex_);
+    const LockGuard guard(mutex_);
     for (const auto& destination : destinations_) {
       if (const auto held = destination.lock()) held->WriteForExit();
     }
   }
 
-  std::mutex mutex_;
+  Mutex mutex_;
   std::vector<std::weak_ptr<Destination>> destinations_;
 };
 
@@ -158,12 +154,12 @@ absl::StatusOr<std::unique_ptr<StatsFile>> StatsFile::Create(
 }
 
 StatsFile::~StatsFile() {
-  const std::lock_guard guard(Registry::Get().mutex());
+  const LockGuard guard(Registry::Get().mutex());
   destination_->WriteForDestruction(heap_id_);
 }
 
 void StatsFile::NoteOutOfMemory() {
-  const std::lock_guard guard(Registry::Get().mutex());
+  const LockGuard guard(Registry::Get().mutex());
   destination_->WriteForOutOfMemory();
 }
 

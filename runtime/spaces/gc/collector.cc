@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "runtime/os/threads.h"
 
 namespace unitheap::gc {
 namespace {
@@ -119,7 +120,7 @@ void Collector::CloseAllocators(Mutator& mutator) {
 }
 
 void Collector::RecordCollection(Bytes reclaimed, Clock::duration pause) {
-  const std::lock_guard guard(stats_lock_);
+  const LockGuard guard(stats_lock_);
   ++stats_.collections;
   stats_.live = live_;
   stats_.reclaimed = reclaimed;
@@ -131,7 +132,7 @@ void Collector::RecordCollection(Bytes reclaimed, Clock::duration pause) {
 
 void Collector::AddTo(SpaceSnapshot& space, CountPages count_pages) {
   count_pages();
-  const std::lock_guard guard(stats_lock_);
+  const LockGuard guard(stats_lock_);
   stats_.allocated = store_.allocated();
   space.allocator = stats_;
 }

@@ -8,7 +8,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
-#include <mutex>
 #include <optional>
 #include <span>
 
@@ -17,9 +16,9 @@
 #include "absl/status/statusor.h"
 #include "freelist/quantity.h"
 #include "freelist/result.h"
+#include "runtime/base/locks.h"
+#include "runtime/base/per_thread.h"
 #include "runtime/base/snapshot.h"
-#include "runtime/base/spin_lock.h"
-#include "runtime/base/thread_slot.h"
 #include "runtime/pages/space.h"
 #include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/block_table.h"
@@ -97,15 +96,19 @@ class Collector final : public Space {
   void* NextFinalizable();
 
   absl::Status Init() override;
-  void BeforeFork() override;
-  void AfterFork(bool in_child) override;
+  void RepairInChild() override;
   void AddTo(SpaceSnapshot& space, CountPages count_pages) override;
   absl::Status Verify() override;
 
  private:
   using Clock = std::chrono::steady_clock;
 
-  static void OnThreadExit(void* innermost);
+  // A thread's innermost mutator.
+  struct Attachment final : ThreadState {
+    void Vacate() override;
+    Mutator* innermost = nullptr;
+  };
+
   // Both end a thread's mutators from `innermost` out to, but not, `kept`. The
   // first is for this thread, and updates its slot too.
   void DetachNested(Mutator* innermost, Mutator* kept);
@@ -143,7 +146,7 @@ class Collector final : public Space {
   Bytes next_collection_;
 
   // Held throughout a collection, and briefly otherwise.
-  std::mutex mutex_;
+  Mutex mutex_;
   BlockTable table_;
   BlockStore store_;
   World world_;
@@ -155,9 +158,9 @@ class Collector final : public Space {
   SpinLock stats_lock_;
   GcSnapshot stats_;
 
-  // Each thread's innermost mutator. It is last so that it is destroyed first,
-  // after which no exiting thread calls in.
-  ThreadSlot attachment_{OnThreadExit};
+  // Last, so that it is destroyed first, after which no exiting thread calls
+  // in.
+  PerThread<Attachment> attachments_;
 };
 
 }  // namespace unitheap::gc

@@ -8,7 +8,12 @@
 namespace unitheap::gc {
 
 absl::StatusOr<Mutator*> Collector::Attach(RootsCallback roots) {
-  auto* const outer = static_cast<Mutator*>(attachment_.Get());
+  Attachment* attachment = attachments_.Mine();
+  if (attachment == nullptr) attachment = attachments_.MakeMine();
+  if (attachment == nullptr) {
+    return absl::ResourceExhaustedError("no memory for the thread's record");
+  }
+  Mutator* const outer = attachment->innermost;
   if (outer != nullptr && outer->running) {
     return absl::FailedPreconditionError("this thread is attached already");
   }
@@ -19,13 +24,7 @@ absl::StatusOr<Mutator*> Collector::Attach(RootsCallback roots) {
   Lock lock(mutex_);
   Mutator& self = world_.Add(*this);
   self.outer = outer;
-  lock.unlock();  // The slots' lock comes first.
-  const bool remembered = attachment_.Set(&self);
-  lock.lock();
-  if (!remembered) {
-    world_.Remove(self);
-    return absl::ResourceExhaustedError("no memory for the thread's record");
-  }
+  attachment->innermost = &self;
   world_.Run(self, lock);
   self.roots = roots;
   self.stack = *stack;
@@ -35,14 +34,14 @@ absl::StatusOr<Mutator*> Collector::Attach(RootsCallback roots) {
 void Collector::Detach(Mutator& self) { DetachNested(&self, self.outer); }
 
 void Collector::DetachNested(Mutator* innermost, Mutator* kept) {
-  // This needs no memory, since the thread has set the slot before.
-  static_cast<void>(attachment_.Set(kept));
+  attachments_.Mine()->innermost = kept;
   RemoveNested(innermost, kept);
 }
 
-void Collector::OnThreadExit(void* innermost) {
-  auto* const mutator = static_cast<Mutator*>(innermost);
-  mutator->collector.RemoveNested(mutator, nullptr);
+void Collector::Attachment::Vacate() {
+  if (innermost == nullptr) return;
+  Collector& collector = innermost->collector;
+  collector.RemoveNested(std::exchange(innermost, nullptr), nullptr);
 }
 
 void Collector::RemoveNested(Mutator* innermost, const Mutator* kept) {
@@ -69,7 +68,7 @@ void Collector::Park(Mutator& self, absl::FunctionRef<void()> blocking) {
     // This also runs if `blocking` throws or its thread is cancelled.
     const absl::Cleanup unpark = [&] {
       // A mutator left attached inside would hold up every collection.
-      auto* const innermost = static_cast<Mutator*>(attachment_.Get());
+      Mutator* const innermost = attachments_.Mine()->innermost;
       if (innermost != &self) DetachNested(innermost, &self);
       Lock lock(mutex_);
       world_.Run(self, lock);
@@ -78,23 +77,15 @@ void Collector::Park(Mutator& self, absl::FunctionRef<void()> blocking) {
   });
 }
 
-void Collector::BeforeFork() {
-  mutex_.lock();
-  stats_lock_.lock();
-}
-
-void Collector::AfterFork(bool in_child) {
-  if (in_child) {
-    world_.ResetInChild();
-    // Their exit hooks would miss a thread that was attaching or detaching.
-    for (Mutator& mutator : world_.mutators()) {
-      if (mutator.owner == ThisThread()) continue;
-      CloseAllocators(mutator);
-      world_.Remove(mutator);
-    }
+void Collector::RepairInChild() {
+  const Lock lock(mutex_);
+  world_.ResetInChild();
+  // Vacating would miss a thread that was detaching.
+  for (Mutator& mutator : world_.mutators()) {
+    if (mutator.owner == ThisThread()) continue;
+    CloseAllocators(mutator);
+    world_.Remove(mutator);
   }
-  stats_lock_.unlock();
-  mutex_.unlock();
 }
 
 }  // namespace unitheap::gc

@@ -9,7 +9,7 @@
 
 #include "absl/status/status.h"
 #include "freelist/quantity.h"
-#include "runtime/base/thread_slot.h"
+#include "runtime/base/thread_record.h"
 #include "runtime/spaces/gc/block_table.h"
 #include "runtime/spaces/gc/fallible_array.h"
 #include "runtime/spaces/gc/mark_team.h"

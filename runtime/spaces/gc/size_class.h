@@ -9,6 +9,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "freelist/size_classes.h"
 #include "runtime/base/page.h"
 
 namespace unitheap::gc {
@@ -55,12 +56,8 @@ struct SizeClass {
 
 // `bytes` is from 1 to kMaxSmallBytes.
 constexpr size_t ClassOf(size_t bytes) {
-  const size_t granule = (bytes - 1) / kGranuleBytes;
-  if (granule < kLinearClasses) return granule;
-  const auto doublings =
-      static_cast<size_t>(std::bit_width(granule / kLinearClasses) - 1);
-  const size_t step = (granule >> (doublings + 2)) % 4;
-  return kLinearClasses + 4 * doublings + step;
+  return internal::LogLinearClasses<kLinearClasses, 4>::ClassOf((bytes - 1) /
+                                                                kGranuleBytes);
 }
 
 constexpr SizeClass MakeSizeClass(size_t cell_bytes) {

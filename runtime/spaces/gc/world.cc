@@ -66,7 +66,7 @@ void World::Remove(Mutator& mutator) {
 void World::Pause(Mutator& self) {
   self.gate.store(nullptr, std::memory_order_relaxed);
   self.running = false;
-  if (--running_ == 0 && stopping()) all_stopped_.notify_all();
+  if (--running_ == 0 && stopping()) all_stopped_.NotifyAll();
 }
 
 void World::Run(Mutator& self, Lock& lock) {
@@ -75,8 +75,7 @@ void World::Run(Mutator& self, Lock& lock) {
     return;
   }
   self.awaits_resume = true;
-  const NoCancellation no_cancellation;
-  resumed_.wait(lock, [&] { return self.running; });
+  while (!self.running) resumed_.Wait(*lock.mutex());
 }
 
 void World::Yield(Mutator& self, Lock& lock) {
@@ -93,7 +92,7 @@ void World::Stop(Mutator& self, Lock& lock) {
     mutator.gate.store(nullptr, std::memory_order_relaxed);
   }
   Pause(self);
-  all_stopped_.wait(lock, [&] { return turn_ == my_turn && running_ == 0; });
+  while (turn_ != my_turn || running_ != 0) all_stopped_.Wait(*lock.mutex());
 }
 
 void World::Resume(Mutator& self) {
@@ -102,13 +101,11 @@ void World::Resume(Mutator& self) {
   for (Mutator& mutator : mutators_) {
     if (std::exchange(mutator.awaits_resume, false)) SetRunning(mutator);
   }
-  resumed_.notify_all();
+  resumed_.NotifyAll();
 }
 
 void World::ResetInChild() {
   turn_ = turns_given_;
-  std::construct_at(&all_stopped_);
-  std::construct_at(&resumed_);
   for (Mutator& mutator : mutators_) {
     if (mutator.running) OpenGate(mutator);
   }

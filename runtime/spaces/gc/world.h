@@ -3,9 +3,6 @@
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_WORLD_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_WORLD_H_
 
-#include <pthread.h>
-
-#include <condition_variable>
 #include <cstddef>
 #include <cstdint>
 #include <list>
@@ -13,23 +10,13 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "runtime/base/locks.h"
 #include "runtime/spaces/gc/mutator.h"
 
 namespace unitheap::gc {
 
 // The collector's one lock, held.
-using Lock = std::unique_lock<std::mutex>;
-
-// Waiting is a cancellation point, and a cancelled thread must not unwind out
-// of the middle of a collection.
-class NoCancellation {
- public:
-  NoCancellation() { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state_); }
-  ~NoCancellation() { pthread_setcancelstate(state_, nullptr); }
-
- private:
-  int state_ = 0;
-};
+using Lock = std::unique_lock<Mutex>;
 
 // The bounds of this thread's stack.
 absl::StatusOr<Stack> FindStack();
@@ -79,8 +66,8 @@ class World {
   // Threads stop the world in the order in which they asked.
   uint64_t turns_given_ = 0;
   uint64_t turn_ = 0;
-  std::condition_variable all_stopped_;
-  std::condition_variable resumed_;
+  Condition all_stopped_;
+  Condition resumed_;
 };
 
 }  // namespace unitheap::gc

@@ -70,6 +70,7 @@ inline Result<Block*> Arena::TakeRunFromList(Bytes size) {
   if (first.ok()) taken_.Add((*first)->usable());
   taken_.Add(size - Block::kHeader, stocked);
   quick_.NoteCut(size, stocked);
+  context_.pages.reservation().RequestPurge();
   return first;
 }
 
@@ -141,6 +142,7 @@ Result<Bytes> Arena::UsableSize(const void* payload) const {
   }
   AsanPoison(payload, block->usable().value());
   Recycle(block);
+  context_.pages.reservation().RequestPurge();
   return Error::kOk;
 }
 
@@ -257,7 +259,7 @@ bool Arena::Post(const void* payload) {
   if (context_.debug) return false;
   if (!shared_.load(std::memory_order_acquire)) {
     // The visit waits out any free that the owner began without an atomic.
-    const std::lock_guard visit(lock_);
+    const LockGuard visit(lock());
     shared_.store(true, std::memory_order_release);
   }
   std::unique_lock guard(inbox_.lock);
@@ -273,9 +275,10 @@ bool Arena::Post(const void* payload) {
     inbox_is_due_.store(true, std::memory_order_relaxed);
   }
   guard.unlock();
+  context_.pages.reservation().RequestPurge();
 
   if (bytes >= kInboxFull) {
-    const std::lock_guard visit(lock_);
+    const LockGuard visit(lock());
     MergeQuickLists();
     draining_ = true;
     CollectInbox();
@@ -284,7 +287,7 @@ bool Arena::Post(const void* payload) {
 }
 
 Bytes Arena::PeekUsableSize(const void* payload) {
-  const std::lock_guard guard(inbox_.lock);
+  const LockGuard guard(inbox_.lock);
   return !context_.debug && LooksLive(payload) ? Block::Of(payload)->usable()
                                                : Bytes(0);
 }
@@ -339,7 +342,7 @@ bool Arena::SpareIsEmpty() const {
   const MemoryRange segment = list_.RemoveSegment(block);
   const Bytes size(segment.size());
   {
-    const std::lock_guard guard(inbox_.lock);
+    const LockGuard guard(inbox_.lock);
     context_.uses.Set(
         {context_.uses.addresses().PageOf(segment.data()), PagesToHold(size)},
         PageUse());

@@ -9,10 +9,10 @@
 
 #include "absl/status/status.h"
 #include "freelist/result.h"
-#include "runtime/base/biased_lock.h"
+#include "runtime/base/locks.h"
 #include "runtime/base/page.h"
+#include "runtime/base/per_thread.h"
 #include "runtime/base/snapshot.h"
-#include "runtime/base/spin_lock.h"
 #include "runtime/os/sanitizer.h"
 #include "runtime/pages/page_resource.h"
 #include "runtime/spaces/malloc/block.h"
@@ -36,14 +36,12 @@ struct ArenaContext {
 // Calls need lock() held, by the owner or a visitor, unless they say otherwise.
 // Those that take a payload accept any address. They give kOutOfRange for one
 // that is not in this arena's segments.
-class Arena {
+class Arena final : public ThreadState {
  public:
   // Larger requests take whole pages.
   static constexpr Bytes kMaxPayload{128 << 10};
 
   explicit Arena(const ArenaContext& context);
-
-  BiasedLock& lock() { return lock_; }
 
   // The paths of a quick-list hit. Where they give null or false, nothing has
   // changed and the calls below decide.
@@ -102,6 +100,8 @@ class Arena {
     std::array<Block*, 16> recent{};
   };
 
+  void Vacate() override { Trim(); }
+
   bool Has(const void* payload) const {
     return context_.uses.OfHeader(payload) == PageUse::SegmentOf(this);
   }
@@ -136,12 +136,11 @@ class Arena {
   Bytes LiveBytesWithHeaders() const;
 
   // Other threads read these, so they keep off the lines that the owner writes.
-  const ArenaContext context_;
+  alignas(kCacheLine) const ArenaContext context_;
   std::atomic<bool> shared_{false};
   std::atomic<bool> inbox_is_due_{false};
   Inbox inbox_;
 
-  BiasedLock lock_;
   // Set when the quick lists overflow, until the next request: a VM that is
   // only freeing has no use for them, and they would pin its segments.
   bool draining_ = false;

@@ -1,7 +1,6 @@
 #include "runtime/spaces/malloc/large_blocks.h"
 
 #include <algorithm>
-#include <mutex>
 
 namespace unitheap::malloc_heap {
 
@@ -12,7 +11,7 @@ Result<void*> LargeBlocks::Allocate(Bytes bytes, Bytes alignment, bool zeroed) {
   if (block.ok()) {
     AsanPoison(static_cast<std::byte*>(*block) + bytes.value(),
                (BytesIn(size) - bytes).value());
-    const std::lock_guard guard(lock_);
+    const LockGuard guard(lock_);
     Record(*block, Bytes(0), size);
   }
   return block;
@@ -20,7 +19,7 @@ Result<void*> LargeBlocks::Allocate(Bytes bytes, Bytes alignment, bool zeroed) {
 
 Error LargeBlocks::Free(void* block) {
   {
-    const std::lock_guard guard(lock_);
+    const LockGuard guard(lock_);
     const Bytes size = uses_.LargeSizeAt(block);
     if (size == Bytes(0)) return Error::kAlreadyFree;
     Record(block, size, Pages(0));
@@ -30,7 +29,7 @@ Error LargeBlocks::Free(void* block) {
 
 Result<Bytes> LargeBlocks::Resize(void* block, Bytes bytes) {
   const Pages size = PagesFor(bytes);
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   const Bytes old_size = uses_.LargeSizeAt(block);
   if (old_size == Bytes(0)) return Error::kAlreadyFree;
   if (old_size == BytesIn(size)) return old_size;

@@ -6,8 +6,8 @@
 #include <atomic>
 
 #include "freelist/result.h"
+#include "runtime/base/locks.h"
 #include "runtime/base/page.h"
-#include "runtime/base/spin_lock.h"
 #include "runtime/os/sanitizer.h"
 #include "runtime/pages/page_resource.h"
 #include "runtime/spaces/malloc/page_uses.h"

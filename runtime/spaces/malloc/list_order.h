@@ -14,6 +14,7 @@
 #include <span>
 
 #include "freelist/quantity.h"
+#include "freelist/size_classes.h"
 #include "runtime/spaces/malloc/block.h"
 
 namespace unitheap::malloc_heap {
@@ -184,15 +185,12 @@ class BucketOrder {
  private:
   static constexpr size_t kMostProbes = 4;
   static constexpr size_t kLinearStep = 16;
-  static constexpr size_t kLinearBuckets = 16;
   static constexpr size_t kBuckets = 60;  // Reaches Block::kMaxSize.
 
   // A bucket for every 16 bytes below 256, then four for each power of two.
   static constexpr size_t BucketOf(Bytes size) {
-    const size_t steps = size.value() / kLinearStep;
-    if (steps < kLinearBuckets) return steps;
-    const auto shift = static_cast<size_t>(61 - std::countl_zero(steps));
-    return 4 * (shift + 1) + (steps >> shift);
+    return internal::LogLinearClasses<16, 4>::ClassOf(size.value() /
+                                                      kLinearStep);
   }
   static constexpr uint64_t Bit(size_t bucket) { return uint64_t{1} << bucket; }
 

@@ -4,7 +4,6 @@
 
 #include <chrono>
 #include <cstring>
-#include <mutex>
 #include <utility>
 
 #include "absl/hash/hash.h"
@@ -33,7 +32,8 @@ MallocSpace::MallocSpace(SpaceContext context, const MallocOptions& options)
     : Space(std::move(context), SpaceKind::kMalloc),
       options_(options),
       key_(NewKey(this)),
-      arenas_(options.single_threaded) {}
+      arenas_(options.single_threaded ? Sharing::kOneForAll
+                                      : Sharing::kOnePerThread) {}
 
 absl::Status MallocSpace::Init() {
   const Reservation& reservation = pages().reservation();
@@ -46,7 +46,8 @@ absl::Status MallocSpace::Init() {
 }
 
 [[gnu::noinline]] Arena* MallocSpace::MakeMyArena() {
-  return arenas_.MakeMine({pages(), large_, uses_, key_, options_.debug});
+  return arenas_.MakeMine(
+      ArenaContext{pages(), large_, uses_, key_, options_.debug});
 }
 
 inline bool MallocSpace::IsMine(const Arena* arena) {
@@ -64,7 +65,7 @@ auto MallocSpace::InArena(Arena& arena, Call call) {
     const BiasedLock::OwnerGuard guard(arena.lock());
     return call();
   }
-  const std::lock_guard visit(arena.lock());
+  const LockGuard visit(arena.lock());
   return call();
 }
 
@@ -120,7 +121,7 @@ auto MallocSpace::InArena(Arena& arena, Call call) {
 [[gnu::noinline]] Result<Block*> MallocSpace::AllocateInAnyArena(
     Bytes size, Bytes alignment) {
   Result<Block*> block = Error::kOutOfMemory;
-  const std::lock_guard guard(arenas_);
+  const LockGuard guard(arenas_);
   arenas_.ForEach([&](Arena& arena) {
     if (block.error() == Error::kOutOfMemory) {
       block = arena.Allocate(size, alignment);

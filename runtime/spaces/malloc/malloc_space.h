@@ -13,7 +13,6 @@
 #include "runtime/os/sanitizer.h"
 #include "runtime/pages/space.h"
 #include "runtime/spaces/malloc/arena.h"
-#include "runtime/spaces/malloc/arenas.h"
 #include "runtime/spaces/malloc/large_blocks.h"
 #include "runtime/spaces/malloc/page_uses.h"
 
@@ -36,7 +35,7 @@ struct MallocRequest {
 //
 // The locks, in order: the list of arenas, each arena, each inbox, and the
 // large blocks. No thread waits for one arena while it is inside another,
-// except through Arenas::lock.
+// except through PerThread::lock.
 class MallocSpace final : public Space {
  public:
   MallocSpace(SpaceContext context, const MallocOptions& options);
@@ -103,8 +102,6 @@ class MallocSpace final : public Space {
 
   absl::Status Init() override;
   void Trim() override;
-  void BeforeFork() override { Freeze(); }
-  void AfterFork(bool in_child) override;
   void AddTo(SpaceSnapshot& space, CountPages count_pages) override;
   absl::Status Verify() override;
 
@@ -146,7 +143,7 @@ class MallocSpace final : public Space {
   Mapping use_table_;
   PageUses uses_;
   alignas(64) LargeBlocks large_{pages(), uses_};
-  alignas(64) Arenas arenas_;
+  alignas(64) PerThread<Arena> arenas_;
 };
 
 }  // namespace unitheap::malloc_heap

@@ -1,8 +1,7 @@
-// The calls that stop every arena: walks, trims, stats, checks and forks.
+// The calls that stop every arena: walks, trims, stats and checks.
 
 #include <algorithm>
 #include <map>
-#include <mutex>
 #include <utility>
 #include <vector>
 
@@ -31,11 +30,6 @@ void MallocSpace::Thaw() {
   large_.lock().unlock();
   arenas_.ForEach([](Arena& arena) { arena.inbox_lock().unlock(); });
   arenas_.unlock();
-}
-
-void MallocSpace::AfterFork(bool in_child) {
-  if (in_child) arenas_.ForgetOwners();
-  Thaw();
 }
 
 // Calls `visit_segment(arena, first_block)` and `visit_large(block, usable)` in
@@ -84,15 +78,15 @@ Error MallocSpace::Walk(Visitor visit) {
 // The quick lists are merged even when they are in use: that bounds how long
 // they can fragment the heap, and costs little once per purge delay.
 void MallocSpace::Trim() {
-  const std::lock_guard guard(arenas_);
+  const LockGuard guard(arenas_);
   arenas_.ForEach([](Arena& arena) { arena.Trim(); });
 }
 
 void MallocSpace::AddTo(SpaceSnapshot& space, CountPages count_pages) {
   MallocSnapshot snapshot;
-  const std::lock_guard arenas_guard(arenas_);
+  const LockGuard arenas_guard(arenas_);
   arenas_.ForEach([&](Arena& arena) { arena.AddTo(snapshot); });
-  const std::lock_guard large_guard(large_.lock());
+  const LockGuard large_guard(large_.lock());
   large_.tally().AddAsLiveTo(snapshot);
   // A large block on its way in or out has its pages, but is not live.
   const Bytes counted = snapshot.live + snapshot.free + snapshot.overhead;

@@ -26,12 +26,17 @@ void* PageSpace::AcquireCached(const PageRequest& request) {
   {
     const BiasedLock::OwnerGuard guard(cache->lock());
     block = Pop(*cache, request.size);
-    if (block == nullptr) cache->NoteMiss(request.size, caches_.Allowance());
+    if (block == nullptr) cache->NoteMiss(request.size, CacheAllowance());
   }
   if (block != nullptr && request.zeroed) {
     std::memset(block, 0, BytesIn(request.size).value());
   }
   return block;
+}
+
+// The most by which one cache may grow: in all, a third of the space's pages.
+Pages PageSpace::CacheAllowance() {
+  return Pages(pages().budget().charged().value() / 3 / caches_.occupied());
 }
 
 Error PageSpace::Release(void* first) {
@@ -48,15 +53,15 @@ bool PageSpace::CacheClaimed(Page first, Pages size) {
   Reservation& reservation = pages().reservation();
   if (reservation.release_guard().checks_contents()) return false;
   ThreadCache* cache = caches_.Mine();
-  if (cache == nullptr) cache = caches_.MakeMine();
+  if (cache == nullptr) cache = caches_.MakeMine(pages());
   if (cache == nullptr) return false;
-  reservation.purge_thread().EnsureStarted();
 
   const BiasedLock::OwnerGuard guard(cache->lock());
   // A cached block could be acquired again without regard to the limit.
   if (pages().budget().IsOverdrawn()) return false;
-  if (!cache->MakeRoom(size, pages())) return false;
+  if (!cache->MakeRoom(size)) return false;
   Push(*cache, first, size);
+  reservation.RequestPurge();
   return true;
 }
 
@@ -64,7 +69,7 @@ Error PageSpace::Resize(void* first, Pages size) {
   Error error = pages().Resize(first, size);
   if (error == Error::kNoFit) {
     // The pages in the way may only be cached.
-    caches_.Flush();
+    Trim();
   } else if (error != Error::kOutOfMemory) {
     return error;
   }
@@ -72,17 +77,22 @@ Error PageSpace::Resize(void* first, Pages size) {
                      [&] { return pages().Resize(first, size); });
 }
 
+void PageSpace::Trim() {
+  const LockGuard guard(caches_);
+  caches_.ForEach([](ThreadCache& cache) { cache.Flush(); });
+}
+
 void PageSpace::AddTo(SpaceSnapshot& snapshot, CountPages count_pages) {
-  caches_.Freeze();
+  const LockGuard guard(caches_);
   count_pages();
-  caches_.AddTo(snapshot);
-  caches_.Thaw();
+  caches_.ForEach([&](const ThreadCache& cache) { cache.AddTo(snapshot); });
 }
 
 absl::Status PageSpace::Verify() {
-  caches_.Freeze();
-  absl::Status status = caches_.Verify();
-  caches_.Thaw();
+  const LockGuard guard(caches_);
+  absl::Status status;
+  caches_.ForEach(
+      [&](const ThreadCache& cache) { status.Update(cache.Verify()); });
   return status;
 }
 

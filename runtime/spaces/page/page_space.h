@@ -13,7 +13,6 @@
 #include "runtime/pages/block_tags.h"
 #include "runtime/pages/space.h"
 #include "runtime/spaces/page/thread_cache.h"
-#include "runtime/spaces/page/thread_caches.h"
 
 namespace unitheap {
 
@@ -52,9 +51,7 @@ class PageSpace final : public Space {
     return cached;
   }
 
-  void Trim() override { caches_.Flush(); }
-  void BeforeFork() override { caches_.Freeze(); }
-  void AfterFork(bool in_child) override { caches_.Thaw(in_child); }
+  void Trim() override;
   void AddTo(SpaceSnapshot& snapshot, CountPages count_pages) override;
   absl::Status Verify() override;
 
@@ -75,12 +72,13 @@ class PageSpace final : public Space {
   }
 
   void* AcquireCached(const PageRequest& request);
+  Pages CacheAllowance();
   bool CacheClaimed(Page first, Pages size);
 
   // Copies of the reservation's, one load nearer.
   const AddressRange addresses_;
   const BlockTags tags_;
-  ThreadCaches caches_{pages()};
+  PerThread<ThreadCache> caches_;
 };
 
 }  // namespace unitheap

@@ -24,7 +24,7 @@ constexpr size_t TotalDepth() {
 
 }  // namespace
 
-ThreadCache::ThreadCache() : blocks_() {
+ThreadCache::ThreadCache(PageResource& pages) : pages_(pages) {
   static_assert(TotalDepth() == kMostBlocks);
   size_t floor = 0;
   for (size_t i = 0; i < kBins; floor += MostDepth(++i)) {
@@ -42,7 +42,7 @@ void ThreadCache::NoteMiss(Pages size, Pages allowance) {
   }
 }
 
-bool ThreadCache::MakeRoom(Pages size, PageResource& pages) {
+bool ThreadCache::MakeRoom(Pages size) {
   Bin& bin = BinFor(size);
   if (bin.ceiling == bin.floor) {
     bin.ceiling += static_cast<uint16_t>(FirstDepth(size.value()));
@@ -52,16 +52,16 @@ bool ThreadCache::MakeRoom(Pages size, PageResource& pages) {
   if (FirstDepth(size.value()) == 0) return false;
   const std::span<const uint32_t> blocks = BlocksOf(bin);
   const size_t older = blocks.size() / 2;
-  pages.ReleaseCached(blocks.first(older));
+  pages_.ReleaseCached(blocks.first(older));
   std::copy(blocks.begin() + static_cast<ptrdiff_t>(older), blocks.end(),
             blocks_.begin() + bin.floor);
   bin.top -= static_cast<uint16_t>(older);
   return true;
 }
 
-void ThreadCache::Flush(PageResource& pages) {
+void ThreadCache::Flush() {
   for (Bin& bin : bins_) {
-    pages.ReleaseCached(BlocksOf(bin));
+    pages_.ReleaseCached(BlocksOf(bin));
     bin = {bin.floor, bin.floor, bin.floor};
   }
   earned_ = Pages(0);
@@ -77,10 +77,11 @@ void ThreadCache::AddTo(SpaceSnapshot& snapshot) const {
   snapshot.releases += releases_;
 }
 
-absl::Status ThreadCache::Verify(const PageResource& pages) const {
-  const Reservation& reservation = pages.reservation();
+absl::Status ThreadCache::Verify() const {
+  const Reservation& reservation = pages_.reservation();
   for (size_t i = 0; i < kBins; ++i) {
-    const BlockTag cached = BlockTag::Held(pages.tag(), Pages(i + 1)).Claimed();
+    const BlockTag cached =
+        BlockTag::Held(pages_.tag(), Pages(i + 1)).Claimed();
     for (const uint32_t first : BlocksOf(bins_[i])) {
       if (!reservation.addresses().Contains(Page(first)) ||
           reservation.tags().Get(Page(first)) != cached) {

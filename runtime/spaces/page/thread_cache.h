@@ -9,8 +9,8 @@
 #include <span>
 
 #include "absl/status/status.h"
-#include "runtime/base/biased_lock.h"
 #include "runtime/base/page.h"
+#include "runtime/base/per_thread.h"
 #include "runtime/base/snapshot.h"
 #include "runtime/pages/block_tags.h"
 #include "runtime/pages/page_resource.h"
@@ -21,12 +21,11 @@ namespace unitheap {
 // to 16 pages start with room for 646 pages in all, and the others with none. A
 // bin earns more by turning a block away and then being asked for one.
 //
-// Hold lock() for every call.
-class alignas(64) ThreadCache {
+// Hold lock() for every call. Destroying it leaves its blocks to the page
+// resource's destructor.
+class alignas(64) ThreadCache final : public ThreadState {
  public:
-  ThreadCache();
-
-  BiasedLock& lock() { return lock_; }
+  explicit ThreadCache(PageResource& pages);
 
   bool IsEmpty(Pages size) { return BinFor(size).top == BinFor(size).floor; }
   Page Pop(Pages size) {
@@ -42,16 +41,16 @@ class alignas(64) ThreadCache {
 
   // For an empty bin. All bins together earn no more than `allowance`.
   void NoteMiss(Pages size, Pages allowance);
-  // Opens the bin, and gives half of a full one of up to 16 pages back to
-  // `pages`. Tells whether there is room now.
-  bool MakeRoom(Pages size, PageResource& pages);
+  // Opens the bin, and gives half of a full one of up to 16 pages back to the
+  // page resource. Tells whether there is room now.
+  bool MakeRoom(Pages size);
   // Empties every bin and closes it, so that the next release looks at the
   // limits before it caches anything.
-  void Flush(PageResource& pages);
+  void Flush();
 
   // Moves its pages from used to cached, and adds its hits.
   void AddTo(SpaceSnapshot& snapshot) const;
-  absl::Status Verify(const PageResource& pages) const;
+  absl::Status Verify() const;
 
  private:
   // Positions in `blocks_`.
@@ -70,7 +69,9 @@ class alignas(64) ThreadCache {
     return {blocks_.data() + bin.floor, blocks_.data() + bin.top};
   }
 
-  BiasedLock lock_;
+  void Vacate() override { Flush(); }
+
+  PageResource& pages_;
   uint64_t acquires_ = 0;
   uint64_t releases_ = 0;
   Pages earned_;

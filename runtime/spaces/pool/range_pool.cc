@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <mutex>
 #include <utility>
 
 #include "runtime/os/sanitizer.h"
@@ -63,7 +62,7 @@ Result<void*> RangePool::Allocate(Bytes size, Bytes alignment) {
 }
 
 Result<uintptr_t> RangePool::TryAllocate(Bytes size, Bytes alignment) {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   Result<uintptr_t> base = Error::kNoFit;
   if (alignment == options_.grain) {
     const Result<Found> found = free_->FindFirst(size, FindDelete::kLow);
@@ -136,7 +135,7 @@ Error RangePool::Free(void* block, Bytes size) {
   if (!rounded.ok()) return rounded.error();
   const Range range = RangeAt(block, *rounded);
 
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   Range segment = segments_.Holding(range.base);
   if (segment.empty() || !segments_.Covers({segment.limit, range.limit})) {
     return StartsInFreeMemory(range) ? Error::kAlreadyFree : Error::kOutOfRange;
@@ -179,6 +178,7 @@ void RangePool::Retire(Range segment) {
     return Release(segment);
   if (!IsFree(spare_)) {
     spare_ = segment;
+    pages().reservation().RequestPurge();
   } else if (segment.base < spare_.base) {
     Release(std::exchange(spare_, segment));
   } else {
@@ -193,12 +193,12 @@ void RangePool::Release(Range segment) {
 }
 
 void RangePool::Trim() {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   if (IsFree(spare_)) Release(std::exchange(spare_, Range{}));
 }
 
 void RangePool::AddTo(SpaceSnapshot& space, CountPages count_pages) {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   count_pages();
   space.allocator =
       PoolSnapshot{.live = segments_.total() - free_->total(),
@@ -210,7 +210,7 @@ void RangePool::AddTo(SpaceSnapshot& space, CountPages count_pages) {
 }
 
 absl::Status RangePool::Verify() {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   if (absl::Status status = free_->Verify(); !status.ok()) return status;
   if (absl::Status status = segments_.Verify(); !status.ok()) return status;
   bool covered = true;

@@ -11,8 +11,8 @@
 #include "freelist/land/failover.h"
 #include "freelist/land/node_pool.h"
 #include "freelist/result.h"
+#include "runtime/base/locks.h"
 #include "runtime/base/page.h"
-#include "runtime/base/spin_lock.h"
 #include "runtime/pages/space.h"
 #include "runtime/spaces/pool/segment_set.h"
 
@@ -50,8 +50,6 @@ class RangePool final : public Space {
 
   absl::Status Init() override;
   void Trim() override;
-  void BeforeFork() override { lock_.lock(); }
-  void AfterFork(bool /*in_child*/) override { lock_.unlock(); }
   void AddTo(SpaceSnapshot& space, CountPages count_pages) override;
   absl::Status Verify() override;
 

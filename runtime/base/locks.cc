@@ -1,7 +1,7 @@
-#include "runtime/base/spin_lock.h"
+#include "runtime/base/locks.h"
 
-#include <chrono>
 #include <thread>
+#include <utility>
 
 namespace unitheap {
 namespace {
@@ -26,7 +26,7 @@ void Pause() {
 
 void Backoff::Wait() {
   if (waits_ >= kSpins + kYields) {
-    std::this_thread::sleep_for(kSleep);
+    SleepFor(kSleep);
   } else if (waits_++ >= kSpins) {
     std::this_thread::yield();
   } else {
@@ -34,11 +34,33 @@ void Backoff::Wait() {
   }
 }
 
-void SpinLock::LockSlowly() {
+void SpinLock::HoldSlowly() {
   Backoff backoff;
   do {
     backoff.Wait();
-  } while (held_.load(std::memory_order_relaxed) || !try_lock());
+  } while (held_.load(std::memory_order_relaxed) || !TryHold());
+}
+
+void Mutex::HoldSlowly() {
+  while (state_.exchange(kAwaited) != kFree) FutexWait(state_, kAwaited);
+}
+
+void Condition::Wait(Mutex& mutex) {
+  WaitFor(mutex, std::chrono::nanoseconds::max());
+}
+
+void Condition::WaitFor(Mutex& mutex, std::chrono::nanoseconds timeout) {
+  const uint32_t seen = notices_;
+  awaited_ = true;
+  mutex.unlock();
+  FutexWait(notices_, seen, timeout);
+  mutex.lock();
+}
+
+void Condition::NotifyAll() {
+  if (!std::exchange(awaited_, false)) return;
+  ++notices_;
+  FutexWakeAll(notices_);
 }
 
 }  // namespace unitheap

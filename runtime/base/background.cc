@@ -1,0 +1,137 @@
+#include "runtime/base/background.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "runtime/base/fork.h"
+#include "runtime/base/locks.h"
+#include "runtime/os/threads.h"
+
+namespace unitheap {
+namespace {
+
+// A process whose threads all call pthread_exit ends with the last of them, so
+// the thread looks this often for whether it is all that is left.
+constexpr std::chrono::nanoseconds kLongestNap = std::chrono::milliseconds(500);
+
+}  // namespace
+
+// The pending chores, soonest first, and the thread that runs them.
+class Chore::Queue {
+ public:
+  static void Request(Chore& chore) {
+    {
+      const LockGuard guard(mutex_);
+      if (!chore.queued_) Insert(chore);
+      chore.requested_ = has_thread_ || !NoThreadStarts::InForce();
+      if (has_thread_ || !chore.requested_) return;
+      has_thread_ = true;
+    }
+    // pthread_create calls malloc, which must know that the call is ours.
+    const CriticalSection section;
+    static constexpr ThreadSpec kSpec{
+        .name = "unitheap-purge", .body = Run, .small_stack = true};
+    if (StartThread(kSpec)) return;
+    // Another chore's first request tries again; this one would at every call.
+    const LockGuard guard(mutex_);
+    has_thread_ = false;
+  }
+
+  static void Cancel(Chore& chore) {
+    const LockGuard guard(mutex_);
+    while (running_ == &chore) changed_.Wait(mutex_);
+    if (chore.queued_) Remove(chore);
+    if (soonest_ == nullptr) changed_.NotifyAll();
+  }
+
+  // The child starts a thread of its own at its next request.
+  static void ForgetThread() {
+    const LockGuard guard(mutex_);
+    has_thread_ = false;
+    running_ = nullptr;
+    for (Chore* chore = soonest_; chore != nullptr; chore = chore->later_) {
+      chore->requested_ = false;
+    }
+  }
+
+ private:
+  static void Run() {
+    const LockGuard guard(mutex_);
+    Clock::time_point next_look = Clock::now() + kLongestNap;
+    while (soonest_ != nullptr) {
+      const Clock::time_point now = Clock::now();
+      if (now >= next_look) {
+        if (HostIsGone()) break;
+        next_look = now + kLongestNap;
+      } else if (now >= soonest_->due_) {
+        RunSoonest();
+      } else {
+        changed_.WaitFor(mutex_, std::min(soonest_->due_, next_look) - now);
+      }
+    }
+    has_thread_ = false;
+  }
+
+  // The lock comes last of all, and this may call malloc.
+  static bool HostIsGone() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    mutex_.unlock();
+    const bool gone = HostThreadsAreGone();
+    mutex_.lock();
+    return gone;
+  }
+
+  static void RunSoonest() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    Chore& chore = *(running_ = soonest_);
+    Remove(chore);
+    mutex_.unlock();
+    const bool again = chore.work_();
+    mutex_.lock();
+    if (again && !chore.queued_) Insert(chore);
+    running_ = nullptr;
+    changed_.NotifyAll();
+  }
+
+  // Most chores share a period, so the place is nearly always the last.
+  static void Insert(Chore& chore) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    chore.queued_ = true;
+    chore.due_ = Clock::now() + chore.period_;
+    Chore* earlier = latest_;
+    while (earlier != nullptr && earlier->due_ > chore.due_) {
+      earlier = earlier->earlier_;
+    }
+    Join(&chore, earlier != nullptr ? earlier->later_ : soonest_);
+    Join(earlier, &chore);
+    if (earlier == nullptr) changed_.NotifyAll();
+  }
+
+  static void Remove(Chore& chore) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    Join(chore.earlier_, chore.later_);
+    chore.queued_ = false;
+    chore.requested_ = false;
+  }
+
+  static void Join(Chore* earlier, Chore* later)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    (earlier != nullptr ? earlier->later_ : soonest_) = later;
+    (later != nullptr ? later->earlier_ : latest_) = earlier;
+  }
+
+  static constinit inline Mutex mutex_;
+  static constinit inline Condition changed_;
+  static inline Chore* soonest_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  static inline Chore* latest_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  static inline Chore* running_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  static inline bool has_thread_ ABSL_GUARDED_BY(mutex_) = false;
+};
+
+Chore::Chore(std::chrono::nanoseconds period, std::function<bool()> work)
+    : period_(period), work_(std::move(work)) {
+  const CriticalSection no_fork_meanwhile;
+  static const Fork::InChild repair(Queue::ForgetThread);
+}
+
+Chore::~Chore() { Queue::Cancel(*this); }
+
+void Chore::RequestSlowly() { Queue::Request(*this); }
+
+}  // namespace unitheap

@@ -1,0 +1,97 @@
+#include "runtime/os/threads.h"
+
+#include <dirent.h>
+#include <sched.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <csignal>
+#include <memory>
+#include <new>
+#include <string>
+
+#include "runtime/os/kernel_files.h"
+
+namespace unitheap {
+namespace {
+
+constexpr size_t kSmallStackBytes = 256 << 10;
+
+bool Create(const ThreadSpec& spec, bool small_stack) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+  if (small_stack) pthread_attr_setstacksize(&attributes, kSmallStackBytes);
+  const auto run = [](void* argument) -> void* {
+    const ThreadSpec& own = *static_cast<const ThreadSpec*>(argument);
+    pthread_setname_np(pthread_self(), own.name);
+    own.body();
+    return nullptr;
+  };
+  pthread_t thread;
+  const int error =
+      pthread_create(&thread, &attributes, run, const_cast<ThreadSpec*>(&spec));
+  pthread_attr_destroy(&attributes);
+  return error == 0;
+}
+
+// proc(5): this link cannot be read once the main thread has terminated.
+bool MainThreadIsGone() {
+  char first = 0;
+  return readlink("/proc/self/exe", &first, 1) < 0 && errno == ENOENT;
+}
+
+}  // namespace
+
+size_t AllowedProcessors() {
+  cpu_set_t allowed;
+  // That call fails on a machine with more processors than the set holds.
+  if (sched_getaffinity(0, sizeof allowed, &allowed) != 0) return CPU_SETSIZE;
+  return static_cast<size_t>(std::max(CPU_COUNT(&allowed), 1));
+}
+
+bool StartThread(const ThreadSpec& spec) {
+  const int saved = errno;
+  // A fault with its signal blocked would kill the process unseen by the
+  // host's crash handler.
+  sigset_t blocked;
+  sigfillset(&blocked);
+  for (const int fault : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGSYS}) {
+    sigdelset(&blocked, fault);
+  }
+  sigset_t before;
+  pthread_sigmask(SIG_SETMASK, &blocked, &before);  // The thread inherits it.
+  // The host's thread-locals lie in the stack, and may not fit a small one.
+  const bool started =
+      (spec.small_stack && Create(spec, true)) || Create(spec, false);
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  errno = saved;
+  return started;
+}
+
+bool HostThreadsAreGone() try {
+  if (!MainThreadIsGone()) return false;
+  const std::unique_ptr<DIR, int (*)(DIR*)> tasks(opendir("/proc/self/task"),
+                                                  closedir);
+  if (tasks == nullptr) return false;
+  const std::string main_thread = std::to_string(getpid());
+  while (const dirent* const task = readdir(tasks.get())) {
+    const std::string id = task->d_name;
+    if (id.starts_with('.') || id == main_thread) continue;
+    const auto name = ReadKernelFile("/proc/self/task/" + id + "/comm");
+    if (!name.value_or("").starts_with("unitheap-")) return false;
+  }
+  return true;
+} catch (const std::bad_alloc&) {
+  return false;
+}
+
+bool HasExited(pid_t process, pid_t thread) {
+  const int saved = errno;
+  const bool exited = tgkill(process, thread, 0) != 0 && errno == ESRCH;
+  errno = saved;
+  return exited;
+}
+
+}  // namespace unitheap
