@@ -226,7 +226,8 @@ uh_status uh_heap_stats(uh_heap* heap, uh_buffer* out);
 uh_status uh_snapshot(size_t map_runs, uh_buffer* out);
 
 /* The text that `key` was last given in the heap's options, UNITHEAP_OPTIONS
- * included, or NULL. It is valid until the heap is destroyed. */
+ * included, or NULL. Quotes are removed, and "~/" in a path is expanded. It is
+ * valid until the heap is destroyed. */
 const char* uh_heap_option(const uh_heap* heap, const char* key);
 
 #ifdef __cplusplus

@@ -5,11 +5,13 @@
 #include <cmath>
 #include <cwchar>
 #include <initializer_list>
+#include <optional>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/time/time.h"
+#include "vm_iface/options/characters.h"
 
 namespace unitheap::watch {
 namespace {
@@ -33,27 +35,28 @@ struct Character {
   int columns;  // Negative if it must not reach a terminal.
 };
 
-bool ReordersText(wchar_t c) {
-  return c == 0x061c || c == 0x200e || c == 0x200f ||
-         (c >= 0x2028 && c <= 0x202e) || (c >= 0x2066 && c <= 0x2069);
+// A name may hold these, as right-to-left writing needs them, but they would
+// move the neighbouring columns of a table.
+bool IsDirectionMark(char32_t c) {
+  return c == 0x061c || c == 0x200e || c == 0x200f;
 }
 
-// Decodes as UTF-8 whatever the user's locale. Where the system lacks C.UTF-8,
-// everything outside ASCII gets escaped.
-Character CharacterAt(const std::string& text, size_t offset) {
-  if (absl::ascii_isprint(static_cast<unsigned char>(text[offset]))) {
-    return {1, 1};
-  }
+// Whatever the user's locale. Where the system lacks C.UTF-8, everything
+// outside ASCII gets escaped.
+int ColumnsOf(char32_t c) {
+  if (IsControl(c) || IsDirectionMark(c)) return -1;
+  if (c < 0x80) return 1;
   static const locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
   const locale_t previous = uselocale(utf8);
-  wchar_t c = 0;
-  std::mbstate_t state = {};
-  const size_t left = text.size() - offset;
-  const size_t bytes = std::mbrtowc(&c, &text[offset], left, &state);
-  const int columns = ReordersText(c) ? -1 : wcwidth(c);
+  const int columns = wcwidth(static_cast<wchar_t>(c));
   uselocale(previous);
-  if (bytes == 0 || bytes > left) return {1, -1};
-  return {bytes, columns};
+  return columns;
+}
+
+Character CharacterAt(const std::string& text, size_t offset) {
+  absl::string_view rest = absl::string_view(text).substr(offset);
+  const std::optional<char32_t> c = ConsumeCharacter(rest);
+  return {text.size() - offset - rest.size(), c ? ColumnsOf(*c) : -1};
 }
 
 size_t Columns(Character c) {

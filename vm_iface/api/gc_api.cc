@@ -10,7 +10,6 @@
 #include "runtime/spaces/gc/collector.h"
 #include "vm_iface/api/failure.h"
 #include "vm_iface/api/handles.h"
-#include "vm_iface/options/option_parser.h"
 #include "vm_iface/unitheap.h"
 #include "vm_iface/unitheap_gc.h"
 
@@ -28,7 +27,6 @@ static_assert(offsetof(uh_gc_mutator, cursors) ==
 static_assert(offsetof(uh_gc_mutator::uh_gc_cursor, end) ==
               offsetof(Cursor, end));
 
-constexpr size_t kMostGrowthPercent = 10'000;
 constexpr char kNoSuchWeak[] =
     "the weak reference was destroyed, or never created";
 
@@ -173,21 +171,12 @@ void uh_gc_visit_conservative(uh_gc_tracer* tracer, const void* first,
 uh_status uh_gc_create(uh_heap* heap, const char* name, const char* options,
                        uh_gc_roots_callback roots, uh_gc_trace_callback trace,
                        void* context, uh_gc** out) {
-  CollectorOptions chosen{
+  const CollectorOptions defaults{
       .roots = {roots, context},
       .marker = {.trace = {trace, context},
                  .threads = trace == nullptr ? UsefulMarkers() : 1},
       .scan_stacks = trace == nullptr};
-  const auto declare = [&](OptionParser& parser) {
-    parser.AddFlag("scan_stacks", &chosen.scan_stacks);
-    parser.AddSize("min_heap", &chosen.min_heap);
-    parser.AddCount("growth", 1, kMostGrowthPercent, &chosen.growth_percent);
-    parser.AddSize("mark_stack", &chosen.marker.max_stack);
-    parser.AddCount("markers", 1, kMostMarkers, &chosen.marker.threads);
-    parser.AddCount("stress", 0, UINT32_MAX, &chosen.stress);
-  };
-  return CreateSpace<Collector>(__func__, heap, name, options, out, declare,
-                                chosen);
+  return CreateSpace<Collector>(__func__, heap, name, options, out, defaults);
 }
 
 uh_space* uh_gc_space(uh_gc* gc) { return HandleOf(CollectorOf(gc)); }

@@ -3,7 +3,6 @@
 #ifndef UNITHEAP_VM_IFACE_API_HANDLES_H_
 #define UNITHEAP_VM_IFACE_API_HANDLES_H_
 
-#include <map>
 #include <memory>
 #include <string>
 #include <utility>
@@ -12,12 +11,12 @@
 #include "runtime/pages/space.h"
 #include "vm_iface/api/failure.h"
 #include "vm_iface/api/stats_file.h"
-#include "vm_iface/options/option_parser.h"
+#include "vm_iface/options/characters.h"
 #include "vm_iface/options/options.h"
 #include "vm_iface/unitheap.h"
 
 struct uh_heap {
-  std::map<std::string, std::string> options;
+  unitheap::HeapSettings settings;
   std::unique_ptr<unitheap::Heap> heap;
   // After `heap`, so that it writes its last snapshot before the heap goes.
   std::unique_ptr<unitheap::StatsFile> stats_file;
@@ -41,12 +40,12 @@ inline Pages LimitOf(size_t bytes) {
 }
 
 // The body of a call that creates a space of type T, whose handle is a cast
-// T*. `declare(parser)` adds the kind's own options, and `args`, which it may
-// have pointed the parser at, go to T's constructor after the parse.
-template <typename T, typename Handle, typename Declare, typename... Args>
+// T*. `kind_options`, if the kind has any, are the defaults for its keys, and
+// go to T's constructor.
+template <typename T, typename Handle, typename... KindOptions>
 uh_status CreateSpace(const char* call, uh_heap* heap, const char* name,
-                      const char* options, Handle** out, Declare declare,
-                      const Args&... args) {
+                      const char* options, Handle** out,
+                      KindOptions... kind_options) {
   if (heap == nullptr || name == nullptr || out == nullptr) {
     return FailForNull(call);
   }
@@ -56,15 +55,12 @@ uh_status CreateSpace(const char* call, uh_heap* heap, const char* name,
                   absl::InvalidArgumentError(std::string("a name must be ") +
                                              kNameRule));
     }
-    OptionParser parser;
     SpaceOptions space_options;
-    AddSpaceOptions(parser, &space_options);
-    declare(parser);
-    if (const absl::Status status = parser.Parse(options); !status.ok()) {
-      return Fail(call, status);
-    }
+    const absl::Status status = ParseSpaceOptions(
+        heap->settings, name, options, &space_options, &kind_options...);
+    if (!status.ok()) return Fail(call, status);
     const absl::StatusOr<T*> space =
-        heap->heap->CreateSpace<T>(name, space_options, args...);
+        heap->heap->CreateSpace<T>(name, space_options, kind_options...);
     if (!space.ok()) return Fail(call, space.status());
     *out = reinterpret_cast<Handle*>(*space);
     return UH_OK;

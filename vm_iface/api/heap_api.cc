@@ -5,7 +5,6 @@
 #include <memory>
 #include <utility>
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "runtime/heap.h"
 #include "vm_iface/api/failure.h"
@@ -23,7 +22,7 @@ absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options) {
   auto parsed = ParseHeapOptions(options, secure_getenv("UNITHEAP_OPTIONS"));
   if (!parsed.ok()) return parsed.status();
   for (const char* key : {"stats_socket", "stats_tcp"}) {
-    if (parsed->given.contains(key) && uh_stats_server_start == nullptr) {
+    if (parsed->settings.Find(key) && uh_stats_server_start == nullptr) {
       return absl::UnimplementedError(absl::StrCat(
           "option ", key,
           " needs the stats server, which this program does not link "
@@ -32,7 +31,7 @@ absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options) {
   }
 
   auto handle = std::make_unique<uh_heap>();
-  handle->options = std::move(parsed->given);
+  handle->settings = std::move(parsed->settings);
   parsed->heap.on_out_of_memory = [&file = handle->stats_file] {
     if (file != nullptr) file->NoteOutOfMemory();
   };
@@ -80,10 +79,7 @@ void uh_heap_destroy(uh_heap* heap) { delete heap; }
 
 const char* uh_heap_option(const uh_heap* heap, const char* key) {
   if (heap == nullptr || key == nullptr) return nullptr;
-  for (const auto& [given, value] : heap->options) {
-    if (absl::EqualsIgnoreCase(given, key)) return value.c_str();
-  }
-  return nullptr;
+  return heap->settings.Find(key);
 }
 
 uh_status uh_heap_set_limit(uh_heap* heap, size_t bytes) {

@@ -72,13 +72,8 @@ extern "C" {
 
 uh_status uh_malloc_heap_create(uh_heap* heap, const char* name,
                                 const char* options, uh_malloc_heap** out) {
-  MallocOptions chosen;
-  const auto declare = [&](OptionParser& parser) {
-    parser.AddFlag("single_threaded", &chosen.single_threaded);
-    parser.AddFlag("debug", &chosen.debug);
-  };
-  return CreateSpace<MallocSpace>(__func__, heap, name, options, out, declare,
-                                  chosen);
+  return CreateSpace<MallocSpace>(__func__, heap, name, options, out,
+                                  MallocOptions());
 }
 
 uh_space* uh_malloc_heap_space(uh_malloc_heap* heap) {

@@ -57,8 +57,7 @@ extern "C" {
 
 uh_status uh_space_create(uh_heap* heap, const char* name, const char* options,
                           uh_space** out) {
-  return CreateSpace<PageSpace>(__func__, heap, name, options, out,
-                                [](OptionParser& /*parser*/) {});
+  return CreateSpace<PageSpace>(__func__, heap, name, options, out);
 }
 
 void uh_space_destroy(uh_space* space) {

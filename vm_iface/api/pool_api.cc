@@ -18,14 +18,8 @@ extern "C" {
 
 uh_status uh_pool_create(uh_heap* heap, const char* name, const char* options,
                          uh_pool** out) {
-  RangePoolOptions pool;
-  const auto declare = [&](OptionParser& parser) {
-    parser.AddSize("grain", &pool.grain);
-    parser.AddSize("grow_by", &pool.grow_by);
-    parser.AddSize("node_limit", &pool.node_limit);
-  };
-  return CreateSpace<RangePool>(__func__, heap, name, options, out, declare,
-                                pool);
+  return CreateSpace<RangePool>(__func__, heap, name, options, out,
+                                RangePoolOptions());
 }
 
 uh_space* uh_pool_space(uh_pool* pool) { return HandleOf(PoolOf(pool)); }

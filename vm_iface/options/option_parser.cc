@@ -1,37 +1,20 @@
 #include "vm_iface/options/option_parser.h"
 
 #include <algorithm>
-#include <cstdint>
 #include <cstring>
+#include <numeric>
+#include <optional>
 
-#include "absl/numeric/int128.h"
 #include "absl/strings/ascii.h"
-#include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "absl/strings/str_split.h"
-#include "absl/time/time.h"
+#include "vm_iface/options/characters.h"
+#include "vm_iface/options/values.h"
 
 namespace unitheap {
 namespace {
-
-// The user's text, short and safe to print.
-std::string Quoted(absl::string_view text) {
-  constexpr size_t kMostShown = 80;
-  return absl::StrCat("\"", absl::CHexEscape(text.substr(0, kMostShown)),
-                      text.size() > kMostShown ? "...\"" : "\"");
-}
-
-std::optional<int> SuffixShift(absl::string_view suffix) {
-  if (suffix.empty() || suffix == "b") return 0;
-  const size_t index = absl::string_view("kmgt").find(suffix.front());
-  suffix.remove_prefix(1);
-  const bool known = suffix.empty() || suffix == "b" || suffix == "ib";
-  if (index == absl::string_view::npos || !known) return std::nullopt;
-  return 10 * static_cast<int>(index + 1);
-}
 
 template <typename T>
 bool Store(const std::optional<T>& value, T* out) {
@@ -39,50 +22,51 @@ bool Store(const std::optional<T>& value, T* out) {
   return value.has_value();
 }
 
+std::string FullKey(const Setting& setting) {
+  return setting.space.empty() ? setting.key
+                               : absl::StrCat(setting.space, ".", setting.key);
+}
+
+// How many characters must be added, dropped or changed: Levenshtein's measure.
+size_t EditDistance(absl::string_view from, absl::string_view to) {
+  std::vector<size_t> row(to.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char character : from) {
+    size_t diagonal = row[0]++;
+    for (size_t i = 0; i < to.size(); ++i) {
+      const size_t changed = diagonal + (character == to[i] ? 0 : 1);
+      diagonal = row[i + 1];
+      row[i + 1] = std::min({changed, diagonal + 1, row[i] + 1});
+    }
+  }
+  return row.back();
+}
+
+// The key of `options` that `typed` is a slip for, or a part of, or else "".
+template <typename Options>
+std::string NearestKey(const Options& options, const std::string& typed) {
+  constexpr size_t kLeastPart = 4;
+  std::string nearest;
+  size_t least = SIZE_MAX;
+  for (const auto& [key, option] : options) {
+    const size_t distance = EditDistance(typed, key);
+    const bool plausible =
+        distance <= std::max<size_t>(2, key.size() / 3) ||
+        absl::StrContains(typed, key) ||
+        (typed.size() >= kLeastPart && absl::StrContains(key, typed));
+    if (plausible && distance < least) {
+      nearest = key;
+      least = distance;
+    }
+  }
+  return nearest;
+}
+
 }  // namespace
 
-std::optional<Bytes> ParseSize(absl::string_view text) {
-  const absl::string_view number =
-      text.substr(0, text.find_first_not_of("0123456789."));
-  const std::optional<int> shift =
-      SuffixShift(absl::AsciiStrToLower(text.substr(number.size())));
-  const std::pair<absl::string_view, absl::string_view> parts =
-      absl::StrSplit(number, absl::MaxSplits('.', 1));
-  uint64_t digits = 0;
-  // A fraction of a byte is more likely a thousands separator.
-  if (!shift.has_value() || (*shift == 0 && !parts.second.empty()) ||
-      !absl::SimpleAtoi(absl::StrCat(parts.first, parts.second), &digits)) {
-    return std::nullopt;
-  }
-  absl::uint128 bytes = absl::uint128(digits) << *shift;
-  for (size_t i = 0; i < parts.second.size(); ++i) bytes /= 10;
-  if (bytes > PTRDIFF_MAX) return std::nullopt;
-  return Bytes(absl::Uint128Low64(bytes));
-}
-
-std::optional<bool> ParseFlag(absl::string_view text) {
-  const std::string word = absl::AsciiStrToLower(text);
-  for (const char* yes : {"yes", "true", "on", "1"}) {
-    if (word == yes) return true;
-  }
-  for (const char* no : {"no", "false", "off", "0"}) {
-    if (word == no) return false;
-  }
-  return std::nullopt;
-}
-
-std::optional<std::chrono::nanoseconds> ParseDuration(absl::string_view text) {
-  absl::Duration duration;
-  if (!absl::ParseDuration(absl::AsciiStrToLower(text), &duration) ||
-      duration < absl::ZeroDuration() || duration > absl::Hours(365 * 24)) {
-    return std::nullopt;
-  }
-  return absl::ToChronoNanoseconds(duration);
-}
-
-void OptionParser::Add(std::string key, std::string accepted,
-                       std::function<bool(absl::string_view)> read) {
-  options_[std::move(key)] = {std::move(accepted), std::move(read)};
+void OptionParser::Add(std::string key, std::string accepted, Reader read,
+                       KeyKind kind) {
+  options_[std::move(key)] = {std::move(accepted), std::move(read), kind};
 }
 
 void OptionParser::AddSize(std::string key, Bytes* out) {
@@ -123,38 +107,77 @@ absl::Status OptionParser::Parse(const char* text) {
     return absl::InvalidArgumentError(
         absl::StrCat("the options are longer than ", kMostBytes, " bytes"));
   }
-  for (const absl::string_view pair :
-       absl::StrSplit(text, absl::ByAnyChar(", \t\r\n"), absl::SkipEmpty())) {
-    if (absl::Status status = ParsePair(pair); !status.ok()) return status;
+  const auto settings = SplitSettings(text, [this](const Setting& setting) {
+    const OptionParser* const owner = OwnerOf(setting);
+    return owner ? owner->Find(setting.key)->kind : KeyKind::kUnknown;
+  });
+  if (!settings.ok()) return settings.status();
+  for (const Setting& setting : *settings) {
+    const OptionParser* const owner = OwnerOf(setting);
+    if (owner == nullptr) return RefuseUnknown(setting);
+    if (absl::Status status = owner->Apply(setting); !status.ok()) {
+      return status;
+    }
+    given_.push_back({setting.space, CanonicalKey(setting.key), setting.value});
   }
   return absl::OkStatus();
 }
 
-absl::Status OptionParser::ParsePair(absl::string_view pair) {
-  const std::pair<std::string, std::string> parts =
-      absl::StrSplit(pair, absl::MaxSplits('=', 1));
-  const auto& [spelling, value] = parts;
-  const auto found = options_.find(absl::AsciiStrToLower(spelling));
-  if (found == options_.end()) {
-    const auto key_only = [](std::string* out, const auto& option) {
-      *out += option.first;
-    };
-    return absl::InvalidArgumentError(
-        absl::StrCat("unknown option ", Quoted(spelling), "; the options are ",
-                     absl::StrJoin(options_, ", ", key_only)));
-  }
-  const auto& [key, option] = *found;
-  if (value.empty()) {
+absl::Status OptionParser::Apply(const Setting& setting) const {
+  const Option* const option = Find(setting.key);
+  if (option == nullptr) return RefuseUnknown(setting);
+  const std::string key = CanonicalKey(setting.key);
+  if (setting.value.empty()) {
     return absl::InvalidArgumentError(
         absl::StrCat("option ", key, " has no value; write ", key,
-                     "=VALUE with ", option.accepted));
+                     "=VALUE with ", option->accepted));
   }
-  if (!option.read(value)) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "option ", key, " is ", Quoted(value), " but takes ", option.accepted));
+  if (option->read(setting.value)) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("option ", key, " is ", Excerpt(setting.value),
+                   " but takes ", option->accepted));
+}
+
+const OptionParser::Option* OptionParser::Find(absl::string_view key) const {
+  const auto found = options_.find(CanonicalKey(key));
+  return found == options_.end() ? nullptr : &found->second;
+}
+
+const OptionParser* OptionParser::OwnerOf(const Setting& setting) const {
+  const OptionParser* const parser = setting.space.empty() ? this : spaces_;
+  return parser != nullptr && parser->Find(setting.key) ? parser : nullptr;
+}
+
+absl::Status OptionParser::RefuseUnknown(const Setting& setting) const {
+  const bool for_a_space = !setting.space.empty() && spaces_ != nullptr;
+  const auto key_only = [](std::string* out, const auto& option) {
+    *out += option.first;
+  };
+  return absl::InvalidArgumentError(absl::StrCat(
+      "unknown option ", Excerpt(FullKey(setting)), Suggestion(setting),
+      for_a_space ? "; the options of spaces are " : "; the options are ",
+      absl::StrJoin((for_a_space ? spaces_ : this)->options_, ", ", key_only)));
+}
+
+std::string OptionParser::Suggestion(const Setting& setting) const {
+  if (setting.value.empty() && !given_.empty() &&
+      OwnerOf(given_.back())->Find(given_.back().key)->kind == KeyKind::kText) {
+    return " (a value with a space or a comma needs quotes)";
   }
-  given_[key] = value;
-  return absl::OkStatus();
+  const std::string key = CanonicalKey(setting.key);
+  const bool has_spaces = spaces_ != nullptr;
+  if (has_spaces && spaces_->Find(key)) {
+    return absl::StrCat(" (write SPACE.", key, ", with a space's name)");
+  }
+  std::string nearest;
+  if (has_spaces && !setting.space.empty()) {
+    nearest = NearestKey(spaces_->options_, key);
+  }
+  // A dot may be a slip too, as in "purge.delay".
+  const std::string whole = CanonicalKey(FullKey(setting));
+  const std::string own = NearestKey(options_, whole);
+  if (setting.space.empty() || EditDistance(whole, own) == 1) nearest = own;
+  return nearest.empty() ? "" : absl::StrCat(" (did you mean ", nearest, "?)");
 }
 
 }  // namespace unitheap

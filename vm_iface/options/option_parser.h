@@ -3,11 +3,9 @@
 #ifndef UNITHEAP_VM_IFACE_OPTIONS_OPTION_PARSER_H_
 #define UNITHEAP_VM_IFACE_OPTIONS_OPTION_PARSER_H_
 
-#include <chrono>
 #include <cstddef>
 #include <functional>
 #include <map>
-#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -15,18 +13,22 @@
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
 #include "freelist/quantity.h"
+#include "vm_iface/options/settings.h"
 
 namespace unitheap {
 
-// Declare each key with the variable that receives it, then Parse. Keys, words
-// and suffixes ignore case, and a key's last value wins.
+// Declare each key with the variable that receives it, then Parse. A key's last
+// value wins.
 class OptionParser {
  public:
   static constexpr size_t kMostBytes = 16384;
 
-  // `read` returns false for a value that is not what `accepted` describes.
-  void Add(std::string key, std::string accepted,
-           std::function<bool(absl::string_view)> read);
+  // Returns false for a value that it does not accept.
+  using Reader = std::function<bool(absl::string_view)>;
+
+  // `accepted` completes "KEY takes ..." in an error.
+  void Add(std::string key, std::string accepted, Reader read,
+           KeyKind kind = KeyKind::kWord);
 
   void AddSize(std::string key, Bytes* out);
   void AddCount(std::string key, size_t least, size_t most, size_t* out);
@@ -43,32 +45,37 @@ class OptionParser {
              [choices, out](size_t chosen) { *out = choices[chosen].second; });
   }
 
+  // Also accepts SPACE.KEY=VALUE, if `spaces` accepts KEY=VALUE.
+  void AddKeysOfSpaces(const OptionParser* spaces) { spaces_ = spaces; }
+
   // `text` may be null. An error names the option and says what is accepted.
   absl::Status Parse(const char* text);
 
-  // The last text of each key that was given.
-  const std::map<std::string, std::string>& given() const { return given_; }
+  // Applies one key of this parser's, whichever space `setting` names.
+  absl::Status Apply(const Setting& setting) const;
+
+  // What Parse has accepted, in order and with canonical keys.
+  const std::vector<Setting>& given() const { return given_; }
 
  private:
   struct Option {
     std::string accepted;
-    std::function<bool(absl::string_view)> read;
+    Reader read;
+    KeyKind kind;
   };
 
   void AddWords(std::string key, std::vector<std::string> words,
                 std::function<void(size_t)> choose);
-  absl::Status ParsePair(absl::string_view pair);
+  const Option* Find(absl::string_view key) const;
+  // The parser that has the key of `setting`, or else null.
+  const OptionParser* OwnerOf(const Setting& setting) const;
+  absl::Status RefuseUnknown(const Setting& setting) const;
+  std::string Suggestion(const Setting& setting) const;
 
   std::map<std::string, Option> options_;
-  std::map<std::string, std::string> given_;
+  const OptionParser* spaces_ = nullptr;
+  std::vector<Setting> given_;
 };
-
-// "67108864", "64M", "64MB", "64MiB" or "0.0625G".
-std::optional<Bytes> ParseSize(absl::string_view text);
-// "yes", "true", "on" or "1", or their opposites.
-std::optional<bool> ParseFlag(absl::string_view text);
-// "250ms" or "1.5s", from zero to a year.
-std::optional<std::chrono::nanoseconds> ParseDuration(absl::string_view text);
 
 }  // namespace unitheap
 

@@ -1,35 +1,57 @@
-// The options and the names of heaps and spaces. docs/options.md lists them.
+// Reads the options of a heap, and of a space in it.
 
 #ifndef UNITHEAP_VM_IFACE_OPTIONS_OPTIONS_H_
 #define UNITHEAP_VM_IFACE_OPTIONS_OPTIONS_H_
 
-#include <map>
-#include <string>
+#include <utility>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "runtime/heap.h"
-#include "runtime/pages/space.h"
+#include "vm_iface/options/keys.h"
 #include "vm_iface/options/option_parser.h"
+#include "vm_iface/options/settings.h"
 
 namespace unitheap {
 
+// What a heap was given, kept for the spaces that it will have and for the code
+// that acts on the keys about stats.
+class HeapSettings {
+ public:
+  HeapSettings() = default;
+  explicit HeapSettings(std::vector<Setting> given);
+
+  // The last value of one of the heap's own keys, or null.
+  const char* Find(absl::string_view key) const;
+
+  // Gives `parser` each setting that is written as `space`.KEY=VALUE.
+  absl::Status ApplyTo(absl::string_view space,
+                       const OptionParser& parser) const;
+
+ private:
+  std::vector<Setting> given_;
+};
+
 struct ParsedHeapOptions {
   HeapOptions heap;
-  // The text of each key that was given, for those that other code reads.
-  std::map<std::string, std::string> given;
+  HeapSettings settings;
 };
 
 // `overrides` is the value of UNITHEAP_OPTIONS. Either may be null.
 absl::StatusOr<ParsedHeapOptions> ParseHeapOptions(const char* text,
                                                    const char* overrides);
 
-// Declares the options that every kind of space has.
-void AddSpaceOptions(OptionParser& parser, SpaceOptions* out);
-
-inline constexpr char kNameRule[] =
-    "1 to 128 bytes of UTF-8 with no control characters";
-bool IsValidName(absl::string_view name);
+// Reads `text`, which may be null, and then what the heap was given for the
+// space `name`. `out` is a SpaceOptions, and the options of the space's kind.
+template <typename... Options>
+absl::Status ParseSpaceOptions(const HeapSettings& heap, absl::string_view name,
+                               const char* text, Options*... out) {
+  OptionParser parser;
+  (AddKeys(parser, out), ...);
+  const absl::Status status = parser.Parse(text);
+  return status.ok() ? heap.ApplyTo(name, parser) : status;
+}
 
 }  // namespace unitheap
 

@@ -6,32 +6,58 @@
 #include <string>
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/str_join.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "tests/vm_iface/options/first_grammar.h"
+#include "vm_iface/options/characters.h"
 #include "vm_iface/options/options.h"
 
 namespace unitheap {
+namespace {
+
+void Require(bool condition) {
+  if (!condition) std::abort();
+}
+
+void RequirePrintable(const absl::Status& status) {
+  for (const char c : status.message()) {
+    Require(absl::ascii_isprint(static_cast<unsigned char>(c)));
+  }
+}
+
+// What was understood, written out again in another style, means the same.
+void RequireSameInQuotes(const ParsedHeapOptions& parsed) {
+  std::string text;
+  for (const char* key : {"name", "limit", "reservation", "purge-delay"}) {
+    const char* const value = parsed.settings.Find(key);
+    if (value == nullptr) continue;
+    if (absl::StrContains(value, '"')) return;
+    absl::StrAppend(&text, key, " = \"", value, "\"; ");
+  }
+  if (text.size() > OptionParser::kMostBytes) return;
+  const auto again = ParseHeapOptions(nullptr, text.c_str());
+  Require(again.ok() && again->heap.name == parsed.heap.name &&
+          again->heap.limit == parsed.heap.limit &&
+          again->heap.reservation == parsed.heap.reservation &&
+          again->heap.purge_delay == parsed.heap.purge_delay);
+}
+
+}  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-  const std::string text(data, data + size);
-  if (IsValidName(text) && text.find_first_of("\n\x1b\xff") != text.npos) {
-    std::abort();
-  }
+  std::string text(data, data + size);
+  Require(!IsValidName(text) || text.find_first_of("\n\x1b\xff") == text.npos);
+  text = text.substr(0, text.find('\0'));
+  Require(CompareWithFirstGrammar(text) != Comparison::kChangedMeaning);
+
   const auto parsed = ParseHeapOptions(text.c_str(), nullptr);
-  if (!parsed.ok()) {
-    for (const char c : parsed.status().message()) {
-      if (!absl::ascii_isprint(static_cast<unsigned char>(c))) std::abort();
-    }
-    return 0;
-  }
-  // What was understood, written out again as overrides, means the same.
-  const auto again = ParseHeapOptions(
-      nullptr,
-      absl::StrJoin(parsed->given, ",", absl::PairFormatter("=")).c_str());
-  if (!again.ok() || again->heap.limit != parsed->heap.limit ||
-      again->heap.reservation != parsed->heap.reservation ||
-      again->heap.purge_delay != parsed->heap.purge_delay) {
-    std::abort();
-  }
+  RequirePrintable(parsed.status());
+  if (!parsed.ok()) return 0;
+  RequireSameInQuotes(*parsed);
+  SpaceOptions space;
+  malloc_heap::MallocOptions kind;
+  RequirePrintable(
+      ParseSpaceOptions(parsed->settings, "a", text.c_str(), &space, &kind));
   return 0;
 }
 

@@ -1,0 +1,101 @@
+#include "vm_iface/options/keys.h"
+
+#include <cstdint>
+#include <optional>
+
+#include "absl/strings/match.h"
+#include "runtime/os/cgroup.h"
+#include "vm_iface/options/characters.h"
+#include "vm_iface/options/values.h"
+
+namespace unitheap {
+namespace {
+
+constexpr size_t kMostGrowthPercent = 10'000;
+
+void AddLimit(OptionParser& parser, Pages* out) {
+  parser.Add("limit",
+             "a size such as 4096, 512K, 64M or 2GiB, a share of the memory "
+             "such as 75%, or none",
+             [out](absl::string_view text) {
+               const std::optional<Bytes> size =
+                   absl::EndsWith(text, "%") ? ParseShare(text, UsableMemory())
+                                             : ParseSize(text);
+               *out = size ? Pages(size->value() / kPageBytes) : kNoLimit;
+               return size.has_value() || absl::EqualsIgnoreCase(text, "none");
+             });
+}
+
+void AddChunks(OptionParser& parser, const char* key,
+               std::optional<Chunks>* out) {
+  parser.Add(key, "a size above zero, such as 64M or 2GiB",
+             [out](absl::string_view text) {
+               const Bytes size = ParseSize(text).value_or(Bytes(0));
+               *out = ChunksToHold(PagesToHold(size));
+               return size != Bytes(0);
+             });
+}
+
+}  // namespace
+
+void AddKeys(OptionParser& parser, HeapOptions* out) {
+  parser.Add(
+      "name", kNameRule,
+      [out](absl::string_view text) {
+        out->name = std::string(text);
+        return IsValidName(text);
+      },
+      KeyKind::kText);
+  AddLimit(parser, &out->limit);
+  AddChunks(parser, "reservation", &out->reservation);
+  parser.Add("purge_delay", "a time such as 250ms or 10s, or never",
+             [out](absl::string_view text) {
+               out->purge_delay = ParseDuration(text);
+               return out->purge_delay.has_value() ||
+                      absl::EqualsIgnoreCase(text, "never");
+             });
+  parser.AddFlag("purge_thread", &out->purge_thread);
+  parser.Add("huge_pages", "yes, no or system", [out](absl::string_view text) {
+    out->huge_pages = ParseFlag(text);
+    return out->huge_pages.has_value() ||
+           absl::EqualsIgnoreCase(text, "system");
+  });
+  parser.AddChoice("released",
+                   {{"keep", ReleasedPages::kKeep},
+                    {"poison", ReleasedPages::kPoison},
+                    {"protect", ReleasedPages::kProtect}},
+                   &out->released);
+
+  // Whoever acts on these looks them up in HeapSettings.
+  const auto any_text = [](absl::string_view /*text*/) { return true; };
+  parser.Add("stats_file", "a path", any_text, KeyKind::kText);
+  parser.Add("stats_socket", "a path", any_text, KeyKind::kText);
+  parser.Add("stats_tcp", "PORT or ADDRESS:PORT", any_text, KeyKind::kText);
+}
+
+void AddKeys(OptionParser& parser, SpaceOptions* out) {
+  AddLimit(parser, &out->limit);
+  AddChunks(parser, "extent", &out->extent);
+}
+
+void AddKeys(OptionParser& parser, RangePoolOptions* out) {
+  parser.AddSize("grain", &out->grain);
+  parser.AddSize("grow_by", &out->grow_by);
+  parser.AddSize("node_limit", &out->node_limit);
+}
+
+void AddKeys(OptionParser& parser, malloc_heap::MallocOptions* out) {
+  parser.AddFlag("single_threaded", &out->single_threaded);
+  parser.AddFlag("debug", &out->debug);
+}
+
+void AddKeys(OptionParser& parser, gc::CollectorOptions* out) {
+  parser.AddFlag("scan_stacks", &out->scan_stacks);
+  parser.AddSize("min_heap", &out->min_heap);
+  parser.AddCount("growth", 1, kMostGrowthPercent, &out->growth_percent);
+  parser.AddSize("mark_stack", &out->marker.max_stack);
+  parser.AddCount("markers", 1, gc::kMostMarkers, &out->marker.threads);
+  parser.AddCount("stress", 0, UINT32_MAX, &out->stress);
+}
+
+}  // namespace unitheap
