@@ -1,5 +1,5 @@
 /* unitheap's stats server, a library of its own so that a VM without it carries
- * no gRPC. docs/stats.md describes what it serves. */
+ * no network code. docs/stats.md describes what it serves. */
 
 #ifndef UNITHEAP_VM_IFACE_UNITHEAP_SERVER_H_
 #define UNITHEAP_VM_IFACE_UNITHEAP_SERVER_H_

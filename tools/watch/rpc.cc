@@ -38,8 +38,8 @@ absl::Status Explain(const grpc::Status& status) {
 }  // namespace
 
 absl::StatusOr<std::string> CallStatsService(
-    server::Descriptor socket, const std::string& method,
-    const std::string& request, std::chrono::milliseconds timeout) {
+    Descriptor socket, const std::string& method, const std::string& request,
+    std::chrono::milliseconds timeout) {
   // Keeps gRPC from stopping and restarting its threads between calls.
   static std::once_flag initialized;
   std::call_once(initialized, grpc_init);

@@ -5,13 +5,13 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "vm_iface/server/socket.h"
+#include "runtime/os/descriptors.h"
 
 namespace unitheap::watch {
 
 // Makes one call of unitheap.v1.StatsService over a connected socket, and
 // returns the serialized reply. gRPC is given no address, so no proxy applies.
-absl::StatusOr<std::string> CallStatsService(server::Descriptor socket,
+absl::StatusOr<std::string> CallStatsService(Descriptor socket,
                                              const std::string& method,
                                              const std::string& request,
                                              std::chrono::milliseconds timeout);

@@ -23,7 +23,6 @@
 namespace unitheap::watch {
 namespace {
 
-using server::Descriptor;
 using server::HostPort;
 using server::OsError;
 using server::SocketAddress;

@@ -48,7 +48,7 @@ Terminal::Terminal() {
   for (const int signal : {SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGWINCH}) {
     sigaddset(&handled, signal);
   }
-  signals_ = server::Descriptor(signalfd(-1, &handled, SFD_CLOEXEC));
+  signals_ = Descriptor(signalfd(-1, &handled, SFD_CLOEXEC));
   if (signals_.is_open()) pthread_sigmask(SIG_BLOCK, &handled, nullptr);
   Enter();
 }

@@ -7,8 +7,8 @@
 #include <cstddef>
 #include <optional>
 
+#include "runtime/os/descriptors.h"
 #include "tools/watch/text.h"
-#include "vm_iface/server/socket.h"
 
 namespace unitheap::watch {
 
@@ -39,7 +39,7 @@ class Terminal {
   void Leave();
   Event OnSignal();
 
-  server::Descriptor signals_;
+  Descriptor signals_;
   std::optional<termios> saved_input_;  // Set while we read keys.
 };
 

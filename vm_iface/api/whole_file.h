@@ -13,7 +13,7 @@ int WhyNotWritable(const std::filesystem::path& path);
 
 // A reader of an ordinary file sees the old bytes or the new, never a part. A
 // link, device or pipe is written in place, and a pipe with no reader not at
-// all.
+// all. It raises no signal, and is not a cancellation point.
 void WriteWholeFile(const std::filesystem::path& path, std::string_view bytes);
 
 }  // namespace unitheap

@@ -29,7 +29,9 @@ class DirectoryLock {
     }
   }
   // Closing would not unlock it if a fork had copied the descriptor.
-  ~DirectoryLock() { flock(directory_.get(), LOCK_UN); }
+  ~DirectoryLock() {
+    if (directory_.IsOurs()) flock(directory_.get(), LOCK_UN);
+  }
 
  private:
   Descriptor directory_;
@@ -79,14 +81,20 @@ absl::StatusOr<Listener> Listener::OnPath(const std::string& path) {
   const std::filesystem::path absolute = std::filesystem::absolute(path, error);
   if (error) return OsError("cannot find the directory", error.value());
 
+  // /proc/net/unix shows the name that was bound, and an absolute one still
+  // leads there after a chdir.
+  const SocketAddress name = SocketAddress::OfPath(absolute).value_or(*address);
+
   // Linux gives the file the socket's own mode, so it is never open to others.
   Descriptor socket = address->NewSocket();
-  if (!socket.is_open() || fchmod(socket.get(), S_IRUSR | S_IWUSR) != 0) {
+  if (!socket.is_open() || fchmod(socket.get(), kMode) != 0) {
     return OsError("cannot create a socket", errno);
   }
   const DirectoryLock lock(absolute.parent_path());
   absl::Status status = RemoveIfStale(path, *address);
-  if (status.ok()) status = BindAndListen(socket, *address);
+  // A parent directory may be closed to a process that has dropped privileges.
+  const bool reachable = access(absolute.parent_path().c_str(), X_OK) == 0;
+  if (status.ok()) status = BindAndListen(socket, reachable ? name : *address);
   if (!status.ok()) return status;
   return Listener(std::move(socket), absolute, FileId::OfPath(path));
 }
@@ -105,6 +113,7 @@ absl::StatusOr<Listener> Listener::OnPort(const HostPort& where) {
       setsockopt(socket.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on))) {
     return OsError("cannot create a socket", errno);
   }
+  fchmod(socket.get(), kMode);
   if (absl::Status status = BindAndListen(socket, address); !status.ok()) {
     return status;
   }
@@ -117,6 +126,16 @@ bool Listener::IsOnPath(const std::string& path) const {
 
 bool Listener::IsOnPort(const HostPort& where) const {
   return address_ == where.ToString();
+}
+
+Descriptor Listener::Accept() const {
+  if (IsLost()) return {};
+  return Descriptor::Lasting(
+      accept4(socket_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+}
+
+void Listener::ShutDown() const {
+  if (!IsLost()) shutdown(socket_.get(), SHUT_RDWR);
 }
 
 void Listener::Unlink() const {

@@ -1,6 +1,8 @@
 #ifndef UNITHEAP_VM_IFACE_SERVER_LISTENER_H_
 #define UNITHEAP_VM_IFACE_SERVER_LISTENER_H_
 
+#include <sys/stat.h>
+
 #include <optional>
 #include <string>
 #include <utility>
@@ -10,10 +12,13 @@
 
 namespace unitheap::server {
 
-// A listening socket. We bind it ourselves because gRPC would unlink a live
-// socket, leave the mode to the umask and let two processes share a port.
+// A listening socket.
 class Listener {
  public:
+  // The mode of the socket itself, and so of its file. It also tells ours from
+  // a host's other sockets in /proc/PID/fd.
+  static constexpr mode_t kMode = S_IRUSR | S_IWUSR;
+
   // Only the owner can connect. A socket at `path` that nothing listens on is
   // replaced; anything else there is an error.
   static absl::StatusOr<Listener> OnPath(const std::string& path);
@@ -22,9 +27,18 @@ class Listener {
   bool IsOnPath(const std::string& path) const;
   bool IsOnPort(const HostPort& where) const;
 
-  // Removes the socket's file, unless another has taken its place. The
-  // destructor does not, so a forked child can drop its parent's listeners.
+  // Whether the host has closed the socket.
+  bool IsLost() const { return !socket_.IsOurs(); }
+
+  // Never waits. Not open if there is no client, or no descriptor for one.
+  Descriptor Accept() const;
+
+  // Removes the socket's file, unless another has taken its place.
   void Unlink() const;
+  // Refuses further clients, and wakes a thread that polls the socket.
+  void ShutDown() const;
+  // Drops this process's copy, as a forked child must.
+  void Close() { socket_.Close(); }
 
   const Descriptor& socket() const { return socket_; }
 

@@ -1,168 +1,179 @@
-// uh_stats_server_start, and the server's life in the process: its start, a
-// fork and the exit.
+// The server's life in the process: its start, its thread, a fork and the exit.
 
-#include <fcntl.h>
+#include "vm_iface/server/server.h"
+
 #include <pthread.h>
 #include <unistd.h>
 
-#include <array>
 #include <atomic>
-#include <cerrno>
-#include <csignal>
+#include <chrono>
 #include <cstdlib>
+#include <functional>
 #include <mutex>
-#include <new>
+#include <optional>
 #include <string>
-#include <system_error>
+#include <thread>
 #include <utility>
-#include <vector>
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "vm_iface/server/acceptor.h"
-#include "vm_iface/server/listener.h"
-#include "vm_iface/server/service.h"
-#include "vm_iface/unitheap_server.h"
+#include "runtime/os/threads.h"
+#include "vm_iface/server/listeners.h"
+#include "vm_iface/server/poll_loop.h"
 
 namespace unitheap::server {
 namespace {
 
-// The process that first asked to serve. Any other is a fork of it.
-std::atomic<pid_t> serving_pid = 0;
+using std::chrono::milliseconds;
 
-Acceptor& TheAcceptor() {
-  static Acceptor& acceptor = *new Acceptor;
-  return acceptor;
+// How often the thread looks for what no descriptor can tell it: a further
+// address, sockets that the host has closed, and the host's last thread ending.
+constexpr milliseconds kNap(250);
+
+// How long exit waits for the streams to be told. The thread may never get
+// there, if it needs a lock that the exiting thread holds.
+constexpr milliseconds kFarewell(500);
+
+absl::Status About(const std::string& subject, const absl::Status& status) {
+  return {status.code(), absl::StrCat(absl::Utf8SafeCHexEscape(subject), ": ",
+                                      status.message())};
 }
 
-// Threads inherit the mask, so those started meanwhile leave signals to the VM.
-class SignalsBlocked {
+// Never destroyed, since its thread may outlast the static destructors.
+class Server {
  public:
-  SignalsBlocked() {
-    sigset_t all;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &previous_);
+  static absl::Status Serve(const Addresses& addresses, SnapshotSource source) {
+    // Checked before the lock, which a fork may have copied while it was held.
+    pid_t first = 0;
+    if (!owner_.compare_exchange_strong(first, getpid()) && first != getpid()) {
+      return absl::FailedPreconditionError(
+          "a forked child cannot serve stats until it calls exec");
+    }
+    const std::lock_guard lock(mutex_);
+    if (instance_ == nullptr) {
+      instance_ = new Server(source);
+      pthread_atfork(nullptr, nullptr, [] { Get().AfterForkInChild(); });
+      std::atexit([] { Get().AtExit(); });
+    }
+    return Get().Listen(addresses);
   }
-  ~SignalsBlocked() { pthread_sigmask(SIG_SETMASK, &previous_, nullptr); }
 
  private:
-  sigset_t previous_;
-};
+  using Bound = absl::StatusOr<std::optional<Listener>>;  // Empty if not new.
 
-// An errno value, or 0 if there are enough. gRPC aborts the process if it
-// cannot open the few that it needs.
-int WhyNoSpareDescriptors() {
-  std::array<Descriptor, 12> spares;
-  for (Descriptor& spare : spares) {
-    spare = Descriptor(open("/", O_PATH | O_CLOEXEC));
-    if (!spare.is_open()) return errno;
+  explicit Server(SnapshotSource source) : loop_(listeners_, source) {}
+
+  static Server& Get() { return *instance_; }
+
+  absl::Status Listen(const Addresses& addresses) {
+    if (listeners_.Any(std::mem_fn(&Listener::IsLost))) {
+      listeners_.ForgetLost();
+      // The thread's poll keeps a closed socket's port bound until it returns.
+      std::this_thread::sleep_for(kNap);
+    }
+    Bound port = BindPort(addresses.tcp);
+    if (!port.ok()) {
+      return About(absl::StrCat("stats_tcp=", addresses.tcp), port.status());
+    }
+    Bound path = BindPath(addresses.socket_path);
+    if (!path.ok()) return path.status();
+
+    static constexpr ThreadSpec kThread{.name = "unitheap-stats",
+                                        .body = [] { Get().Run(); }};
+    has_thread_ = has_thread_ || StartThread(kThread);
+    if (!has_thread_) {
+      if (path->has_value()) (*path)->Unlink();
+      return absl::UnavailableError("stats server: cannot start a thread");
+    }
+    if (port->has_value()) listeners_.Add(**std::move(port));
+    if (path->has_value()) listeners_.Add(**std::move(path));
+    return absl::OkStatus();
   }
-  return 0;
-}
 
-absl::Status StartThreads() {
-  if (const int error = WhyNoSpareDescriptors()) {
-    return OsError("too few spare descriptors", error);
+  Bound BindPort(const char* text) {
+    if (text == nullptr) return std::nullopt;
+    const absl::StatusOr<HostPort> where = HostPort::Parse(text);
+    if (!where.ok()) return where.status();
+    if (where->port == 0) {
+      return absl::InvalidArgumentError("no client could find port 0");
+    }
+    const auto is_there = [&](const auto& one) { return one.IsOnPort(*where); };
+    if (listeners_.Any(is_there)) return std::nullopt;
+    return Listener::OnPort(*where);
   }
-  const SignalsBlocked blocked;
-  try {
-    absl::Status status = StartService(TheAcceptor());
-    if (!status.ok()) return status;
-  } catch (const std::system_error& error) {
-    return OsError("cannot start a thread", error.code().value());
-  }
-  pthread_atfork([] { TheAcceptor().BeforeFork(); },
-                 [] { TheAcceptor().AfterForkInParent(); },
-                 [] { TheAcceptor().AfterForkInChild(); });
-  // The threads are not joined: one may be waiting for a lock that the exiting
-  // thread holds.
-  std::atexit([] {
-    if (getpid() == serving_pid) TheAcceptor().UnlinkAll();
-  });
-  return absl::OkStatus();
-}
 
-absl::Status ListenOnPath(const std::string& path,
-                          std::vector<Listener>& added) {
-  if (TheAcceptor().IsOnPath(path)) return absl::OkStatus();
-  absl::StatusOr<Listener> listener = Listener::OnPath(path);
-  if (listener.ok()) added.push_back(std::move(*listener));
-  return listener.status();
-}
-
-absl::Status ListenOnPort(const std::string& text,
-                          std::vector<Listener>& added) {
-  const absl::StatusOr<HostPort> where = HostPort::Parse(text);
-  if (!where.ok()) return where.status();
-  if (where->port == 0) {
-    return absl::InvalidArgumentError("no client could find port 0");
-  }
-  if (TheAcceptor().IsOnPort(*where)) return absl::OkStatus();
-  absl::StatusOr<Listener> listener = Listener::OnPort(*where);
-  if (listener.ok()) added.push_back(std::move(*listener));
-  return listener.status();
-}
-
-uh_status Fail(const std::string& subject, const absl::Status& status) {
-  const std::string message =
-      absl::StrCat(absl::Utf8SafeCHexEscape(subject), ": ", status.message());
-  return uh_fail(absl::IsInvalidArgument(status) ? UH_BAD_OPTION : UH_OS_ERROR,
-                 message.c_str());
-}
-
-// Binds the addresses that are new into `added`, and starts the threads if this
-// is the first time.
-uh_status Prepare(const char* socket_option, const char* tcp_option,
-                  std::vector<Listener>& added) {
-  if (tcp_option != nullptr) {
-    const absl::Status status = ListenOnPort(tcp_option, added);
-    if (!status.ok())
-      return Fail(absl::StrCat("stats_tcp=", tcp_option), status);
-  }
-  if (socket_option != nullptr) {
+  Bound BindPath(const char* pattern) {
+    if (pattern == nullptr) return std::nullopt;
     const std::string path =
-        absl::StrReplaceAll(socket_option, {{"%p", absl::StrCat(getpid())}});
-    const absl::Status status = ListenOnPath(path, added);
-    if (!status.ok()) return Fail("stats_socket=" + path, status);
+        absl::StrReplaceAll(pattern, {{"%p", absl::StrCat(getpid())}});
+    const auto is_there = [&](const auto& one) { return one.IsOnPath(path); };
+    if (listeners_.Any(is_there)) return std::nullopt;
+    absl::StatusOr<Listener> listener = Listener::OnPath(path);
+    if (!listener.ok()) return About("stats_socket=" + path, listener.status());
+    return listener;
   }
-  static const absl::Status& started = *new absl::Status(StartThreads());
-  return started.ok() ? UH_OK : Fail("stats server", started);
-}
 
-uh_status Start(const char* socket_option, const char* tcp_option) {
-  // Checked before the lock, which a fork may have copied while it was held.
-  pid_t first = 0;
-  if (!serving_pid.compare_exchange_strong(first, getpid()) &&
-      first != getpid()) {
-    return uh_fail(UH_BAD_STATE,
-                   "a forked child cannot serve stats until it calls exec");
+  void Run() {
+    while (!exiting_ && !HostThreadsAreGone()) {
+      if (RetireIfIdle()) return;
+      const Clock::time_point next_look = Clock::now() + kNap;
+      while (!exiting_ && Clock::now() < next_look) loop_.Turn(next_look);
+    }
+    loop_.Finish();
   }
-  static std::mutex starting;
-  const std::lock_guard lock(starting);
-  std::vector<Listener> added;
-  const uh_status status = Prepare(socket_option, tcp_option, added);
-  for (Listener& listener : added) {
-    if (status == UH_OK) {
-      TheAcceptor().Add(std::move(listener));
-    } else {
+
+  // The thread is not needed once the host has closed all of its sockets.
+  bool RetireIfIdle() {
+    const std::lock_guard lock(mutex_);
+    listeners_.ForgetLost();
+    loop_.ForgetLost();
+    has_thread_ = !listeners_.empty() || loop_.has_connections();
+    return !has_thread_;
+  }
+
+  // Takes no lock, so the host's own fork handlers may do as they like.
+  void AfterForkInChild() {
+    listeners_.ForEach([](Listener& listener) { listener.Close(); });
+    loop_.CloseSocketsInChild();
+  }
+
+  // Takes no lock and allocates nothing, since a signal handler may call exit.
+  void AtExit() {
+    if (getpid() != owner_) return;
+    const NoCancellation no_cancellation;
+    exiting_ = true;
+    listeners_.ForEach([](const Listener& listener) {
       listener.Unlink();
+      listener.ShutDown();  // Wakes the thread.
+    });
+    const Clock::time_point deadline = Clock::now() + kFarewell;
+    while (loop_.has_streams() && Clock::now() < deadline) {
+      std::this_thread::sleep_for(milliseconds(1));
     }
   }
-  return status;
-}
+
+  // The process that first asked to serve. Any other is a fork of it.
+  static constinit inline std::atomic<pid_t> owner_ = 0;
+  static constinit inline std::atomic<Server*> instance_ = nullptr;
+  // For has_thread_ and for changes to listeners_. The runtime's own locks are
+  // in another library.
+  static constinit inline std::mutex mutex_;
+
+  bool has_thread_ = false;
+  std::atomic<bool> exiting_ = false;
+  Listeners listeners_;
+  PollLoop loop_;
+};
 
 }  // namespace
-}  // namespace unitheap::server
 
-uh_status uh_stats_server_start(uh_heap* heap) {
-  if (heap == nullptr) return uh_fail(UH_BAD_ARGUMENT, "the heap is NULL");
-  const char* socket_option = uh_heap_option(heap, "stats_socket");
-  const char* tcp_option = uh_heap_option(heap, "stats_tcp");
-  if (socket_option == nullptr && tcp_option == nullptr) return UH_OK;
-  try {
-    return unitheap::server::Start(socket_option, tcp_option);
-  } catch (const std::bad_alloc&) {
-    return uh_fail(UH_OUT_OF_MEMORY, "no memory to start the stats server");
+absl::Status Serve(const Addresses& addresses, SnapshotSource source) {
+  if (addresses.socket_path == nullptr && addresses.tcp == nullptr) {
+    return absl::OkStatus();
   }
+  const NoCancellation no_cancellation;
+  return Server::Serve(addresses, source);
 }
+
+}  // namespace unitheap::server

@@ -1,14 +1,63 @@
+// Decides which calls are taken, and when each is answered.
+
 #ifndef UNITHEAP_VM_IFACE_SERVER_SERVICE_H_
 #define UNITHEAP_VM_IFACE_SERVER_SERVICE_H_
 
-#include "absl/status/status.h"
-#include "vm_iface/server/acceptor.h"
+#include <array>
+#include <cstddef>
+#include <list>
+
+#include "vm_iface/server/connection.h"
+#include "vm_iface/server/snapshot_source.h"
 
 namespace unitheap::server {
 
-// Starts `acceptor`, and serves unitheap.v1.StatsService on its connections
-// until the process ends. Call it once.
-absl::Status StartService(Acceptor& acceptor);
+class Service {
+ public:
+  static constexpr size_t kMaxCalls = 256;
+  static constexpr size_t kMaxStreams = 16;
+  // The replies that clients have yet to take, apart from the newest.
+  static constexpr size_t kMaxHeldBytes = size_t{8} << 20;
+
+  Service(std::list<Connection>& connections, SnapshotSource source)
+      : connections_(connections), source_(source) {}
+
+  // Takes or refuses the calls and requests that `connection` has received.
+  void Admit(Connection& connection);
+
+  // Answers at most one call, and disconnects the clients that have stopped.
+  void Work();
+
+  // When Work next has something to do, unless a client acts first.
+  Clock::time_point NextDue();
+
+  size_t CountStreams();
+
+  // Ends every stream with OK, which tells its client of a normal exit.
+  void FinishStreams();
+
+ private:
+  struct Place {
+    Connection* connection = nullptr;
+    Call* call = nullptr;
+  };
+
+  template <typename Measure>
+  size_t Sum(Measure measure);
+  // The call that matches and is due first, if any.
+  template <typename Predicate>
+  Place FirstDue(Predicate matches);
+
+  Clock::time_point& RestedFor(const Call& call);
+  void Answer(Place place);
+  void DropStuckClients(const Call* newest);
+
+  std::list<Connection>& connections_;
+  const SnapshotSource source_;
+  // When the next snapshot may be taken, without maps and with them: stats do
+  // not wait for the slower maps.
+  std::array<Clock::time_point, 2> rested_;
+};
 
 }  // namespace unitheap::server
 

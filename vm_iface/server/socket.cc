@@ -1,9 +1,7 @@
 #include "vm_iface/server/socket.h"
 
 #include <netdb.h>
-#include <sys/stat.h>
 #include <sys/un.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <cstring>
@@ -18,26 +16,6 @@ namespace unitheap::server {
 absl::Status OsError(const std::string& what, int error) {
   return absl::UnavailableError(
       absl::StrCat(what, ": ", std::generic_category().message(error)));
-}
-
-Descriptor::~Descriptor() {
-  if (IsOurs()) close(fd_);
-}
-
-void Descriptor::ShutDown() const {
-  if (IsOurs()) shutdown(fd_, SHUT_RDWR);
-}
-
-std::optional<FileId> FileId::OfPath(const std::string& path) {
-  struct stat file;
-  if (lstat(path.c_str(), &file) != 0) return std::nullopt;
-  return FileId{file.st_dev, file.st_ino};
-}
-
-std::optional<FileId> FileId::OfDescriptor(int fd) {
-  struct stat file;
-  if (fstat(fd, &file) != 0) return std::nullopt;
-  return FileId{file.st_dev, file.st_ino};
 }
 
 absl::StatusOr<HostPort> HostPort::Parse(const std::string& text) {
@@ -107,8 +85,8 @@ absl::StatusOr<std::vector<SocketAddress>> SocketAddress::Resolve(
 }
 
 Descriptor SocketAddress::NewSocket() const {
-  return Descriptor(socket(storage_.ss_family,
-                           SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  return Descriptor::Lasting(socket(
+      storage_.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
 }
 
 }  // namespace unitheap::server

@@ -1,6 +1,9 @@
 """What the end-to-end tests of the server and of its commands share."""
 
+import contextlib
 import os
+import re
+import select
 import socket
 import subprocess
 import sys
@@ -44,6 +47,27 @@ def free_port() -> int:
         return listener.getsockname()[1]
 
 
+def connect(path: str = "vm.sock") -> socket.socket:
+    connection = socket.socket(socket.AF_UNIX)
+    connection.connect(path)
+    connection.settimeout(PATIENCE)
+    return connection
+
+
+def is_hung_up(connection: socket.socket) -> bool:
+    poller = select.poll()
+    poller.register(connection, select.POLLHUP)
+    return bool(poller.poll(0))
+
+
+def refusal(call: Callable[[], object]) -> grpc.StatusCode | None:
+    try:
+        call()
+    except grpc.RpcError as error:
+        return error.code()
+    return None
+
+
 class Puppet:
     """Drives puppet.cc."""
 
@@ -63,6 +87,22 @@ class Puppet:
         """Returns the exit status and what was written to standard error."""
         errors = self.process.communicate("exit\n", timeout=PATIENCE)[1]
         return self.process.returncode, errors
+
+
+def thread_names_of(vm: Puppet) -> list[str]:
+    names = []
+    for task in Path(f"/proc/{vm.process.pid}/task").iterdir():
+        with contextlib.suppress(OSError):  # It has just ended.
+            names.append((task / "comm").read_text().strip())
+    return names
+
+
+def threads_of(vm: Puppet) -> set[Path]:
+    return set(Path(f"/proc/{vm.process.pid}/task").iterdir())
+
+
+def status_field(task: Path, name: str) -> str:
+    return re.search(rf"{name}:\s*(\w+)", (task / "status").read_text())[1]
 
 
 class TestCase(unittest.TestCase):

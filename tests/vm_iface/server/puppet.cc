@@ -2,12 +2,14 @@
 // each line with a status name and the error. It links the public generated
 // code too, as a VM that reads its own stats would.
 
-#include <fcntl.h>
 #include <poll.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <array>
 #include <atomic>
 #include <cstdlib>
 #include <iostream>
@@ -48,7 +50,7 @@ class Puppet {
       return UH_OK;
     }
     if (verb == "fork") return Fork(argument == "stay");
-    if (verb == "daemonise") return ReuseDescriptors(argument);
+    if (verb == "daemonise") return ReuseDescriptors();
     if (verb == "untouched") return CheckOwnFiles();
     if (verb == "parse") return ParseOwnSnapshot();
     if (verb == "chdir") return chdir(argument.c_str()) ? UH_OS_ERROR : UH_OK;
@@ -97,25 +99,43 @@ class Puppet {
                              : UH_CORRUPT;
   }
 
-  // Puts a file of its own in the place of every socket and pipe above 2.
-  uh_status ReuseDescriptors(const std::string& path) {
-    const int file = open(path.c_str(), O_RDONLY);
-    for (int fd = 3; fd < 64; ++fd) {
+  // Puts a socket of its own, with a byte to read, in the place of each of the
+  // server's. A write to a plain file would fail, and so go unseen.
+  uh_status ReuseDescriptors() {
+    std::vector<int> taken;
+    for (int fd = 3; fd < 1024; ++fd) {
       struct stat old;
-      if (fstat(fd, &old) != 0) continue;
-      if (S_ISSOCK(old.st_mode) || S_ISFIFO(old.st_mode)) {
-        own_files_.push_back(dup2(file, fd));
+      if (fstat(fd, &old) == 0 && S_ISSOCK(old.st_mode) && !IsOwn(fd)) {
+        taken.push_back(fd);
       }
     }
-    return own_files_.empty() ? UH_BAD_STATE : UH_OK;
+    for (const int fd : taken) {
+      std::array<int, 2> ends{};
+      if (socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) != 0 ||
+          write(ends[1], "x", 1) != 1 || dup2(ends[0], fd) != fd) {
+        return UH_OS_ERROR;
+      }
+      close(ends[0]);
+      own_pairs_.push_back({fd, ends[1]});
+    }
+    return taken.empty() ? UH_BAD_STATE : UH_OK;
   }
 
-  // They must be open and unread, in a forked child too.
+  bool IsOwn(int fd) const {
+    return std::ranges::any_of(own_pairs_, [=](const auto& ends) {
+      return ends[0] == fd || ends[1] == fd;
+    });
+  }
+
+  // They must be open, unread and unwritten, in a forked child too.
   uh_status CheckOwnFiles() const {
     const pid_t child = fork();
     if (child == 0) {
-      for (const int fd : own_files_) {
-        if (lseek(fd, 0, SEEK_CUR) != 0) _exit(1);
+      constexpr int kPeek = MSG_PEEK | MSG_DONTWAIT;
+      char byte = 0;
+      for (const auto& [near, far] : own_pairs_) {
+        if (recv(near, &byte, 1, kPeek) != 1) _exit(1);
+        if (recv(far, &byte, 1, kPeek) != -1) _exit(1);
       }
       _exit(0);
     }
@@ -138,7 +158,7 @@ class Puppet {
 
   uh_heap* heap_ = nullptr;
   uh_space* space_ = nullptr;
-  std::vector<int> own_files_;
+  std::vector<std::array<int, 2>> own_pairs_;
   std::vector<std::thread> threads_;
   std::atomic<bool> stopping_ = false;
 };

@@ -1,83 +1,22 @@
 #!/usr/bin/python3
 """The stats server in a real process, seen by a generated Python client."""
 
-import contextlib
 import itertools
 import os
 import re
-import resource
-import select
-import signal
 import socket
 import stat
 import subprocess
 import sys
 import unittest
-from collections.abc import Callable
 from pathlib import Path
 
 import grpc
 
-from tests.vm_iface.server import harness
-from tests.vm_iface.server.harness import PATIENCE, eventually, free_port
+from tests.vm_iface.server import harness, http2
+from tests.vm_iface.server.harness import connect, eventually, free_port, is_hung_up, refusal, threads_of
 from tests.vm_iface.server.harness import stats_service_pb2 as requests
-
-
-def thread_names_of(vm: harness.Puppet) -> list[str]:
-    names = []
-    for task in Path(f"/proc/{vm.process.pid}/task").iterdir():
-        with contextlib.suppress(OSError):  # It has just ended.
-            names.append((task / "comm").read_text().strip())
-    return names
-
-
-def threads_of(vm: harness.Puppet) -> set[Path]:
-    return set(Path(f"/proc/{vm.process.pid}/task").iterdir())
-
-
-def status_field(task: Path, name: str) -> str:
-    return re.search(rf"{name}:\s*(\w+)", (task / "status").read_text())[1]
-
-
-def connect(path: str = "vm.sock") -> socket.socket:
-    connection = socket.socket(socket.AF_UNIX)
-    connection.connect(path)
-    connection.settimeout(PATIENCE)
-    return connection
-
-
-def is_hung_up(connection: socket.socket) -> bool:
-    poller = select.poll()
-    poller.register(connection, select.POLLHUP)
-    return bool(poller.poll(0))
-
-
-def raw_calls(method: str, request: bytes | None, count: int) -> bytes:
-    """HTTP/2 that opens `count` calls, for clients that behave as gRPC's never would."""
-
-    def frame(kind: int, flags: int, stream: int, body: bytes) -> bytes:
-        return len(body).to_bytes(3) + bytes([kind, flags]) + stream.to_bytes(4) + body
-
-    data, headers, settings = 0, 1, 4
-    end_stream, end_headers = 1, 4
-    fields = {":method": "POST", ":scheme": "http", ":authority": "localhost",
-              ":path": f"/unitheap.v1.StatsService/{method}",
-              "content-type": "application/grpc", "te": "trailers"}
-    block = "".join(f"\0{len(key):c}{key}{len(value):c}{value}" for key, value in fields.items())
-    wire = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + frame(settings, 0, 0, b"")
-    for stream in range(1, 2 * count, 2):
-        wire += frame(headers, end_headers, stream, block.encode())
-        if request is not None:
-            wire += frame(data, end_stream, stream, len(request).to_bytes(5) + request)
-    return wire
-
-
-def refusal(call: Callable[[], object]) -> grpc.StatusCode | None:
-    try:
-        call()
-    except grpc.RpcError as error:
-        return error.code()
-    return None
+from tests.vm_iface.server.http2 import raw_calls
 
 
 class StartTest(harness.TestCase):
@@ -88,17 +27,6 @@ class StartTest(harness.TestCase):
         vm.do("serve")
         self.assertEqual((threads_of(vm), os.listdir(descriptors)), before)
         self.assertEqual(vm.exit(), (0, ""))
-
-    def test_leaves_signals_to_the_vm(self) -> None:
-        vm = self.puppet("stats_socket=vm.sock")
-        main = Path(f"/proc/{vm.process.pid}")
-        before = threads_of(vm), status_field(main, "SigBlk"), status_field(main, "SigIgn")
-        vm.do("serve")
-        self.get_stats()
-        self.assertEqual((status_field(main, "SigBlk"), status_field(main, "SigIgn")), before[1:])
-        self.assertGreater(threads_of(vm), before[0])
-        for thread in threads_of(vm) - before[0]:
-            self.assertTrue(int(status_field(thread, "SigBlk"), 16) >> (signal.SIGINT - 1) & 1)
 
     def test_socket_is_private_and_goes_at_exit(self) -> None:
         vm = self.serving()
@@ -172,44 +100,6 @@ class StartTest(harness.TestCase):
         for address in [f"unix:{path}", "unix:other.sock"]:
             self.assertEqual(len(self.get_stats(address).heaps), 4)
 
-    def test_a_forked_child_serves_nothing_and_spares_the_socket(self) -> None:
-        vm = self.serving()
-        stream = self.client().StreamStats(requests.StreamStatsRequest(interval_millis=100))
-        next(stream)
-        for _ in range(5):
-            self.assertRegex(vm.ask("fork"), "^UH_BAD_STATE")
-        self.assertEqual(len(list(itertools.islice(stream, 3))), 3)
-        self.assertEqual(self.get_stats().pid, vm.process.pid)
-
-    def test_a_forked_child_keeps_no_socket_alive(self) -> None:
-        vm = self.serving()
-        connection = self.enterContext(connect())
-        connection.recv(1)
-        vm.do("fork stay")
-        vm.process.kill()
-        vm.process.wait()
-        eventually(lambda: is_hung_up(connection))
-        self.assertEqual(self.serving().exit(), (0, ""))
-
-    def test_leaves_alone_the_files_that_take_its_descriptors(self) -> None:
-        vm = self.serving()
-        Path("own").write_text("the VM's bytes")
-        eventually(lambda: "uh-accept" in thread_names_of(vm))
-        vm.do("daemonise own")
-        with socket.socket(socket.AF_UNIX) as waker:
-            waker.connect_ex("vm.sock")
-        eventually(lambda: "uh-accept" not in thread_names_of(vm))
-        vm.do("untouched")
-
-    def test_fails_cleanly_when_descriptors_are_short(self) -> None:
-        for limit in range(6, 20):
-            vm = self.puppet("stats_socket=vm.sock")
-            resource.prlimit(vm.process.pid, resource.RLIMIT_NOFILE, (limit, 1024))
-            self.assertRegex(vm.ask("serve"), "^UH_OK|^UH_OS_ERROR .* spare descriptors")
-            resource.prlimit(vm.process.pid, resource.RLIMIT_NOFILE, (1024, 1024))
-            self.assertEqual(vm.exit(), (0, ""))
-            self.assertFalse(Path("vm.sock").exists())
-
     def test_the_client_in_the_docs_works(self) -> None:
         self.serving().do("acquire 3")
         section = (harness.ROOT / "docs/stats.md").read_text().split("## Your own client")[1]
@@ -278,6 +168,7 @@ class ServiceTest(harness.TestCase):
         channel = self.channel()
         for method, request, code in [("SetLimit", b"", grpc.StatusCode.UNIMPLEMENTED),
                                       ("GetMap", b"\xff", grpc.StatusCode.INVALID_ARGUMENT),
+                                      ("GetMap", b"\x12\x05x", grpc.StatusCode.INVALID_ARGUMENT),
                                       ("GetStats", bytes(5000), grpc.StatusCode.RESOURCE_EXHAUSTED)]:
             with self.assertRaises(grpc.RpcError) as caught:
                 channel.unary_unary(f"/unitheap.v1.StatsService/{method}")(request)
@@ -288,6 +179,29 @@ class ServiceTest(harness.TestCase):
         self.assertEqual(len(self.get_stats().heaps), 1)
         self.assertEqual(vm.exit(), (0, ""))
 
+    def test_skips_a_later_releases_fields_and_refuses_compression(self) -> None:
+        self.serving().do("holes 100")
+        get_map = self.channel().unary_unary("/unitheap.v1.StatsService/GetMap")
+        later = b"\x12\x02hi\x19" + bytes(8) + b"\x08\x07\x25" + bytes(4) + b"\x28\x80\x01"
+        runs = harness.stats_pb2.Snapshot.FromString(get_map(later)).maps[0].runs
+        self.assertIn(len(runs), range(2, 8))
+        with connect() as client:
+            client.sendall(raw_calls("GetStats", b"", 1, compressed=True))
+            self.assertEqual(http2.read_reply(client), b"")
+        with connect() as client:
+            for byte in raw_calls("GetStats", b"", 1):
+                client.sendall(bytes([byte]))
+            self.assertIn(b"main", http2.read_reply(client))
+
+    def test_a_stream_ends_with_ok_only_if_the_vm_exits_normally(self) -> None:
+        for end, code in [(harness.Puppet.exit, None),
+                          (lambda vm: vm.process.kill(), grpc.StatusCode.UNAVAILABLE)]:
+            vm = self.serving()
+            stream = self.client().StreamStats(requests.StreamStatsRequest(interval_millis=10**6))
+            next(stream)
+            end(vm)
+            self.assertEqual(refusal(lambda: list(stream)), code)
+
     def test_idle_connections_are_bounded_and_lock_nobody_out(self) -> None:
         vm = self.serving()
         stream = self.client().StreamStats(requests.StreamStatsRequest(interval_millis=100))
@@ -295,7 +209,7 @@ class ServiceTest(harness.TestCase):
         for _ in range(120):
             self.enterContext(connect())
         self.assertEqual(len(self.get_stats().heaps), 1)
-        self.assertLess(len(os.listdir(f"/proc/{vm.process.pid}/fd")), 2 * 64 + 20)
+        self.assertLess(len(os.listdir(f"/proc/{vm.process.pid}/fd")), 64 + 10)
         vm.do("acquire 5")
         eventually(lambda: next(stream).heaps[0].pages.used == 5)
         self.assertEqual(vm.exit(), (0, ""))

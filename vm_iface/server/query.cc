@@ -1,0 +1,100 @@
+// A request has at most one field, a number. Reading that here spares a host
+// that only serves stats the protobuf library.
+
+#include "vm_iface/server/query.h"
+
+#include <algorithm>
+#include <cstdint>
+
+namespace unitheap::server {
+namespace {
+
+using std::chrono::milliseconds;
+
+constexpr size_t kDefaultMapRuns = 16384;
+constexpr milliseconds kDefaultInterval(1000);
+constexpr milliseconds kMinInterval(100);
+
+enum WireType : uint64_t {
+  kVarint = 0,
+  kFixed64 = 1,
+  kDelimited = 2,
+  kFixed32 = 5,
+};
+
+std::optional<uint64_t> ConsumeVarint(std::string_view& bytes) {
+  uint64_t value = 0;
+  for (int shift = 0; shift < 64 && !bytes.empty(); shift += 7) {
+    const auto byte = static_cast<uint8_t>(bytes.front());
+    bytes.remove_prefix(1);
+    value |= uint64_t{byte & 0x7fU} << shift;
+    if (byte < 0x80) return value;
+  }
+  return std::nullopt;
+}
+
+bool Skip(std::string_view& bytes, std::optional<uint64_t> count) {
+  if (!count || *count > bytes.size()) return false;
+  bytes.remove_prefix(*count);
+  return true;
+}
+
+// Field 1 as a uint32, or nothing if the message is malformed. Other fields are
+// a later release's.
+std::optional<uint32_t> FirstField(std::string_view message) {
+  uint32_t first = 0;
+  while (!message.empty()) {
+    const uint64_t tag = ConsumeVarint(message).value_or(0);
+    const uint64_t field = tag >> 3;
+    bool ok = false;
+    switch (tag & 7) {
+      case kVarint:
+        if (const std::optional<uint64_t> value = ConsumeVarint(message)) {
+          if (field == 1) first = static_cast<uint32_t>(*value);
+          ok = true;
+        }
+        break;
+      case kFixed64:
+        ok = Skip(message, 8);
+        break;
+      case kDelimited:
+        ok = Skip(message, ConsumeVarint(message));
+        break;
+      case kFixed32:
+        ok = Skip(message, 4);
+        break;
+    }
+    if (!ok || field == 0) return std::nullopt;
+  }
+  return first;
+}
+
+}  // namespace
+
+Method MethodAt(std::string_view path) {
+  constexpr std::string_view kService = "/unitheap.v1.StatsService/";
+  if (!path.starts_with(kService)) return Method::kUnknown;
+  path.remove_prefix(kService.size());
+  if (path == "GetStats") return Method::kGetStats;
+  if (path == "StreamStats") return Method::kStreamStats;
+  return path == "GetMap" ? Method::kGetMap : Method::kUnknown;
+}
+
+absl::StatusOr<Query> Query::Parse(Method method, std::string_view request) {
+  if (method == Method::kUnknown) {
+    return absl::UnimplementedError("no such method");
+  }
+  const std::optional<uint32_t> asked = FirstField(request);
+  if (!asked) return absl::InvalidArgumentError("malformed request");
+  Query query;
+  if (method == Method::kStreamStats) {
+    query.interval = *asked == 0 ? kDefaultInterval
+                                 : std::max(milliseconds(*asked), kMinInterval);
+  } else if (method == Method::kGetMap) {
+    query.map_runs =
+        *asked == 0 ? kDefaultMapRuns : std::min<size_t>(*asked, kMaxMapRuns);
+  }
+  return query;
+}
+
+}  // namespace unitheap::server
