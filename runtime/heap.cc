@@ -6,52 +6,53 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "runtime/heap_registry.h"
+#include "runtime/os/valgrind.h"
 #include "runtime/pages/heap_map.h"
+#include "runtime/pages/reservation_plan.h"
 
 namespace unitheap {
 namespace {
 
-constexpr Chunks kDefaultReservation{(size_t{64} << 30) / kChunkBytes};
 constexpr std::chrono::nanoseconds kShortestPurgePeriod =
     std::chrono::milliseconds(10);
 
 std::atomic<uint64_t> last_heap_id{0};
 constinit thread_local bool in_limit_callback = false;
 
-absl::Status CheckLimit(Pages limit, Pages reserved) {
-  if (limit == kNoLimit || limit <= reserved) return absl::OkStatus();
-  return absl::InvalidArgumentError(absl::StrCat(
-      "a limit of ", BytesIn(limit).value(),
-      " bytes exceeds the reservation of ", BytesIn(reserved).value()));
-}
-
-absl::StatusOr<ReservationOptions> PlanReservation(const HeapOptions& options) {
-  const Chunks most = ChunkMap::MaxChunks();
-  if (options.reservation == Chunks(0) || options.reservation > most) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "reservation must be 1 to ", BytesIn(PagesIn(most)).value(), " bytes"));
+absl::StatusOr<std::unique_ptr<Reservation>> Reserve(
+    const HeapOptions& options) {
+  auto plans = PlanReservation({.limit = options.limit,
+                                .asked = options.reservation,
+                                .other_heaps = HeapRegistry::Get().size(),
+                                .address_room = options.os->AddressRoom(),
+                                .under_valgrind = valgrind::IsRunning()});
+  if (!plans.ok()) return plans.status();
+  absl::Status refusal;
+  for (AddressPlan& plan : *plans) {
+    // After a refusal address space is scarce, so take a size only if as much
+    // again is left for the rest of the VM.
+    if (!refusal.ok() && &plan != &plans->back() &&
+        !Mapping::ReserveTable(*options.os, BytesIn(PagesIn(plan.chunks * 2)))
+             .ok()) {
+      continue;
+    }
+    plan.huge_pages = options.huge_pages;
+    auto reservation = Reservation::Create(*options.os, plan, options.released);
+    // Less address space would not bring huge pages.
+    if (reservation.ok() || absl::IsAborted(reservation.status())) {
+      return reservation;
+    }
+    refusal = reservation.status();
   }
-  const absl::Status status =
-      CheckLimit(options.limit, PagesIn(options.reservation.value_or(most)));
-  if (!status.ok()) return status;
-
-  const Chunks for_limit =
-      options.limit == kNoLimit
-          ? Chunks(1)
-          : std::max(Chunks(1), ChunksToHold(options.limit));
-  const Chunks roomy = std::clamp(for_limit * 2, kDefaultReservation, most);
-  return ReservationOptions{.wanted = options.reservation.value_or(roomy),
-                            .least = options.reservation.value_or(for_limit),
-                            .huge_pages = options.huge_pages,
-                            .released = options.released};
+  return absl::ResourceExhaustedError(absl::StrCat(
+      "cannot reserve ", BytesIn(PagesIn(plans->back().chunks)).value() >> 20,
+      " MiB of address space: ", refusal.message()));
 }
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Heap>> Heap::Create(HeapOptions options) {
-  const absl::StatusOr<ReservationOptions> plan = PlanReservation(options);
-  if (!plan.ok()) return plan.status();
-  auto reservation = Reservation::Create(*options.os, *plan);
+  auto reservation = Reserve(options);
   if (!reservation.ok()) return reservation.status();
   return std::unique_ptr<Heap>(
       new Heap(std::move(options), *std::move(reservation)));
@@ -103,6 +104,7 @@ absl::Status Heap::Adopt(std::unique_ptr<Space> space,
   if (!status.ok()) return status;
   const LockGuard guard(spaces_mutex_);
   spaces_.push_back(std::move(space));
+  UpdateResidentLimit();
   return absl::OkStatus();
 }
 
@@ -115,6 +117,7 @@ void Heap::DestroySpace(Space& space) {
                    [&](const auto& owned) { return owned.get() == &space; });
   doomed = std::move(*found);
   spaces_.erase(found);
+  UpdateResidentLimit();
 }
 
 absl::Status Heap::SetLimit(Pages limit) {
@@ -131,7 +134,20 @@ absl::Status Heap::ChangeLimit(Budget& budget, Pages limit) {
   budget.set_limit(limit);
   // Caches and credit serve requests without asking the budget.
   ReclaimIdlePages();
+  const SharedLockGuard guard(spaces_mutex_);
+  UpdateResidentLimit();
   return absl::OkStatus();
+}
+
+// If every space has a limit, their sum is a limit of the heap too.
+void Heap::UpdateResidentLimit() {
+  Pages sum = spaces_.empty() ? kNoLimit : Pages(0);
+  for (const auto& space : spaces_) {
+    const Pages limit = space->pages().budget().limit();
+    sum = sum == kNoLimit || limit == kNoLimit ? kNoLimit : sum + limit;
+  }
+  reservation_->purger().SetResidentLimit(
+      std::min(sum, reservation_->budget().limit()));
 }
 
 void Heap::SetLimitCallback(LimitCallback callback) {
@@ -191,8 +207,8 @@ absl::Status Heap::PurgeIdlePages(bool stale_only) {
     const SharedLockGuard guard(spaces_mutex_);
     for (const auto& space : spaces_) aging |= space->PurgeInside(stale_only);
   }
-  absl::Status status = reservation_->Purge(stale_only);
-  has_aging_pages_ = aging || reservation_->HasAgingPages();
+  absl::Status status = reservation_->purger().Purge(stale_only);
+  has_aging_pages_ = aging || reservation_->purger().HasAgingPages();
   return status;
 }
 
@@ -230,7 +246,9 @@ void Heap::SnapshotPages(HeapSnapshot& heap) {
     spaces_[i]->pages().AddTo(heap.spaces[i]);
   }
   heap.limit = reservation_->budget().limit();
-  heap.unowned_resident = reservation_->chunk_map().unowned_resident();
+  const ChunkMap& chunk_map = reservation_->chunk_map();
+  chunk_map.lock().AssertHeld();
+  heap.unowned_resident = chunk_map.unowned_resident();
   heap.metadata = reservation_->MetadataBytes();
 }
 

@@ -29,7 +29,7 @@ namespace unitheap {
 struct HeapOptions {
   std::string name{};
   Pages limit = kNoLimit;
-  // By default 64 GiB or twice the limit, and less if the OS refuses that.
+  // PlanReservation chooses the default.
   std::optional<Chunks> reservation{};
   // Without one, pages go back only on demand.
   std::optional<std::chrono::nanoseconds> purge_delay = std::chrono::seconds(1);
@@ -104,6 +104,7 @@ class Heap final : public SpaceHost {
   Space* NewestSpace();
   absl::Status Adopt(std::unique_ptr<Space> space, const SpaceOptions& options);
   absl::Status ChangeLimit(Budget& budget, Pages limit);
+  void UpdateResidentLimit() ABSL_SHARED_LOCKS_REQUIRED(spaces_mutex_);
   void SnapshotAllocators(size_t first, HeapSnapshot& heap)
       ABSL_SHARED_LOCKS_REQUIRED(spaces_mutex_);
   void SnapshotPages(HeapSnapshot& heap)

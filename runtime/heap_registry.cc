@@ -26,6 +26,11 @@ void HeapRegistry::Remove(Heap& heap) {
   std::erase(heaps_, &heap);
 }
 
+size_t HeapRegistry::size() {
+  const LockGuard guard(mutex_);
+  return heaps_.size();
+}
+
 void HeapRegistry::ForEach(absl::FunctionRef<void(Heap&)> visit) {
   const LockGuard guard(mutex_);
   for (Heap* const heap : heaps_) visit(*heap);

@@ -18,6 +18,7 @@ class HeapRegistry {
 
   void Add(Heap& heap);
   void Remove(Heap& heap);
+  size_t size();
 
   // Visits the heaps, oldest first, and keeps them from being destroyed.
   void ForEach(absl::FunctionRef<void(Heap&)> visit);

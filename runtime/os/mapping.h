@@ -6,26 +6,40 @@
 #include <cstddef>
 #include <memory>
 
+#include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "freelist/quantity.h"
 #include "runtime/os/virtual_memory.h"
 
 namespace unitheap {
 
-// Zeroed memory that costs nothing until it is touched.
 class Mapping {
  public:
   Mapping() = default;
 
-  // `alignment` is a power of two, and `size` a multiple of it.
-  static absl::StatusOr<Mapping> Aligned(VirtualMemory& os, Bytes size,
+  // Space that is yet to be committed. `alignment` is a power of two, and
+  // `size` a multiple of it.
+  static absl::StatusOr<Mapping> Reserve(VirtualMemory& os, Bytes size,
                                          Bytes alignment);
 
-  // For a sparsely used table. It avoids huge pages, which would turn one
-  // touched word into 2 MiB.
+  // The same, for a process that cannot spare the address space. It picks a
+  // stretch far from other mappings, and maps no more of it than Extend asks.
+  static absl::StatusOr<Mapping> Earmark(VirtualMemory& os, Bytes size,
+                                         Bytes alignment);
+
+  // These are for a sparsely used table, and round up to the OS's page. They
+  // avoid huge pages, which would turn one touched word into 2 MiB. The second
+  // also commits all of it.
+  static absl::StatusOr<Mapping> ReserveTable(VirtualMemory& os, Bytes size);
   static absl::StatusOr<Mapping> ForTable(VirtualMemory& os, Bytes size);
 
   MemoryRange range() const { return range_; }
+  // The start of the range, as far as it is mapped.
+  MemoryRange mapped() const;
+
+  // Maps an earmarked range's first `size` bytes, unless they are already. It
+  // fails if the host has mapped something in the way.
+  absl::Status Extend(Bytes size);
 
   // The memory as an array of a type for which all zero bytes is a value.
   template <typename T>
@@ -39,6 +53,9 @@ class Mapping {
     VirtualMemory* os;
     size_t size;
   };
+
+  Mapping(VirtualMemory& os, MemoryRange whole, MemoryRange range)
+      : whole_(whole.data(), Unmapper{&os, whole.size()}), range_(range) {}
 
   std::unique_ptr<std::byte, Unmapper> whole_{nullptr, Unmapper{nullptr, 0}};
   MemoryRange range_;

@@ -1,9 +1,15 @@
 #include "runtime/os/virtual_memory.h"
 
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
+#include <cstdlib>
+#include <string>
+
+#include "runtime/os/kernel_files.h"
 
 namespace unitheap {
 namespace {
@@ -23,21 +29,44 @@ Bytes VirtualMemory::PageSize() const {
   return Bytes(static_cast<size_t>(sysconf(_SC_PAGESIZE)));
 }
 
-absl::StatusOr<MemoryRange> VirtualMemory::Map(Bytes size) {
-  void* const first = mmap(nullptr, size.value(), PROT_NONE,
+std::optional<Bytes> VirtualMemory::AddressRoom() const {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) {
+    return std::nullopt;
+  }
+  // The first field is the size of all mappings, in pages.
+  const std::string sizes = ReadKernelFile("/proc/self/statm").value_or("0");
+  const Bytes mapped = PageSize() * std::strtoul(sizes.c_str(), nullptr, 10);
+  return std::max(Bytes(limit.rlim_cur), mapped) - mapped;
+}
+
+absl::StatusOr<MemoryRange> VirtualMemory::Reserve(Bytes size, std::byte* at) {
+  void* const first = mmap(at, size.value(), PROT_NONE,
                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (first == MAP_FAILED) return absl::ErrnoToStatus(errno, "mmap");
-  // After mlockall(MCL_FUTURE) a writable mapping is filled at once, unless it
-  // is first told to lock pages as they are touched. Only a locked one refuses
-  // this advice.
-  const bool locked = madvise(first, 1, MADV_DONTNEED) != 0 && errno == EINVAL;
-  if ((locked && mlock2(first, size.value(), MLOCK_ONFAULT) != 0) ||
-      mprotect(first, size.value(), PROT_READ | PROT_WRITE) != 0) {
-    const int cause = errno;
+  const auto give_up = [&](int cause, const char* call) {
     munmap(first, size.value());
-    return absl::ErrnoToStatus(cause, "making a mapping writable");
+    return absl::ErrnoToStatus(cause, call);
+  };
+  if (at != nullptr && first != at) return give_up(EEXIST, "mmap");
+  // After mlockall(MCL_FUTURE), committing would fill the range at once, unless
+  // it is first told to lock pages as they are touched. Only a locked mapping
+  // refuses this advice.
+  const bool locked = madvise(first, 1, MADV_DONTNEED) != 0 && errno == EINVAL;
+  if (locked && mlock2(first, size.value(), MLOCK_ONFAULT) != 0) {
+    return give_up(errno, "mlock2");
   }
+  // Without this advice, a core file is only larger.
+  madvise(first, size.value(), MADV_DONTDUMP);
   return MemoryRange(static_cast<std::byte*>(first), size.value());
+}
+
+absl::Status VirtualMemory::Commit(MemoryRange range) {
+  if (mprotect(range.data(), range.size(), PROT_READ | PROT_WRITE) != 0) {
+    return absl::ErrnoToStatus(errno, "making a mapping writable");
+  }
+  madvise(range.data(), range.size(), MADV_DODUMP);
+  return absl::OkStatus();
 }
 
 absl::Status VirtualMemory::Unmap(MemoryRange range) {
@@ -50,8 +79,9 @@ absl::Status VirtualMemory::Discard(MemoryRange range) {
                "madvise(MADV_DONTNEED)");
 }
 
-absl::Status VirtualMemory::SetAccessible(MemoryRange range, bool accessible) {
-  const int protection = accessible ? PROT_READ | PROT_WRITE : PROT_NONE;
+absl::Status VirtualMemory::SetAccess(MemoryRange range, Access access) {
+  const int protection = (access >= Access::kRead ? PROT_READ : PROT_NONE) |
+                         (access == Access::kWrite ? PROT_WRITE : PROT_NONE);
   return Check(mprotect(range.data(), range.size(), protection), "mprotect");
 }
 

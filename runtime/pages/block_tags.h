@@ -9,6 +9,7 @@
 #include <cstdint>
 
 #include "runtime/base/page.h"
+#include "runtime/pages/address_space.h"
 
 namespace unitheap {
 
@@ -65,8 +66,11 @@ class alignas(2) BlockTag {
 // A view of a zeroed table of tags, one for each page.
 class BlockTags {
  public:
-  static Bytes TableBytes(Pages pages) {
-    return Bytes(pages.value() * sizeof(BlockTag));
+  // A release reads the tag of any address before it trusts it.
+  static TableShape Shape() {
+    TableShape shape = TableShape::PerPage(Bytes(sizeof(BlockTag)));
+    shape.read_throughout = true;
+    return shape;
   }
 
   BlockTags() = default;

@@ -8,14 +8,14 @@
 namespace unitheap {
 namespace {
 
-absl::StatusOr<GenericFreeList> CreateList(VirtualMemory& os, Units units,
-                                           size_t heads, Mapping& words) {
-  absl::StatusOr<Mapping> mapping =
-      Mapping::ForTable(os, GenericFreeList::StorageBytes(units, heads));
-  if (!mapping.ok()) return mapping.status();
-  words = *std::move(mapping);
-  return GenericFreeList::Create(
-      {.units = units, .heads = heads, .storage = words.range()});
+// The heads come before the pages' words. The free lump that follows the last
+// assigned chunk also writes its first two words, and its last.
+TableShape PageListShape(Pages pages) {
+  constexpr Bytes kWord{sizeof(uint64_t)};
+  TableShape shape = TableShape::PerPage(kWord);
+  shape.margin = GenericFreeList::StorageBytes(ToUnits(pages), kOrdinals) -
+                 kWord * pages.value() + kWord * 2;
+  return shape;
 }
 
 }  // namespace
@@ -25,27 +25,37 @@ Chunks ChunkMap::MaxChunks() {
                 kChunkPages.value());
 }
 
-absl::StatusOr<std::unique_ptr<ChunkMap>> ChunkMap::Create(VirtualMemory& os,
-                                                           Chunks chunks,
+absl::StatusOr<std::unique_ptr<ChunkMap>> ChunkMap::Create(AddressSpace& space,
                                                            PageStates states) {
-  Mapping chunk_words;
-  auto chunk_list = CreateList(os, Units(chunks.value()), 1, chunk_words);
-  if (!chunk_list.ok()) return chunk_list.status();
-  Mapping page_words;
-  auto page_list =
-      CreateList(os, ToUnits(PagesIn(chunks)), kOrdinals, page_words);
-  if (!page_list.ok()) return page_list.status();
-  auto owners = Mapping::ForTable(os, Bytes(chunks.value() * sizeof(Ordinal)));
+  const Pages pages = space.addresses().pages();
+  const Units chunks(ChunksToHold(pages).value());
+  auto chunk_words =
+      Mapping::ForTable(space.os(), GenericFreeList::StorageBytes(chunks));
+  if (!chunk_words.ok()) return chunk_words.status();
+  auto page_words = space.AddTable(PageListShape(pages));
+  if (!page_words.ok()) return page_words.status();
+  auto owners =
+      Mapping::ForTable(space.os(), Bytes(chunks.value() * sizeof(Ordinal)));
   if (!owners.ok()) return owners.status();
-  return std::unique_ptr<ChunkMap>(new ChunkMap(
-      std::move(chunk_words), std::move(page_words), *std::move(owners),
-      *std::move(chunk_list), *std::move(page_list), states));
+
+  auto chunk_list = GenericFreeList::Create(
+      {.units = chunks, .storage = chunk_words->range()});
+  if (!chunk_list.ok()) return chunk_list.status();
+  auto page_list = GenericFreeList::Create({.units = ToUnits(pages),
+                                            .heads = kOrdinals,
+                                            .storage = page_words->range()});
+  if (!page_list.ok()) return page_list.status();
+  return std::unique_ptr<ChunkMap>(
+      new ChunkMap(space, *std::move(chunk_words), *std::move(page_words),
+                   *std::move(owners), *std::move(chunk_list),
+                   *std::move(page_list), states));
 }
 
-ChunkMap::ChunkMap(Mapping chunk_words, Mapping page_words, Mapping owners,
-                   GenericFreeList chunks, GenericFreeList pages,
-                   PageStates states)
-    : chunk_words_(std::move(chunk_words)),
+ChunkMap::ChunkMap(AddressSpace& space, Mapping chunk_words,
+                   SideTable page_words, Mapping owners, GenericFreeList chunks,
+                   GenericFreeList pages, PageStates states)
+    : address_space_(space),
+      chunk_words_(std::move(chunk_words)),
       page_words_(std::move(page_words)),
       owners_(std::move(owners)),
       states_(states),
@@ -64,8 +74,12 @@ Result<ChunkMap::Region> ChunkMap::Assign(Chunks count, Ordinal owner,
                                 ? chunks_.AllocAt(Unit(at->value()), size)
                                 : chunks_.Alloc(size);
   if (!unit.ok()) return Error::kNoFit;
-  // The free lumps of the two tables match, so one starts here in both.
   const Chunk first(unit->value());
+  if (!address_space_.Reach(first + count)) {
+    Must(chunks_.Free(*unit));
+    return Error::kOutOfMemory;
+  }
+  // The free lumps of the two lists match, so one starts here in both.
   const PageRange region = PagesOf(first, count);
   Must(pages_.AllocAt(ToUnit(region.first), ToUnits(region.size)));
   ChangeOwner(first, count, owner);
@@ -77,6 +91,7 @@ Result<ChunkMap::Region> ChunkMap::Assign(Chunks count, Ordinal owner,
 
 Pages ChunkMap::Unassign(Chunk first, Chunks count) {
   const LockGuard guard(lock_);
+  UNITHEAP_ASSERT(states_.CountAcquired(PagesOf(first, count)) == Pages(0));
   ChangeOwner(first, count, kUnowned);
   Must(pages_.Free(ToUnit(PagesOf(first).first)));
   const Unit end((first + count).value());
@@ -99,6 +114,7 @@ void ChunkMap::CutBlockAt(Unit border) {
 
 void ChunkMap::ChangeOwner(Chunk first, Chunks count, Ordinal owner) {
   const Ordinal old_owner = OwnerOf(first);
+  UNITHEAP_ASSERT((old_owner == kUnowned) != (owner == kUnowned));
   // A border with a third head is fenced before and after, and is left alone:
   // that head may be writing the word.
   const auto mend_fence = [&](Chunk border, Ordinal neighbour) {

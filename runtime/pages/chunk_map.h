@@ -15,6 +15,7 @@
 #include "runtime/base/locks.h"
 #include "runtime/base/page.h"
 #include "runtime/os/mapping.h"
+#include "runtime/pages/address_space.h"
 #include "runtime/pages/page_states.h"
 
 namespace unitheap {
@@ -30,7 +31,7 @@ inline Units ToUnits(Pages pages) { return Units(pages.value()); }
 inline Page ToPage(Unit unit) { return Page(unit.value()); }
 inline Pages ToPages(Units units) { return Pages(units.value()); }
 
-// Holds two tables: one whose units are chunks, and the page list's parent. A
+// Holds the chunk list, whose units are chunks, and the page list's parent. A
 // region is a run of chunks with one owner, and a fence stands wherever two
 // owners meet. That is what lets heads work under separate locks.
 //
@@ -39,9 +40,10 @@ inline Pages ToPages(Units units) { return Pages(units.value()); }
 class ChunkMap {
  public:
   static Chunks MaxChunks();
-  static absl::StatusOr<std::unique_ptr<ChunkMap>> Create(VirtualMemory& os,
-                                                          Chunks chunks,
+  static absl::StatusOr<std::unique_ptr<ChunkMap>> Create(AddressSpace& space,
                                                           PageStates states);
+
+  AddressSpace& address_space() const { return address_space_; }
 
   // The list for an ordinal above 0. Calls must not overlap.
   GenericFreeList OpenHead(Ordinal ordinal);
@@ -50,10 +52,10 @@ class ChunkMap {
     Chunk first;
     Pages resident;
   };
-  // Gives `owner` adjacent chunks, as one block of the page list that it then
+  // Assigns `owner` adjacent chunks, as one block of the page list that it then
   // frees to its own head. `at`, if given, is the end of one of its regions.
   Result<Region> Assign(Chunks count, Ordinal owner, std::optional<Chunk> at);
-  // Takes back adjacent chunks that their owner has allocated as one block.
+  // For adjacent chunks that their owner has allocated as one block.
   // Returns how many of their pages are resident.
   Pages Unassign(Chunk first, Chunks count);
 
@@ -64,33 +66,40 @@ class ChunkMap {
   // No chunk from here on has ever had an owner.
   Chunk high_water() const { return Chunk(high_water_.load()); }
 
-  // The rest is for the holder of the lock.
-  SpinLock& lock() { return lock_; }
-  Pages unowned_resident() const { return unowned_resident_; }
-  void NotePurged(Pages pages) { unowned_resident_ -= pages; }
+  SpinLock& lock() const ABSL_LOCK_RETURNED(lock_) { return lock_; }
+  Pages unowned_resident() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
+    return unowned_resident_;
+  }
+  void NotePurged(Pages pages) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
+    unowned_resident_ -= pages;
+  }
   // Needs every owner's lock as well.
-  absl::Status Verify() const;
+  absl::Status Verify() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
  private:
-  ChunkMap(Mapping chunk_words, Mapping page_words, Mapping owners,
-           GenericFreeList chunks, GenericFreeList pages, PageStates states);
+  ChunkMap(AddressSpace& space, Mapping chunk_words, SideTable page_words,
+           Mapping owners, GenericFreeList chunks, GenericFreeList pages,
+           PageStates states);
 
   std::atomic<Ordinal>* owners() const {
     return owners_.as<std::atomic<Ordinal>>();
   }
   // For either end of a run of owned chunks.
-  void CutBlockAt(Unit border);
-  void ChangeOwner(Chunk first, Chunks count, Ordinal owner);
+  void CutBlockAt(Unit border) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  void ChangeOwner(Chunk first, Chunks count, Ordinal owner)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
+  AddressSpace& address_space_;
   const Mapping chunk_words_;
-  const Mapping page_words_;
+  const SideTable page_words_;
   const Mapping owners_;
   const PageStates states_;
 
-  alignas(64) SpinLock lock_;
-  GenericFreeList chunks_;  // Owned chunks are in its blocks.
+  alignas(64) mutable SpinLock lock_;
+  // Owned chunks are in its blocks.
+  GenericFreeList chunks_ ABSL_GUARDED_BY(lock_);
   GenericFreeList pages_;
-  Pages unowned_resident_;
+  Pages unowned_resident_ ABSL_GUARDED_BY(lock_);
   std::atomic<size_t> high_water_{0};
 };
 

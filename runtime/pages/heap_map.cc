@@ -27,9 +27,12 @@ class ChunkReader {
       : reservation_(reservation) {}
 
   const ChunkView& Read(Chunk chunk) {
-    const auto locked = reservation_.Lock(chunk);
-    view_.space_id =
-        locked.owner != nullptr ? locked.owner->space_info().id : 0;
+    const ChunkLock locked(reservation_, chunk);
+    view_.space_id = 0;
+    if (Shard* const owner = locked.owner()) {
+      owner->lock().AssertHeld();
+      view_.space_id = owner->space_info().id;
+    }
     Page page = PagesOf(chunk).first;
     for (State& state : view_.states) {
       state = StateOf(page);

@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "runtime/base/thread_record.h"
 #include "runtime/os/threads.h"
+#include "runtime/os/valgrind.h"
 
 namespace unitheap {
 
@@ -55,7 +56,9 @@ absl::Status PageResource::Open(Space* space, uint64_t id,
     const Result<Chunk> first = shard->FixExtent(*extent);
     if (!first.ok()) {
       return absl::ResourceExhaustedError(
-          "the reservation has no free stretch as long as the extent");
+          first.error() == Error::kNoFit
+              ? "the reservation has no free stretch as long as the extent"
+              : "the OS refused the address space for the extent");
     }
     extent_ = PagesOf(*first, *extent);
   }
@@ -71,14 +74,12 @@ Result<void*> PageResource::Acquire(const PageRequest& request) {
   }
 
   const Pages alignment = PagesToHold(request.alignment);
-  Shard& shard = LockShardForThisThread();
-  Result<Page> first = shard.Acquire(request.size, alignment);
-  if (first.ok()) shard.CountAcquire();
-  shard.lock().unlock();
+  Result<Page> first = AcquireFromMyShard(request.size, alignment);
   if (first.error() == Error::kNoFit) [[unlikely]] {
     first = AcquireFromAnyShard(request.size, alignment);
   }
   if (!first.ok()) return Error::kOutOfMemory;
+  reservation_.purger().KeepToResidentLimit(reservation_.resident());
 
   if (request.zeroed || reservation_.release_guard().active()) {
     const Error error = Prepare({*first, request.size}, request.zeroed);
@@ -87,7 +88,18 @@ Result<void*> PageResource::Acquire(const PageRequest& request) {
   return reservation_.addresses().AddressOf(*first);
 }
 
-inline Shard& PageResource::LockShardForThisThread() {
+// The analysis cannot follow a lock that is chosen at run time.
+inline Result<Page> PageResource::AcquireFromMyShard(
+    Pages size, Pages alignment) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  Shard& shard = LockShardForThisThread();
+  const Result<Page> first = shard.Acquire(size, alignment);
+  if (first.ok()) shard.CountAcquire();
+  shard.lock().unlock();
+  return first;
+}
+
+inline Shard& PageResource::LockShardForThisThread()
+    ABSL_NO_THREAD_SAFETY_ANALYSIS {
   Shard* shard = shards_[preferred_shard].load(std::memory_order_acquire);
   if (shard == nullptr) shard = shards_[0].load(std::memory_order_relaxed);
   if (!shard->lock().try_lock()) [[unlikely]] {
@@ -125,14 +137,17 @@ Result<Page> PageResource::AcquireFromAnyShard(Pages size, Pages alignment) {
 Error PageResource::Prepare(PageRange block, bool zeroed) {
   const Error error = reservation_.release_guard().Unguard(block);
   if (error != Error::kOk) {
-    const auto locked = reservation_.Lock(ChunkOf(block.first));
-    locked.owner->Release(block.first);
-    locked.owner->CountRelease();
+    Shard& shard = *reservation_.OwnerOf(ChunkOf(block.first));
+    const LockGuard guard(shard.lock());
+    shard.Release(block.first);
+    shard.CountRelease();
   } else if (zeroed) {
     reservation_.states().ForEachStaleRun(block, [&](PageRange run) {
       const MemoryRange memory = reservation_.addresses().MemoryOf(run);
       std::memset(memory.data(), 0, memory.size());
     });
+    valgrind::MarkDefined(reservation_.addresses().AddressOf(block.first),
+                          BytesIn(block.size).value());
   }
   return error;
 }
@@ -159,8 +174,9 @@ Error PageResource::Diagnose(const void* address) const {
   if (ChunkOf(page) >= reservation_.chunk_map().high_water()) {
     return Error::kOutOfRange;
   }
-  const auto locked = reservation_.Lock(ChunkOf(page));
-  if (locked.owner != nullptr && locked.owner->space() != space_info_.space) {
+  const ChunkLock locked(reservation_, ChunkOf(page));
+  if (locked.owner() != nullptr &&
+      locked.owner()->space() != space_info_.space) {
     return Error::kOutOfRange;
   }
   const bool interior = address != addresses.AddressOf(page) ||
@@ -227,6 +243,7 @@ void PageResource::ReleaseAllClaimed(Blocks claimed, FirstPage first_page,
       if (guard.owns_lock()) guard.unlock();
       guard = std::unique_lock(shard.lock());
     }
+    shard.lock().AssertHeld();
     shard.Release(first);
     if (count) shard.CountRelease();
   }
@@ -235,19 +252,44 @@ void PageResource::ReleaseAllClaimed(Blocks claimed, FirstPage first_page,
   reservation_.RequestPurge();
 }
 
-Error PageResource::Resize(void* first, Pages size) {
-  if (size == Pages(0)) return Error::kZeroSize;
-  if (size > kMaxPages) return Error::kTooLarge;
+// Runs `change(shard, page)` on a claimed block, which it must tag anew. It is
+// all under one hold of the lock, so that a fork never sees the block claimed.
+template <typename Change>
+Error PageResource::ChangeBlock(const void* first, Change change) {
   const Page page = reservation_.addresses().PageStartingAt(first);
   if (reservation_.addresses().Contains(page)) {
-    // Under one hold of the lock, so that a fork never sees the block claimed.
-    const auto locked = reservation_.Lock(ChunkOf(page));
-    if (TryClaim(page)) return ResizeClaimed(*locked.owner, page, size);
+    const ChunkLock locked(reservation_, ChunkOf(page));
+    if (TryClaim(page)) return change(*locked.owner(), page);
   }
   return Diagnose(first);
 }
 
+Error PageResource::Split(void* first, Pages size) {
+  if (size == Pages(0)) return Error::kZeroSize;
+  return ChangeBlock(first, [&](Shard& shard, Page page) {
+    shard.lock().AssertHeld();
+    if (size >= shard.SizeOf(page)) {
+      Unclaim(page);
+      return Error::kTooLarge;
+    }
+    shard.Split(page, size);
+    return Error::kOk;
+  });
+}
+
+Error PageResource::Resize(void* first, Pages size) {
+  if (size == Pages(0)) return Error::kZeroSize;
+  if (size > kMaxPages) return Error::kTooLarge;
+  const Error error = ChangeBlock(first, [&](Shard& shard, Page page) {
+    return ResizeClaimed(shard, page, size);
+  });
+  if (error != Error::kOk) return error;
+  reservation_.purger().KeepToResidentLimit(reservation_.resident());
+  return error;
+}
+
 Error PageResource::ResizeClaimed(Shard& shard, Page first, Pages size) {
+  shard.lock().AssertHeld();
   const ReleaseGuard& guard = reservation_.release_guard();
   const Pages old_size = shard.SizeOf(first);
   if (size < old_size) {
@@ -266,15 +308,19 @@ Error PageResource::ResizeClaimed(Shard& shard, Page first, Pages size) {
 Pages PageResource::SizeOfClaimed(Page first) const {
   const BlockTag block = reservation_.tags().Get(first);
   if (block.small()) return block.size();
-  return reservation_.Lock(ChunkOf(first)).owner->SizeOf(first);
+  const Shard& shard = *reservation_.OwnerOf(ChunkOf(first));
+  const LockGuard guard(shard.lock());
+  return shard.SizeOf(first);
 }
 
 Result<Pages> PageResource::Size(const void* first) const {
   const Page page = reservation_.addresses().PageStartingAt(first);
   if (reservation_.addresses().Contains(page)) {
-    const auto locked = reservation_.Lock(ChunkOf(page));
+    const ChunkLock locked(reservation_, ChunkOf(page));
     if (reservation_.tags().Get(page).IsHeldBy(tag())) {
-      return locked.owner->SizeOf(page);
+      const Shard& shard = *locked.owner();
+      shard.lock().AssertHeld();
+      return shard.SizeOf(page);
     }
   }
   return Diagnose(first);
@@ -301,13 +347,19 @@ void PageResource::Trim() {
 void PageResource::AddTo(SpaceSnapshot& snapshot) const {
   snapshot.contiguous = extent_.has_value();
   snapshot.limit = budget_.limit();
-  ForEachShard([&](const Shard& shard) { shard.AddTo(snapshot); });
+  ForEachShard([&](const Shard& shard) {
+    shard.lock().AssertHeld();
+    shard.AddTo(snapshot);
+  });
   snapshot.peak = budget_.peak();
 }
 
 absl::Status PageResource::Verify() const {
   Pages charged;
-  ForEachShard([&](const Shard& shard) { charged += shard.charged(); });
+  ForEachShard([&](const Shard& shard) {
+    shard.lock().AssertHeld();
+    charged += shard.charged();
+  });
   if (charged != budget_.charged()) {
     return absl::DataLossError("the pages charged to a space are miscounted");
   }

@@ -24,6 +24,8 @@ struct PageRequest {
   Pages size;
   Bytes alignment{kPageBytes};  // A power of two, up to a chunk.
   bool zeroed = false;
+  // The caller will soon write to all of it, so huge pages would waste nothing.
+  bool dense = false;
 };
 
 // Thread-safe. It takes only its own locks and calls nobody back, so an
@@ -44,6 +46,8 @@ class PageResource {
   Error ReleaseBatch(std::span<void* const> firsts);
   // kNoFit if the pages after the block are not free.
   Error Resize(void* first, Pages size);
+  // Makes the pages from `size` on a block of their own; there must be some.
+  Error Split(void* first, Pages size);
   Result<Pages> Size(const void* first) const;
 
   // Release in two steps, between which a thread cache may keep the block.
@@ -60,7 +64,7 @@ class PageResource {
   SpaceTag tag() const { return space_info_.tag; }
   const std::optional<PageRange>& extent() const { return extent_; }
 
-  // Call these with the reservation frozen.
+  // Call these with the reservation's lock held.
   void AddTo(SpaceSnapshot& snapshot) const;
   absl::Status Verify() const;
 
@@ -68,6 +72,7 @@ class PageResource {
   static constexpr size_t kMaxShards = 8;
 
   Shard& LockShardForThisThread();
+  Result<Page> AcquireFromMyShard(Pages size, Pages alignment);
   Shard& ChooseAnotherShard();
   Result<Page> AcquireFromAnyShard(Pages size, Pages alignment);
   Error Prepare(PageRange block, bool zeroed);
@@ -75,6 +80,8 @@ class PageResource {
   void ReleaseAllClaimed(Blocks claimed, FirstPage first_page, bool count);
   bool TryClaim(Page first);
   void Unclaim(Page first);
+  template <typename Change>
+  Error ChangeBlock(const void* first, Change change);
   Error ResizeClaimed(Shard& shard, Page first, Pages size);
   Pages SizeOfClaimed(Page first) const;
   Error Diagnose(const void* address) const;

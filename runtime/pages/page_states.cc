@@ -42,7 +42,9 @@ Pages PageStates::FlipResident(Group& group, uint64_t bits) const {
   uint16_t& resident = resident_by_chunk_[ChunkOf(first).value()];
   const int count = std::popcount(bits);
   const bool returned = (group.resident & bits) != 0;
-  resident = static_cast<uint16_t>(resident + (returned ? -count : count));
+  const int change = returned ? -count : count;
+  resident = static_cast<uint16_t>(resident + change);
+  resident_->fetch_add(static_cast<size_t>(change), std::memory_order_relaxed);
   group.resident ^= bits;
   return Pages(static_cast<size_t>(count));
 }

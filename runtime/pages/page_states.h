@@ -3,35 +3,41 @@
 #ifndef UNITHEAP_RUNTIME_PAGES_PAGE_STATES_H_
 #define UNITHEAP_RUNTIME_PAGES_PAGE_STATES_H_
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <numeric>
 
 #include "absl/functional/function_ref.h"
 #include "runtime/base/page.h"
+#include "runtime/pages/address_space.h"
 
 namespace unitheap {
 
-// A acquired page is used or cached. A resident page was acquired since the OS
-// last had it back; any other page reads as zero. A stale page holds old
-// contents: if it is acquired, it was resident before; if it is free, it has
-// been free since the last purge.
+// An acquired page is used or cached. A resident page was acquired since it was
+// last purged; any other page reads as zero. A stale page holds old contents:
+// if it is acquired, it was resident before; if it is free, it has been free
+// since the last purge.
 //
 // A view of a zeroed table. The lock of a chunk's owner guards its bits.
 class PageStates {
  public:
   using RunVisitor = absl::FunctionRef<void(PageRange)>;
 
-  static Bytes TableBytes(Pages pages) {
-    return Bytes(pages.value() / kGroupPages * sizeof(Group) +
-                 ChunksToHold(pages).value() * sizeof(uint16_t));
+  // The table starts with the count of resident pages in each chunk.
+  static TableShape ShapeFor(Chunks chunks) {
+    return {
+        .per_chunk = Bytes(kChunkPages.value() / kGroupPages * sizeof(Group)),
+        .margin = Bytes((chunks.value() / 4 + 1) * 4 * sizeof(uint16_t))};
   }
 
-  PageStates() = default;
-  PageStates(void* table, Pages pages)
-      : groups_(static_cast<Group*>(table)),
-        resident_by_chunk_(
-            reinterpret_cast<uint16_t*>(&GroupOf(Page() + pages))) {}
+  // `resident` counts the resident pages of all chunks.
+  PageStates(const SideTable& table, Chunks chunks,
+             std::atomic<size_t>& resident)
+      : groups_(reinterpret_cast<Group*>(table.as<std::byte>() +
+                                         ShapeFor(chunks).margin.value())),
+        resident_by_chunk_(table.as<uint16_t>()),
+        resident_(&resident) {}
 
   // Returns how many of the pages became resident.
   Pages MarkAcquired(PageRange range) const {
@@ -53,7 +59,7 @@ class PageStates {
     });
   }
 
-  // For free pages that the OS has acquired back.
+  // For free pages that were purged.
   void MarkReturned(PageRange range) const;
   // Makes every free resident page of the chunk stale. False if all were.
   bool Age(Chunk chunk) const;
@@ -131,6 +137,7 @@ class PageStates {
 
   Group* groups_ = nullptr;
   uint16_t* resident_by_chunk_ = nullptr;
+  std::atomic<size_t>* resident_ = nullptr;
 };
 
 }  // namespace unitheap

@@ -8,13 +8,13 @@
 #include "freelist/result.h"
 #include "runtime/base/page.h"
 #include "runtime/os/sanitizer.h"
-#include "runtime/os/virtual_memory.h"
-#include "runtime/pages/address_range.h"
+#include "runtime/os/valgrind.h"
+#include "runtime/pages/address_space.h"
 
 namespace unitheap {
 
 enum class ReleasedPages : uint8_t {
-  kKeep,     // Only AddressSanitizer watches them.
+  kKeep,     // Only AddressSanitizer and valgrind watch them.
   kPoison,   // Filled with a pattern that is checked at the next acquire.
   kProtect,  // Poisoned, and made inaccessible as far as the OS allows.
 };
@@ -23,13 +23,14 @@ class ReleaseGuard {
  public:
   static constexpr uint8_t kPoisonByte = 0xdb;
 
-  ReleaseGuard(ReleasedPages mode, VirtualMemory& os, AddressRange addresses)
-      : mode_(mode), os_(os), addresses_(addresses) {}
+  ReleaseGuard(ReleasedPages mode, AddressSpace& space)
+      : mode_(mode), space_(space) {}
 
-  // If so, pages must not rest in thread caches, where they are not guarded.
-  bool checks_contents() const { return mode_ != ReleasedPages::kKeep; }
+  // If not, pages must not rest in thread caches, where they are not guarded.
+  bool allows_caches() const { return !checks_contents() && !under_valgrind_; }
   // If not, Guard and Unguard do nothing.
-  bool active() const { return kAsanEnabled || checks_contents(); }
+  bool active() const { return kAsanEnabled || !allows_caches(); }
+  bool checks_contents() const { return mode_ != ReleasedPages::kKeep; }
 
   // For pages that are about to be free.
   void Guard(PageRange range) const;
@@ -44,8 +45,8 @@ class ReleaseGuard {
   bool IsUntouched(PageRange range) const;
 
   const ReleasedPages mode_;
-  VirtualMemory& os_;
-  const AddressRange addresses_;
+  const bool under_valgrind_ = valgrind::IsRunning();
+  AddressSpace& space_;
 };
 
 }  // namespace unitheap

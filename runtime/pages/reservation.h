@@ -3,50 +3,54 @@
 #ifndef UNITHEAP_RUNTIME_PAGES_RESERVATION_H_
 #define UNITHEAP_RUNTIME_PAGES_RESERVATION_H_
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <memory>
-#include <mutex>
-#include <optional>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "runtime/base/background.h"
 #include "runtime/base/locks.h"
 #include "runtime/base/page.h"
-#include "runtime/os/mapping.h"
 #include "runtime/os/virtual_memory.h"
 #include "runtime/pages/address_range.h"
+#include "runtime/pages/address_space.h"
 #include "runtime/pages/block_tags.h"
 #include "runtime/pages/budget.h"
 #include "runtime/pages/chunk_map.h"
 #include "runtime/pages/page_states.h"
+#include "runtime/pages/purger.h"
 #include "runtime/pages/release_guard.h"
 #include "runtime/pages/shard.h"
 
 namespace unitheap {
 
-struct ReservationOptions {
-  // If the OS refuses `wanted`, less is tried, down to `least`.
-  Chunks wanted;
-  Chunks least;
-  std::optional<bool> huge_pages;
-  ReleasedPages released = ReleasedPages::kKeep;
-};
-
 class ABSL_LOCKABLE Reservation {
  public:
   static absl::StatusOr<std::unique_ptr<Reservation>> Create(
-      VirtualMemory& os, const ReservationOptions& options);
-  ~Reservation();
+      VirtualMemory& os, const AddressPlan& plan, ReleasedPages released);
 
-  VirtualMemory& os() const { return os_; }
+  VirtualMemory& os() const { return address_space_->os(); }
+  AddressSpace& address_space() const { return *address_space_; }
   const AddressRange& addresses() const { return addresses_; }
   const BlockTags& tags() const { return tags_; }
   const PageStates& states() const { return states_; }
   const ReleaseGuard& release_guard() const { return release_guard_; }
   ChunkMap& chunk_map() const { return *chunk_map_; }
   Budget& budget() { return budget_; }
+  Purger& purger() { return purger_; }
+
+  // Used, cached and free resident pages together. It takes no lock.
+  Pages resident() const {
+    return Pages(resident_.load(std::memory_order_relaxed));
+  }
+  // The free ones among them, but for up to 16 MiB that each shard keeps
+  // charged.
+  Pages FreeResidentEstimate() const {
+    const Pages all = resident();
+    return all - std::min(all, budget_.charged());
+  }
 
   // Call it when memory may have become idle, as whenever a cache that Trim
   // emptied begins to fill. It has the background thread, if any, trim and
@@ -71,57 +75,61 @@ class ABSL_LOCKABLE Reservation {
   void LeaseExtraShard(const SpaceInfo& space_info, std::atomic<Shard*>& slot);
   void EndLease(Shard& shard);
 
-  // Holds the lock that guards a chunk: its owner's, or the chunk map's.
-  struct LockedChunk {
-    Shard* owner;
-    std::unique_lock<SpinLock> guard;
-  };
-  LockedChunk Lock(Chunk chunk) const;
-
   // Takes the lock of every shard and of the chunk map, so that no page changes
   // state.
   void lock() ABSL_EXCLUSIVE_LOCK_FUNCTION();
   void unlock() ABSL_UNLOCK_FUNCTION();
   absl::Status Verify() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(this);
 
-  // Gives free pages back to the OS, a chunk at a time. With `stale_only`, just
-  // those that were free at the last call too. It goes on after a refusal, and
-  // returns the first.
-  absl::Status Purge(bool stale_only);
-  // Whether the last Purge left pages that the next will find stale.
-  bool HasAgingPages() const { return has_aging_pages_; }
-
   // The most that the tables can have touched.
   Bytes MetadataBytes() const;
 
  private:
-  Reservation(VirtualMemory& os, ReleasedPages released, Mapping memory,
-              Mapping tag_table, Mapping state_table,
-              std::unique_ptr<ChunkMap> chunk_map);
+  Reservation(std::unique_ptr<AddressSpace> address_space, SideTable tag_table,
+              SideTable state_table, ReleasedPages released);
 
-  static absl::StatusOr<std::unique_ptr<Reservation>> TryCreate(
-      VirtualMemory& os, Chunks chunks, ReleasedPages released);
+  Shard* FindVacantShard(size_t first, size_t end)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lease_lock_);
 
-  Shard* FindVacantShard(size_t first, size_t end);
-
-  VirtualMemory& os_;
-  const Mapping memory_;
-  const Mapping tag_table_;
-  const Mapping state_table_;
+  const std::unique_ptr<AddressSpace> address_space_;
+  const SideTable tag_table_;
+  const SideTable state_table_;
   const AddressRange addresses_;
   const BlockTags tags_;
   const PageStates states_;
   const ReleaseGuard release_guard_;
-  const std::unique_ptr<ChunkMap> chunk_map_;
+  std::unique_ptr<ChunkMap> chunk_map_;  // Set once, by Create.
   std::atomic<Chore*> purge_chore_{nullptr};
 
   // By ordinal, made on first use. 1 to kMaxSpaces are the spaces' first
   // shards, and the rest are lent out.
   std::array<std::unique_ptr<Shard>, kOrdinals> shards_;
   std::atomic<size_t> shards_made_{0};
-  std::atomic<bool> has_aging_pages_{false};
   SpinLock lease_lock_;  // Comes before the shards' locks.
   Budget budget_;
+  alignas(64) std::atomic<size_t> resident_{0};
+  Purger purger_{*this};
+};
+
+// Holds the lock that guards a chunk: its owner's, or the chunk map's.
+class ChunkLock {
+ public:
+  ChunkLock(const Reservation& reservation, Chunk chunk);
+  ~ChunkLock();
+  ChunkLock(const ChunkLock&) = delete;
+  ChunkLock& operator=(const ChunkLock&) = delete;
+
+  // Null if the chunk has none.
+  Shard* owner() const { return owner_; }
+  void NotePurged(Pages pages) const;
+
+ private:
+  SpinLock& lock() const {
+    return owner_ != nullptr ? owner_->lock() : chunk_map_.lock();
+  }
+
+  ChunkMap& chunk_map_;
+  Shard* owner_;
 };
 
 }  // namespace unitheap

@@ -33,6 +33,7 @@ Shard::Shard(Ordinal ordinal, ChunkMap& chunk_map, PageStates states,
       list_(chunk_map.OpenHead(ordinal)),
       states_(states),
       tags_(tags),
+      address_space_(chunk_map.address_space()),
       chunk_map_(chunk_map) {}
 
 void Shard::Serve(const SpaceInfo& space_info) {
@@ -43,6 +44,7 @@ void Shard::Serve(const SpaceInfo& space_info) {
 }
 
 void Shard::StopServing() {
+  UNITHEAP_ASSERT(acquired_ == Pages(0));
   fixed_extent_ = false;
   Trim();
   space_info_ = {};
@@ -62,17 +64,19 @@ Result<Chunk> Shard::FixExtent(Chunks count) {
     return GrowFor(size) ? Acquire(size, alignment) : Error::kNoFit;
   }
   // Only pages that exist are charged, or other shards would note a false peak.
-  if (!Charge(size)) [[unlikely]] {
+  const Page first = ToPage(*unit);
+  if (!address_space_.Commit({first, size}) || !Charge(size)) [[unlikely]] {
     FreeUnits(*unit);
     return Error::kOutOfMemory;
   }
-  const Page first = ToPage(*unit);
   tags_.Set(first, BlockTag::Held(space_info_.tag, size));
   FinishAcquiring({first, size});
   return first;
 }
 
 [[gnu::flatten]] void Shard::Release(Page first) {
+  UNITHEAP_ASSERT(chunk_map_.OwnerOf(ChunkOf(first)) == ordinal_ &&
+                  states_.IsAcquired(first));
   tags_.Set(first, BlockTag());
   const Freed freed = FreeUnits(ToUnit(first));
   FinishReleasing({first, ToPages(freed.size)}, freed);
@@ -101,13 +105,23 @@ Error Shard::Resize(Page first, Pages size) {
       if (error != Error::kOk) UnassignEmptyChunks(missing);
       return error;
     }
-    if (!Charge(extra)) return Error::kOutOfMemory;
+    if (!address_space_.Commit({first + old_size, extra}) || !Charge(extra)) {
+      return Error::kOutOfMemory;
+    }
     Must(list_.ResizeBlock(unit, ToUnits(size)));
     free_runs_.Remove(room);
     free_runs_.Add(room - extra.value());
     FinishAcquiring({first + old_size, extra});
   }
   return Error::kOk;
+}
+
+void Shard::Split(Page first, Pages size) {
+  const Pages whole = SizeOf(first);
+  Must(list_.SplitBlock(ToUnit(first), ToUnits(size)));
+  tags_.Set(first, BlockTag::Held(space_info_.tag, size));
+  tags_.Set(first + size, BlockTag::Held(space_info_.tag, whole - size));
+  CountAcquire();
 }
 
 void Shard::Trim() {
@@ -136,6 +150,8 @@ void Shard::KeepCredit(Pages most) {
 }
 
 inline void Shard::FinishAcquiring(PageRange range) {
+  UNITHEAP_ASSERT(credit_ >= range.size &&
+                  states_.CountAcquired(range) == Pages(0));
   resident_ += states_.MarkAcquired(range);
   acquired_ += range.size;
   credit_ -= range.size;
@@ -211,7 +227,9 @@ inline Result<Unit> Shard::AllocUnits(Pages size, Pages alignment) {
 }
 
 inline Freed Shard::FreeUnits(Unit first) {
-  const Freed freed = *list_.Free(first);
+  const Result<Freed> result = list_.Free(first);
+  Must(result);
+  const Freed freed = *result;
   free_runs_.Remove(FreeBefore(first, freed));
   free_runs_.Remove(FreeAfter(first, freed));
   free_runs_.Add(freed.merged_size.value());

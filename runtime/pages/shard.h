@@ -32,80 +32,95 @@ struct SpaceInfo {
 };
 
 // A space starts with one shard, and borrows more when threads contend for it.
-// Hold lock() for every call but space().
 class alignas(64) Shard {
  public:
   Shard(Ordinal ordinal, ChunkMap& chunk_map, PageStates states,
         BlockTags tags);
 
-  SpinLock& lock() { return lock_; }
+  SpinLock& lock() const ABSL_LOCK_RETURNED(lock_) { return lock_; }
   Ordinal ordinal() const { return ordinal_; }
-  const SpaceInfo& space_info() const { return space_info_; }
+  const SpaceInfo& space_info() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
+    return space_info_;
+  }
   Space* space() const { return space_.load(std::memory_order_acquire); }
 
-  void Serve(const SpaceInfo& space_info);
-  // Returns every chunk. No block may be left.
-  void StopServing();
-  // Takes the only chunks that this shard will have until it moves out.
-  Result<Chunk> FixExtent(Chunks count);
+  void Serve(const SpaceInfo& space_info) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  // Unassigns every chunk. No block may be left.
+  void StopServing() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  // Gets the only chunks that this shard will have while it serves this space.
+  Result<Chunk> FixExtent(Chunks count) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
   // Fails with kOutOfMemory at a limit, and kNoFit if address space ran out.
-  Result<Page> Acquire(Pages size, Pages alignment);
+  Result<Page> Acquire(Pages size, Pages alignment)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   // These need the first page of a block of this shard.
-  void Release(Page first);
-  Error Resize(Page first, Pages size);
-  Pages SizeOf(Page first) const { return ToPages(*list_.Size(ToUnit(first))); }
+  void Release(Page first) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Error Resize(Page first, Pages size) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  // Makes the pages from `size` on a block of their own.
+  void Split(Page first, Pages size) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Pages SizeOf(Page first) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
+    return ToPages(*list_.Size(ToUnit(first)));
+  }
 
   // Gives up the credit and the empty chunk that it keeps for the next request.
-  void Trim();
+  void Trim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
-  void CountAcquire() { ++acquires_; }
-  void CountRelease() { ++releases_; }
-  void NotePurged(Pages pages) { resident_ -= pages; }
+  void CountAcquire() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) { ++acquires_; }
+  void CountRelease() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) { ++releases_; }
+  void NotePurged(Pages pages) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
+    resident_ -= pages;
+  }
 
   // Adds its figures, counting every acquired page as used.
-  void AddTo(SpaceSnapshot& snapshot) const;
-  Pages charged() const { return acquired_ + credit_; }
-  absl::Status Verify() const;
+  void AddTo(SpaceSnapshot& snapshot) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Pages charged() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
+    return acquired_ + credit_;
+  }
+  absl::Status Verify() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
   // The thread that acquired last. It may be read without the lock.
   std::atomic<const void*> last_thread{nullptr};
 
  private:
-  bool CouldCharge(Pages pages) const;
-  bool Charge(Pages pages);
-  void KeepCredit(Pages most);
-  Result<Chunk> Grow(Chunks count, std::optional<Chunk> at = std::nullopt);
-  bool GrowFor(Pages size);
+  bool CouldCharge(Pages pages) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool Charge(Pages pages) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  void KeepCredit(Pages most) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Result<Chunk> Grow(Chunks count, std::optional<Chunk> at = std::nullopt)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool GrowFor(Pages size) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   // False if it has no such run.
-  bool UnassignEmptyChunks(Chunks count);
+  bool UnassignEmptyChunks(Chunks count) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
   // The table's operations, with `free_runs_` kept up to date.
-  Result<Unit> AllocUnits(Pages size, Pages alignment);
-  Freed FreeUnits(Unit first);
+  Result<Unit> AllocUnits(Pages size, Pages alignment)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Freed FreeUnits(Unit first) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
-  void FinishAcquiring(PageRange range);
-  void FinishReleasing(PageRange range, const Freed& freed);
+  void FinishAcquiring(PageRange range) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  void FinishReleasing(PageRange range, const Freed& freed)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
-  SpinLock lock_;
+  mutable SpinLock lock_;
   const Ordinal ordinal_;
-  bool fixed_extent_ = false;
-  GenericFreeList list_;
+  bool fixed_extent_ ABSL_GUARDED_BY(lock_) = false;
+  GenericFreeList list_ ABSL_GUARDED_BY(lock_);
   const PageStates states_;
   const BlockTags tags_;
-  SpaceInfo space_info_;
+  SpaceInfo space_info_ ABSL_GUARDED_BY(lock_);
 
-  Pages owned_;
-  Pages acquired_;
-  Pages resident_;  // Includes the acquired pages.
+  Pages owned_ ABSL_GUARDED_BY(lock_);
+  Pages acquired_ ABSL_GUARDED_BY(lock_);
+  Pages resident_ ABSL_GUARDED_BY(lock_);  // Includes the acquired pages.
   // Released pages that stay charged to the budget, so that a steady load does
   // not write to counters that all threads share.
-  Pages credit_;
-  uint64_t acquires_ = 0;
-  uint64_t releases_ = 0;
+  Pages credit_ ABSL_GUARDED_BY(lock_);
+  uint64_t acquires_ ABSL_GUARDED_BY(lock_) = 0;
+  uint64_t releases_ ABSL_GUARDED_BY(lock_) = 0;
   // Counts the empty run beside a block as well, which saves a branch.
-  Histogram free_runs_;
+  Histogram free_runs_ ABSL_GUARDED_BY(lock_);
 
+  AddressSpace& address_space_;
   ChunkMap& chunk_map_;
   std::atomic<Space*> space_{nullptr};
 };

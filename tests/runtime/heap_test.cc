@@ -19,12 +19,17 @@ class FakeOs : public VirtualMemory {
   Bytes PageSize() const override { return page_size; }
 
   // Real mappings are aligned to the real page only, so this maps a page more.
-  absl::StatusOr<MemoryRange> Map(Bytes size) override {
+  absl::StatusOr<MemoryRange> Reserve(Bytes size, std::byte* at) override {
     EXPECT_EQ(size.value() % page_size.value(), 0U);
+    EXPECT_EQ(at, nullptr);
     if (Fails() || mapped + size > address_space) return Refusal();
-    auto mapping = *Mapping::Aligned(System(), size, page_size);
+    auto mapping = *Mapping::Reserve(System(), size, page_size);
     mapped += size;
     return (mappings_[mapping.range().data()] = std::move(mapping)).range();
+  }
+  std::optional<Bytes> AddressRoom() const override { return std::nullopt; }
+  absl::Status Commit(MemoryRange range) override {
+    return Fails(range) ? Refusal() : VirtualMemory::Commit(range);
   }
   absl::Status Unmap(MemoryRange range) override {
     if (Fails(range)) return Refusal();
@@ -35,9 +40,8 @@ class FakeOs : public VirtualMemory {
   absl::Status Discard(MemoryRange range) override {
     return Fails(range) ? Refusal() : VirtualMemory::Discard(range);
   }
-  absl::Status SetAccessible(MemoryRange range, bool accessible) override {
-    return Fails(range) ? Refusal()
-                        : VirtualMemory::SetAccessible(range, accessible);
+  absl::Status SetAccess(MemoryRange range, Access access) override {
+    return Fails(range) ? Refusal() : VirtualMemory::SetAccess(range, access);
   }
   absl::Status SetHugePages(MemoryRange range, bool /*wanted*/) override {
     return Fails(range) ? Refusal() : absl::OkStatus();
@@ -155,8 +159,9 @@ TEST(Purging, ASteadyLoopCallsNoOs) {
   FakeOs os;
   const auto heap = *Heap::Create(On(os));
   PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});
-  const size_t calls = os.calls;
+  size_t calls = 0;
   for (int round = 0; round < 100; ++round) {
+    if (round == 1) calls = os.calls;  // The first commits the chunks.
     std::vector<void*> blocks;
     for (const size_t size : {1, 8, 200, 5000}) {
       blocks.push_back(*space.Acquire({Pages(size)}));

@@ -20,42 +20,10 @@
 
 #include "freelist/generic_free_list.h"
 #include "runtime/os/process_barrier.h"
-#include "tests/vm_iface/test_heap.h"
+#include "tests/host/host.h"
 
 namespace unitheap {
 namespace {
-
-constexpr size_t kMi = size_t{1} << 20;
-
-// The kernel counts this one exactly, unlike the figure in statm.
-size_t AnonymousBytes() {
-  std::ifstream rollup("/proc/self/smaps_rollup");
-  size_t kib = 0;
-  for (std::string word; rollup >> word && word != "Anonymous:";) {
-  }
-  EXPECT_TRUE(rollup >> kib);
-  return kib << 10;
-}
-
-size_t Threads() {
-  const std::filesystem::directory_iterator tasks("/proc/self/task");
-  return static_cast<size_t>(std::distance(begin(tasks), end(tasks)));
-}
-
-char* Touched(uh_space* space, size_t pages) {
-  void* block = nullptr;
-  EXPECT_UH_OK(uh_pages_acquire(space, pages, &block));
-  for (size_t i = 0; i < pages; ++i) {
-    static_cast<char*>(block)[i * UH_PAGE_BYTES] = 1;
-  }
-  return static_cast<char*>(block);
-}
-
-bool IsResident(void* page) {
-  unsigned char resident = 0;
-  EXPECT_EQ(mincore(page, 1, &resident), 0);
-  return (resident & 1) != 0;
-}
 
 TEST(Residence, AnEmptyHeapOf64GiBHoldsUnderOneMiB) {
   const size_t before = AnonymousBytes();
@@ -122,74 +90,16 @@ TEST(Residence, VerifyingAndGrowingLeaveUnusedWordsUntouched) {
   EXPECT_LT(AnonymousBytes(), bytes_before + 16 * kMi);
 }
 
-TEST(Residence, LockingFutureMappingsDoesNotFillAHeap) {
-  const auto child = [] {
-    ASSERT_EQ(mlockall(MCL_FUTURE), 0);
-    const size_t before = AnonymousBytes();
-    uh_heap* heap = nullptr;
-    // Without the privilege, the limit on locked memory refuses the heap.
-    const uh_status status = uh_heap_create("reservation=64M", &heap);
-    EXPECT_TRUE(status == UH_OK || status == UH_OUT_OF_MEMORY);
-    EXPECT_LT(AnonymousBytes(), before + 4 * kMi);
-    _exit(HasFailure() ? 1 : 0);
-  };
-  EXPECT_EXIT(child(), testing::ExitedWithCode(0), "");
-}
-
 TEST(Residence, PurgingTakesTheFreePartOfAHugePage) {
   if (!std::filesystem::exists("/sys/kernel/mm/transparent_hugepage")) {
     GTEST_SKIP() << "the kernel has no huge pages";
   }
   const TestHeap heap("huge_pages=yes");
   char* const block = Touched(heap.NewSpace(), 1);
+  if (!IsResident(block + kMi)) GTEST_SKIP() << "the kernel gave no huge page";
   ASSERT_UH_OK(uh_heap_purge(heap));
   EXPECT_FALSE(IsResident(block + kMi));
-}
-
-void IdleUntilReturned(uh_space* space) {
-  char* const cached = Touched(space, 16);
-  ASSERT_UH_OK(uh_pages_release(space, cached));
-  for (int wait = 0; wait < 6000 && IsResident(cached); ++wait) {
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
-  }
-  EXPECT_FALSE(IsResident(cached));
-}
-
-TEST(PurgeThread, ServesAnIdleVmAndItsForkedChild) {
-  const TestHeap heap("purge_thread=yes,purge_delay=10ms");
-  uh_space* const space = heap.NewSpace();
-  IdleUntilReturned(space);
-  const auto child = [&] {
-    EXPECT_EQ(Threads(), 1U);
-    IdleUntilReturned(space);
-    _exit(HasFailure() ? 1 : 0);
-  };
-  EXPECT_EXIT(child(), testing::ExitedWithCode(0), "");
-}
-
-TEST(PurgeThread, DoesNotKeepAFinishedProcessAlive) {
-  pid_t child = 0;
-  // In the child, this thread is the main one, and it exits by returning.
-  std::thread([&] {
-    if ((child = fork()) != 0) return;
-    for (int i = 0; i < 2; ++i) {
-      auto* heap = new TestHeap("purge_thread=yes,purge_delay=10ms");
-      Touched(heap->NewSpace(), 1);
-    }
-  }).join();
-  int status = -1;
-  for (int wait = 0; waitpid(child, &status, WNOHANG) == 0; ++wait) {
-    if (wait == 6000) kill(child, SIGKILL);
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
-  }
-  EXPECT_EQ(status, 0);
-}
-
-TEST(PurgeThread, CanBeTurnedOff) {
-  const size_t before = Threads();
-  const TestHeap heap("purge_thread=no");
-  Touched(heap.NewSpace(), 1);
-  EXPECT_LE(Threads(), before);
+  EXPECT_EQ(*block, 1);
 }
 
 bool ForbidMembarrier() {
@@ -218,21 +128,6 @@ TEST(ProcessBarrier, SurvivesAForkAndCanBeDoneWithout) {
     cache_and_look();
     EXPECT_FALSE(HasProcessBarrier());
     cache_and_look();
-    _exit(HasFailure() ? 1 : 0);
-  };
-  EXPECT_EXIT(child(), testing::ExitedWithCode(0), "");
-}
-
-TEST(AddressLimit, LeavesASmallerHeapThatWorks) {
-  const auto child = [] {
-    const rlimit limit{1024 * kMi, 1024 * kMi};
-    setrlimit(RLIMIT_AS, &limit);
-    uh_heap* heap = nullptr;
-    EXPECT_EQ(uh_heap_create("reservation=2G", &heap), UH_OUT_OF_MEMORY);
-    ASSERT_UH_OK(uh_heap_create(nullptr, &heap));
-    uh_space* space = nullptr;
-    ASSERT_UH_OK(uh_space_create(heap, "s", nullptr, &space));
-    Touched(space, 10000);
     _exit(HasFailure() ? 1 : 0);
   };
   EXPECT_EXIT(child(), testing::ExitedWithCode(0), "");

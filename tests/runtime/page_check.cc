@@ -80,7 +80,11 @@ class PageCheck {
   void Create(size_t index) {
     SpaceOptions options;
     if (index == 0) options.extent = ChunksToHold(Pages(kExtentPages));
-    spaces_[index] = {*heap_.CreateSpace<PageSpace>("check", options)};
+    auto space = heap_.CreateSpace<PageSpace>("check", options);
+    while (os_may_fail_ && absl::IsResourceExhausted(space.status())) {
+      space = heap_.CreateSpace<PageSpace>("check", options);
+    }
+    spaces_[index] = {*space};
   }
 
   void Recreate(size_t index) {

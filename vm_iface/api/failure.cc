@@ -96,6 +96,11 @@ uh_status FailForNull(const char* call) {
   return Fail(call, UH_BAD_ARGUMENT, "a required argument is NULL");
 }
 
+uh_status FailForInterruption(const char* call) {
+  return Fail(call, UH_BAD_STATE,
+              "called from a signal handler that interrupted another call");
+}
+
 uh_status Fail(const char* call, uh_status status, const absl::Status& reason) {
   SetText(call, reason.message());
   return last_error.status = status;

@@ -7,17 +7,19 @@
 
 #include "absl/status/status.h"
 #include "freelist/result.h"
+#include "runtime/base/interruption.h"
 #include "vm_iface/unitheap.h"
 
 namespace unitheap {
 
 // Each records this thread's last error, as "CALL: reason", and returns its
-// status. `call` is __func__. The first three format and allocate nothing, and
+// status. `call` is __func__. The first four format and allocate nothing, and
 // `reason` must be a literal.
 [[gnu::cold]] uh_status Fail(const char* call, uh_status status,
                              const char* reason);
 [[gnu::cold]] uh_status Fail(const char* call, Error error);
 [[gnu::cold]] uh_status FailForNull(const char* call);
+[[gnu::cold]] uh_status FailForInterruption(const char* call);
 [[gnu::cold]] uh_status Fail(const char* call, uh_status status,
                              const absl::Status& reason);
 // Chooses the status by the code: InvalidArgument is UH_BAD_OPTION, DataLoss is
@@ -32,8 +34,10 @@ inline uh_status Report(const char* call, const absl::Status& status) {
 }
 
 // Runs the body of a call that uses the C++ heap, which must not throw into C.
+// Such a call takes locks too, so it is refused if it interrupted another.
 template <typename Body>
 uh_status CatchingBadAlloc(const char* call, Body body) {
+  if (InterruptedCriticalSection()) return FailForInterruption(call);
   try {
     return body();
   } catch (const std::bad_alloc&) {

@@ -52,6 +52,7 @@ template <typename Call>
 uh_status Run(const char* name, uh_heap* heap, uh_status on_failure,
               Call call) {
   if (heap == nullptr) return FailForNull(name);
+  if (InterruptedOwnCall()) return FailForInterruption(name);
   return CatchingBadAlloc(name, [&] {
     const absl::Status status = std::invoke(call, *heap->heap);
     return status.ok() ? UH_OK : Fail(name, on_failure, status);
@@ -75,7 +76,10 @@ uh_status uh_heap_create(const char* options, uh_heap** out) {
   });
 }
 
-void uh_heap_destroy(uh_heap* heap) { delete heap; }
+// A handler that gets here is on its way out of the process.
+void uh_heap_destroy(uh_heap* heap) {
+  if (!InterruptedOwnCall()) delete heap;
+}
 
 const char* uh_heap_option(const uh_heap* heap, const char* key) {
   if (heap == nullptr || key == nullptr) return nullptr;
@@ -112,6 +116,7 @@ uh_status uh_heap_tick(uh_heap* heap) {
 
 uh_status uh_heap_verify(uh_heap* heap) {
   if (heap == nullptr) return FailForNull(__func__);
+  if (InterruptedOwnCall()) return FailForInterruption(__func__);
   const char* const call = __func__;
   return CatchingBadAlloc(call,
                           [&] { return Report(call, heap->heap->Verify()); });

@@ -24,6 +24,7 @@ PageSpace* AsPageSpace(uh_space* handle) {
 template <typename Body>
 uh_status WithPageSpace(const char* call, uh_space* handle, Body body) {
   if (PageSpace* const space = AsPageSpace(handle)) [[likely]] {
+    if (InterruptedCriticalSection()) return FailForInterruption(call);
     return Report(call, body(*space));
   }
   if (handle == nullptr) return FailForNull(call);
@@ -61,7 +62,8 @@ uh_status uh_space_create(uh_heap* heap, const char* name, const char* options,
 }
 
 void uh_space_destroy(uh_space* space) {
-  if (space != nullptr) Heap::Of(*SpaceOf(space)).DestroySpace(*SpaceOf(space));
+  if (space == nullptr || InterruptedOwnCall()) return;
+  Heap::Of(*SpaceOf(space)).DestroySpace(*SpaceOf(space));
 }
 
 const char* uh_space_name(const uh_space* space) {
@@ -70,6 +72,7 @@ const char* uh_space_name(const uh_space* space) {
 
 uh_status uh_space_set_limit(uh_space* space, size_t bytes) {
   if (space == nullptr) return FailForNull(__func__);
+  if (InterruptedOwnCall()) return FailForInterruption(__func__);
   const char* const call = __func__;
   return CatchingBadAlloc(call, [&] {
     const absl::Status status =

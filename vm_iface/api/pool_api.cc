@@ -27,6 +27,7 @@ uh_space* uh_pool_space(uh_pool* pool) { return HandleOf(PoolOf(pool)); }
 uh_status uh_pool_alloc(uh_pool* pool, size_t bytes, size_t alignment,
                         void** out) {
   if (pool == nullptr || out == nullptr) return FailForNull(__func__);
+  if (InterruptedCriticalSection()) return FailForInterruption(__func__);
   const Result<void*> block =
       PoolOf(pool)->Allocate(Bytes(bytes), Bytes(alignment));
   if (block.ok()) *out = *block;
@@ -35,6 +36,7 @@ uh_status uh_pool_alloc(uh_pool* pool, size_t bytes, size_t alignment,
 
 uh_status uh_pool_free(uh_pool* pool, void* block, size_t bytes) {
   if (pool == nullptr) return FailForNull(__func__);
+  if (InterruptedCriticalSection()) return FailForInterruption(__func__);
   return Report(__func__, PoolOf(pool)->Free(block, Bytes(bytes)));
 }
 

@@ -30,6 +30,7 @@ void uh_buffer_free(uh_buffer* buffer) {
 
 uh_status uh_heap_stats(uh_heap* heap, uh_buffer* out) {
   if (heap == nullptr || out == nullptr) return FailForNull(__func__);
+  if (InterruptedOwnCall()) return FailForInterruption(__func__);
   return CatchingBadAlloc(__func__, [&] {
     return CopyOut(SerializeHeapStats(heap->heap->Snapshot()), out);
   });
@@ -40,6 +41,7 @@ uh_status uh_snapshot(size_t map_runs, uh_buffer* out) {
   if (map_runs > UH_MAX_MAP_RUNS) {
     return Fail(__func__, UH_BAD_SIZE, "map_runs exceeds UH_MAX_MAP_RUNS");
   }
+  if (InterruptedOwnCall()) return FailForInterruption(__func__);
   return CatchingBadAlloc(
       __func__, [&] { return CopyOut(SnapshotProcess(map_runs), out); });
 }

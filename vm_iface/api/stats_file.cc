@@ -12,8 +12,10 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "runtime/base/interruption.h"
 #include "runtime/heap.h"
 #include "runtime/heap_registry.h"
+#include "runtime/os/threads.h"
 #include "runtime/stats/serialize.h"
 #include "vm_iface/api/whole_file.h"
 
@@ -76,6 +78,7 @@ class StatsFile::Destination {
   // Gives the heaps that it wrote.
   HeapRecords Write(bool out_of_memory) try {
     if (closed_) return {};
+    const NoCancellation no_cancellation;
     if (getpid() != creator_ && !absl::StrContains(pattern_, "%p")) return {};
     HeapRecords heaps = RecordLiveHeaps(kMapRuns);
     heaps.insert(destroyed_.begin(), destroyed_.end());
@@ -128,6 +131,11 @@ class StatsFile::Registry {
   }
 
   void WriteAllForExit() {
+    // exit() may come from a signal handler, with a lock held that we need.
+    if (InterruptedOwnCall() ||
+        WhatASignalInterrupted() == Interrupted::kMalloc) {
+      return;
+    }
     const LockGuard guard(mutex_);
     for (const auto& destination : destinations_) {
       if (const auto held = destination.lock()) held->WriteForExit();
@@ -140,6 +148,7 @@ class StatsFile::Registry {
 
 absl::StatusOr<std::unique_ptr<StatsFile>> StatsFile::Create(
     const std::string& path, uint64_t heap_id) {
+  const NoCancellation no_cancellation;
   std::error_code error;
   auto wanted = std::make_shared<Destination>(
       path.starts_with('/') ? fs::path() : fs::current_path(error), path);

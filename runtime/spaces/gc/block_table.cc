@@ -31,19 +31,18 @@ class CellStarts {
 
 }  // namespace
 
-absl::Status BlockTable::Open(VirtualMemory& os,
-                              const AddressRange& addresses) {
-  const size_t pages = addresses.pages().value();
-  constexpr size_t kBytesPerPage =
-      kWordsPerPage * sizeof(BitWord) + sizeof(PageRecord) + sizeof(Block);
-  absl::StatusOr<Mapping> memory =
-      Mapping::ForTable(os, Bytes(pages * kBytesPerPage));
-  if (!memory.ok()) return memory.status();
-  memory_ = *std::move(memory);
-  addresses_ = addresses;
-  words_ = memory_.as<BitWord>();
-  blocks_ = reinterpret_cast<Block*>(words_ + pages * kWordsPerPage);
-  records_ = reinterpret_cast<PageRecord*>(blocks_ + pages);
+absl::Status BlockTable::Open(AddressSpace& space) {
+  const size_t sizes[] = {kWordsPerPage * sizeof(BitWord), sizeof(Block),
+                          sizeof(PageRecord)};
+  for (size_t i = 0; i < tables_.size(); ++i) {
+    auto table = space.AddTable(TableShape::PerPage(Bytes(sizes[i])));
+    if (!table.ok()) return table.status();
+    tables_[i] = *std::move(table);
+  }
+  addresses_ = space.addresses();
+  words_ = tables_[0].as<BitWord>();
+  blocks_ = tables_[1].as<Block>();
+  records_ = tables_[2].as<PageRecord>();
   return absl::OkStatus();
 }
 

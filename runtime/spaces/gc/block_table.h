@@ -13,7 +13,7 @@
 #include "runtime/base/page.h"
 #include "runtime/os/mapping.h"
 #include "runtime/os/virtual_memory.h"
-#include "runtime/pages/address_range.h"
+#include "runtime/pages/address_space.h"
 #include "runtime/spaces/gc/size_class.h"
 
 namespace unitheap::gc {
@@ -58,7 +58,7 @@ struct BitWord {
 // collector's own pages are ever written. The caller synchronizes.
 class BlockTable {
  public:
-  absl::Status Open(VirtualMemory& os, const AddressRange& addresses);
+  absl::Status Open(AddressSpace& space);
 
   // Describes pages as a block with no objects, or forgets one that has none.
   Block& Add(void* first, Pages pages, size_t cell_bytes, Kind kind);
@@ -143,7 +143,7 @@ class BlockTable {
   BitWord* words_ = nullptr;
   PageRecord* records_ = nullptr;
   Block* blocks_ = nullptr;  // By first page.
-  Mapping memory_;
+  std::array<SideTable, 3> tables_;
 };
 
 }  // namespace unitheap::gc

@@ -32,7 +32,7 @@ Collector::Collector(SpaceContext context, const CollectorOptions& options)
 
 absl::Status Collector::Init() {
   const Reservation& reservation = pages().reservation();
-  return table_.Open(reservation.os(), reservation.addresses());
+  return table_.Open(reservation.address_space());
 }
 
 absl::Status Collector::Collect(Mutator& self) {

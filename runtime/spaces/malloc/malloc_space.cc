@@ -37,8 +37,9 @@ MallocSpace::MallocSpace(SpaceContext context, const MallocOptions& options)
 
 absl::Status MallocSpace::Init() {
   const Reservation& reservation = pages().reservation();
-  absl::StatusOr<Mapping> table = Mapping::ForTable(
-      reservation.os(), PageUses::TableBytes(reservation.addresses().pages()));
+  TableShape shape = TableShape::PerPage(Bytes(sizeof(PageUse)));
+  shape.read_throughout = true;
+  absl::StatusOr<SideTable> table = reservation.address_space().AddTable(shape);
   if (!table.ok()) return table.status();
   use_table_ = *std::move(table);
   uses_ = PageUses(reservation.addresses(), use_table_.as<void>());

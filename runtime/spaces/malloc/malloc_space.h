@@ -140,7 +140,7 @@ class MallocSpace final : public Space {
 
   const MallocOptions options_;
   const ChecksumKey key_;
-  Mapping use_table_;
+  SideTable use_table_;
   PageUses uses_;
   alignas(64) LargeBlocks large_{pages(), uses_};
   alignas(64) PerThread<Arena> arenas_;

@@ -51,7 +51,7 @@ Error PageSpace::Release(void* first) {
 
 bool PageSpace::CacheClaimed(Page first, Pages size) {
   Reservation& reservation = pages().reservation();
-  if (reservation.release_guard().checks_contents()) return false;
+  if (!reservation.release_guard().allows_caches()) return false;
   ThreadCache* cache = caches_.Mine();
   if (cache == nullptr) cache = caches_.MakeMine(pages());
   if (cache == nullptr) return false;

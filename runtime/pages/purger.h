@@ -1,0 +1,52 @@
+// Hands free pages back to the OS: on demand, when stale, and to keep to a
+// limit.
+
+#ifndef UNITHEAP_RUNTIME_PAGES_PURGER_H_
+#define UNITHEAP_RUNTIME_PAGES_PURGER_H_
+
+#include <atomic>
+#include <cstddef>
+
+#include "absl/status/status.h"
+#include "runtime/base/page.h"
+
+namespace unitheap {
+
+class Reservation;
+
+// Thread-safe. It locks one chunk at a time, so hold no lock of the page layer.
+class Purger {
+ public:
+  explicit Purger(Reservation& reservation) : reservation_(reservation) {}
+
+  // With `stale_only`, it purges just the pages that were free at the last call
+  // too. It goes on after a refusal, and returns the first.
+  absl::Status Purge(bool stale_only);
+  // Whether the last Purge left pages that the next will find stale.
+  bool HasAgingPages() const { return has_aging_pages_; }
+
+  // From now on, free pages stay resident only as far as `limit` has room.
+  void SetResidentLimit(Pages limit);
+  // Comes after pages are acquired, and before they are touched.
+  void KeepToResidentLimit(Pages resident) {
+    if (resident.value() > ceiling_.load(std::memory_order_relaxed))
+        [[unlikely]] {
+      PurgeExcess();
+    }
+  }
+
+ private:
+  void PurgeExcess();
+  void ResetCeiling();
+  absl::Status PurgeChunk(Chunk chunk, bool stale_only, bool* aged = nullptr);
+
+  Reservation& reservation_;
+  std::atomic<bool> has_aging_pages_{false};
+  std::atomic<Pages> limit_{kNoLimit};
+  // The resident pages at which the excess is next purged.
+  std::atomic<size_t> ceiling_{SIZE_MAX};
+};
+
+}  // namespace unitheap
+
+#endif  // UNITHEAP_RUNTIME_PAGES_PURGER_H_
