@@ -19,16 +19,13 @@ namespace {
 
 constexpr int kByteOrderMark = 0xfeff;
 
-// Surrogates are encoded one by one. No word of any format lies outside ASCII,
-// so they are only ever skipped in a comment or escaped in a message.
-void AppendAsUtf8(int unit, std::string& text) {
-  if (unit >= 0x800) {
-    text += static_cast<char>(0xe0 | unit >> 12);
-    text += static_cast<char>(0x80 | (unit >> 6 & 0x3f));
-  } else {
-    text += static_cast<char>(0xc0 | unit >> 6);
+// `character` is outside ASCII.
+void AppendAsUtf8(int character, std::string& text) {
+  const int trailing = character < 0x800 ? 1 : character < 0x10000 ? 2 : 3;
+  text += static_cast<char>(0xff80 >> trailing | character >> (6 * trailing));
+  for (int i = trailing - 1; i >= 0; --i) {
+    text += static_cast<char>(0x80 | (character >> (6 * i) & 0x3f));
   }
-  text += static_cast<char>(0x80 | (unit & 0x3f));
 }
 
 absl::Status CannotOpen(absl::string_view name) {
@@ -55,11 +52,22 @@ absl::StatusOr<TextReader> TextReader::OpenText(absl::string_view name,
   return TextReader(name, std::move(file));
 }
 
+std::optional<std::string> TextReader::Decode(absl::string_view bytes) {
+  absl::StatusOr<TextReader> reader = OpenText("", bytes);
+  if (!reader.ok()) return std::nullopt;
+  std::string text;
+  while (reader->ReadLine(SIZE_MAX)) {
+    absl::StrAppend(&text, reader->line_, "\n");
+  }
+  if (!reader->status().ok()) return std::nullopt;
+  return std::string(absl::StripPrefix(text, "\xef\xbb\xbf"));
+}
+
 TextReader::TextReader(absl::string_view name, File file)
     : name_(absl::Utf8SafeCHexEscape(name)), file_(std::move(file)) {}
 
 bool TextReader::NextLine() {
-  while (ReadLine()) {
+  while (ReadLine(kMaxLineBytes)) {
     SplitLine();
     if (!words_.empty()) return true;
   }
@@ -72,6 +80,15 @@ std::string TextReader::Position() const {
 
 absl::Status TextReader::Locate(const absl::Status& error) const {
   return {error.code(), absl::StrCat(Position(), ": ", error.message())};
+}
+
+int TextReader::ReadCharacter() {
+  const int unit = ReadCodeUnit();
+  if (unit < 0xd800 || unit > 0xdbff) return unit;
+  const int low = ReadCodeUnit();
+  // Half a surrogate pair is no character, and is dropped.
+  if (low < 0xdc00 || low > 0xdfff) return low;
+  return 0x10000 + ((unit & 0x3ff) << 10 | (low & 0x3ff));
 }
 
 int TextReader::ReadCodeUnit() {
@@ -110,11 +127,11 @@ int TextReader::ReadFirstCodeUnit() {
   return first;
 }
 
-bool TextReader::ReadLine() {
+bool TextReader::ReadLine(size_t most_bytes) {
   if (!status_.ok()) return false;
   line_.clear();
   ++line_number_;
-  for (int unit = ReadCodeUnit(); unit != EOF; unit = ReadCodeUnit()) {
+  for (int unit = ReadCharacter(); unit != EOF; unit = ReadCharacter()) {
     const bool ends_crlf = after_carriage_return_ && unit == '\n';
     after_carriage_return_ = unit == '\r';
     if (ends_crlf) continue;
@@ -122,20 +139,23 @@ bool TextReader::ReadLine() {
     if (unit == 0) return Fail("this is not UTF-8 or UTF-16 text");
 
     if (unit < 0x80 || encoding_ == Encoding::kUtf8) {
-      line_ += absl::ascii_tolower(static_cast<unsigned char>(unit));
+      line_ += static_cast<char>(unit);
     } else {
       AppendAsUtf8(unit, line_);
     }
-    if (line_.size() > kMaxLineBytes) {
+    if (line_.size() > most_bytes) {
       return Fail(
-          absl::StrCat("the line is longer than ", kMaxLineBytes, " bytes"));
+          absl::StrCat("the line is longer than ", most_bytes, " bytes"));
     }
   }
   if (std::ferror(file_.get())) return Fail(std::strerror(errno));
+  ends_in_mid_line_ = true;
+  if (line_.empty() && line_number_ > 1) --line_number_;  // There is none.
   return status_.ok() && !line_.empty();
 }
 
 void TextReader::SplitLine() {
+  absl::AsciiStrToLower(&line_);
   // Byte-order marks, no-break spaces and DOS's end-of-file mark are invisible
   // in an editor, so they count as spaces.
   if (line_.find_first_of("\xef\xc2\x1a") != std::string::npos) {

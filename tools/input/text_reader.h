@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <cstdio>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -34,11 +35,18 @@ class TextReader {
   static absl::StatusOr<TextReader> OpenText(absl::string_view name,
                                              absl::string_view text);
 
+  // All of `bytes` as UTF-8, with LF line ends and no byte-order mark; nothing
+  // if it is not text.
+  static std::optional<std::string> Decode(absl::string_view bytes);
+
   // Moves to the next line that has words. False at the end and on failure.
   bool NextLine();
 
   // The words of the current line, valid until the next call of NextLine().
   std::span<const absl::string_view> words() const { return words_; }
+
+  // Whether the input stops in the current line, with no line end.
+  bool ends_in_mid_line() const { return ends_in_mid_line_; }
 
   // Why NextLine() returned false; OK at the end of the input.
   const absl::Status& status() const { return status_; }
@@ -55,11 +63,13 @@ class TextReader {
 
   TextReader(absl::string_view name, File file);
 
-  // These two return a byte of UTF-8 or a unit of UTF-16, or EOF.
+  // These return a byte of UTF-8, or a character or unit of UTF-16, or EOF.
+  int ReadCharacter();
   int ReadCodeUnit();
   int ReadFirstCodeUnit();
 
-  bool ReadLine();
+  // Reads line_, as UTF-8 and without its end.
+  bool ReadLine(size_t most_bytes);
   void SplitLine();
   bool Fail(absl::string_view message);
 
@@ -67,6 +77,7 @@ class TextReader {
   File file_;
   Encoding encoding_ = Encoding::kUnknown;
   bool after_carriage_return_ = false;
+  bool ends_in_mid_line_ = false;
   uint64_t line_number_ = 0;
   std::string line_;
   std::vector<absl::string_view> words_;

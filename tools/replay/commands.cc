@@ -22,6 +22,9 @@ struct ReplayFlags {
 absl::Status RunReplay(const ReplayFlags& flags) {
   const absl::StatusOr<Trace> trace = ReadTraceFile(flags.trace);
   if (!trace.ok()) return trace.status();
+  for (const std::string& warning : trace->warnings) {
+    std::cerr << "unitheap: " << warning << '\n';
+  }
   const auto target = CreateReplayTarget(flags.target);
   if (!target.ok()) return target.status();
   const absl::StatusOr<ReplayReport> report = Replay(*trace, **target);

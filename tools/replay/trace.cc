@@ -45,7 +45,28 @@ class TraceBuilder {
     return verb == "a" ? Alloc(*name, *bytes) : Realloc(*name, *bytes);
   }
 
-  Trace Finish() && {
+  // Takes back the last line, which AddLine refused, if it looks like the stump
+  // of a good one: a verb alone, or an operation that the header promised.
+  bool DropStump(Words words) {
+    const bool is_verb = words[0] == "a" || words[0] == "r" || words[0] == "f";
+    if (!is_verb || (words.size() > 1 && promised_ops_ < trace_.op_lines)) {
+      return false;
+    }
+    --trace_.op_lines;
+    return true;
+  }
+
+  void Warn(const std::string& position, absl::string_view reason) {
+    trace_.warnings.push_back(absl::StrCat(position, ": warning: ", reason,
+                                           "; was the trace cut short?"));
+  }
+
+  Trace Finish(const std::string& position) && {
+    if (trace_.op_lines < promised_ops_) {
+      Warn(position,
+           absl::StrCat("the header says ", promised_ops_,
+                        " operations, and there are ", trace_.op_lines));
+    }
     for (const auto& [name, block] : live_) {
       trace_.live_at_end.push_back(block.id);
     }
@@ -55,6 +76,7 @@ class TraceBuilder {
 
  private:
   static constexpr size_t kHeaderNumbers = 4;
+  static constexpr size_t kPlaceOfOpCount = 2;
 
   struct Block {
     uint32_t id;
@@ -71,7 +93,11 @@ class TraceBuilder {
         !std::all_of(words.begin(), words.end(), is_number)) {
       return false;
     }
-    header_numbers_ += words.size();
+    for (const absl::string_view word : words) {
+      if (header_numbers_++ == kPlaceOfOpCount) {
+        promised_ops_ = ParseNumber(word, "").value_or(0);
+      }
+    }
     return true;
   }
 
@@ -126,7 +152,7 @@ class TraceBuilder {
   absl::Status SetSize(TraceOp::Kind kind, Block& block, size_t bytes) {
     if (__builtin_add_overflow(live_bytes_ - block.bytes, bytes,
                                &live_bytes_)) {
-      return absl::InvalidArgumentError(
+      return absl::OutOfRangeError(
           "the live blocks add up to more than a 64-bit address space");
     }
     block.bytes = bytes;
@@ -151,6 +177,7 @@ class TraceBuilder {
   std::optional<size_t> last_size_;
   size_t live_bytes_ = 0;
   size_t header_numbers_ = 0;
+  uint64_t promised_ops_ = 0;
 };
 
 }  // namespace
@@ -159,10 +186,16 @@ absl::StatusOr<Trace> ReadTrace(TextReader& reader) {
   TraceBuilder builder;
   while (reader.NextLine()) {
     const absl::Status status = builder.AddLine(reader.words());
-    if (!status.ok()) return reader.Locate(status);
+    if (reader.ends_in_mid_line() &&
+        (status.ok() || (absl::IsInvalidArgument(status) &&
+                         builder.DropStump(reader.words())))) {
+      builder.Warn(reader.Position(), "the file ends in mid-line");
+    } else if (!status.ok()) {
+      return reader.Locate(status);
+    }
   }
   if (!reader.status().ok()) return reader.status();
-  return std::move(builder).Finish();
+  return std::move(builder).Finish(reader.Position());
 }
 
 absl::StatusOr<Trace> ReadTraceFile(const std::string& path) {

@@ -41,9 +41,12 @@ struct Trace {
 
   // The most bytes that are live at once, as the file asked for them.
   size_t peak_live_bytes = 0;
+
+  // Signs that the file was cut short. Each starts with "file:line".
+  std::vector<std::string> warnings;
 };
 
-// Time and memory are linear in the number of lines: the header is skipped.
+// Time and memory are linear in the number of lines, whatever the header says.
 // docs/commands.md lists the forms accepted. An error starts with "file:line".
 absl::StatusOr<Trace> ReadTrace(TextReader& reader);
 

@@ -60,6 +60,15 @@ TEST(TextReader, GivesTheSameWordsHoweverTheFileWasSaved) {
   EXPECT_THAT(Lines("x"), ElementsAre("f:1 x"));
 }
 
+TEST(TextReader, DecodesAWholeText) {
+  for (const bool big_endian : {false, true}) {
+    EXPECT_EQ(
+        TextReader::Decode(Utf16(u"\ufeffA # é堆🧱\r\nb", big_endian)),
+        "A # é堆🧱\nb\n");
+  }
+  EXPECT_EQ(TextReader::Decode("ab\0c"s), std::nullopt);
+}
+
 TEST(TextReader, RefusesWhatIsNotText) {
   EXPECT_THAT(Lines("ab\nc\0d"s),
               ElementsAre("f:1 ab", StartsWith("f:2: this is not")));

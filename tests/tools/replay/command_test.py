@@ -61,6 +61,11 @@ class Replays(CommandTest):
     def test_an_empty_trace(self) -> None:
         self.assertEqual(set(self.replay("", "heap").values()), {0})
 
+    def test_a_cut_trace_is_replayed_with_a_warning(self) -> None:
+        result = run("replay", "-", "--on", "heap", "--format", "json", stdin="0 1 2 1\na 0 8\n")
+        self.expect(result, 0, "<stdin>:2: warning: the header says 2 operations")
+        self.assertEqual(json.loads(result.stdout)["ops"], 1)
+
     def test_the_text_report(self) -> None:
         result = run("replay", "-", "--on", "UNITS", stdin="a 0 8")
         self.assertRegex(result.stdout, r"utilization +50\.0%")

@@ -62,6 +62,23 @@ TEST(Trace, TidiesTheFormsFoundInTheWild) {
   EXPECT_EQ(trace.peak_live_bytes, 48u);
 }
 
+TEST(Trace, EveryCutGetsAWarning) {
+  const std::string header = "20000\n2\n4\n1\n";
+  const std::string whole = header + "a 10 100\na 11 2000\nr 10 30\nf 11\n";
+  EXPECT_THAT(Read(whole).value().warnings, ElementsAre());
+  EXPECT_THAT(Read(whole + "f 10\n# more").value().warnings, ElementsAre());
+  for (size_t size = header.size(); size < whole.size(); ++size) {
+    EXPECT_FALSE(Read(whole.substr(0, size)).value().warnings.empty()) << size;
+  }
+  EXPECT_THAT(Read(header + "a 10 100\n").value().warnings,
+              ElementsAre(StartsWith("t:5: warning: the header says 4 "
+                                     "operations, and there are 1;")));
+  const Trace headless = Read("a 1 8\nf").value();
+  EXPECT_EQ(headless.op_lines, 1u);
+  EXPECT_THAT(headless.warnings,
+              ElementsAre(StartsWith("t:2: warning: the file ends in mid-")));
+}
+
 TEST(Trace, NamesTheLineAndTheCauseOfAnError) {
   const std::pair<const char*, const char*> kCases[] = {
       {"a 0 1\nx 0", "t:2: expected 'a ID BYTES'"},
