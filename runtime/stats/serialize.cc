@@ -8,6 +8,7 @@
 #include <variant>
 
 #include "absl/strings/escaping.h"
+#include "proto/whole.h"
 #include "unitheap/v1/stats_wire.pb.h"
 
 namespace unitheap {
@@ -142,7 +143,7 @@ void Fill(const HeapMapSnapshot& map, wire::HeapMap& out) {
 std::string SerializeHeapStats(const HeapSnapshot& heap) {
   wire::HeapStats out;
   Fill(heap, out);
-  return out.SerializeAsString();
+  return SerializeWhole(out);
 }
 
 std::string SerializeSnapshot(const HeapRecords& heaps) {
@@ -157,7 +158,7 @@ std::string SerializeSnapshot(const HeapRecords& heaps) {
     Fill(heap.stats, *out.add_heaps());
     if (heap.map.has_value()) Fill(*heap.map, *out.add_maps());
   }
-  return out.SerializeAsString();
+  return SerializeWhole(out);
 }
 
 }  // namespace unitheap

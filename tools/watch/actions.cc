@@ -14,6 +14,7 @@
 #include "tools/watch/target.h"
 #include "tools/watch/terminal.h"
 #include "tools/watch/top_view.h"
+#include "vm_iface/server/socket.h"
 
 namespace unitheap::watch {
 namespace {
@@ -61,21 +62,33 @@ absl::Status RunTop(const std::string& target, milliseconds interval,
   std::optional<Terminal> terminal;
   if (Terminal::IsAvailable()) terminal.emplace();
   TopView view;
+  VmWatch vm(target, timeout);
+  bool exited = false;
   for (uint64_t updates = 1;; ++updates) {
     const Clock::time_point next = Clock::now() + interval;
-    absl::StatusOr<v1::Snapshot> snapshot =
-        AskVm(target, Maps::kWithout, timeout);
+    absl::StatusOr<std::optional<v1::Snapshot>> snapshot = vm.Ask();
     if (!snapshot.ok()) return snapshot.status();
-    view.Update(std::move(*snapshot));
+    exited = !snapshot->has_value();
+    if (exited) break;
+    view.Update(**std::move(snapshot));
     if (updates == count) break;
     const bool go_on =
         terminal ? Show(view, *terminal, next) : Print(view, next);
     if (!go_on) return absl::OkStatus();
   }
   // The last update stays in view.
-  const Lines last = terminal ? view.Screen(terminal->columns()) : view.Log();
+  Lines last;
+  if (terminal) {
+    last = view.Screen(terminal->columns());
+  } else if (!exited) {
+    last = view.Log();
+  }
   terminal.reset();
   for (const std::string& line : last) std::cout << line << '\n';
+  if (exited) {
+    std::cerr << "unitheap: " << Printable(target)
+              << ": the VM exited normally\n";
+  }
   return absl::OkStatus();
 }
 

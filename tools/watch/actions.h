@@ -15,7 +15,8 @@ namespace unitheap::watch {
 absl::Status RunStats(const std::string& target, Format format,
                       std::chrono::milliseconds timeout);
 
-// Ends after `count` updates, or for 0 when the user quits or the VM has gone.
+// Ends when the user quits, when the VM exits, or after `count` updates unless
+// that is 0. A VM that is lost in any other way is an error.
 absl::Status RunTop(const std::string& target,
                     std::chrono::milliseconds interval, uint64_t count,
                     std::chrono::milliseconds timeout);

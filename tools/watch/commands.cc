@@ -16,9 +16,10 @@ namespace {
 
 using watch::Format;
 
-constexpr char kLiveTarget[] = "A VM's Unix socket, or its HOST:PORT";
+constexpr char kLiveTarget[] = "A VM's Unix socket, process id or HOST:PORT";
 constexpr char kAnyTarget[] =
-    "A VM's Unix socket or HOST:PORT, or a saved snapshot (- for stdin)";
+    "A VM's Unix socket, process id or HOST:PORT, or a saved snapshot (- for "
+    "stdin)";
 
 struct Flags {
   std::string target;

@@ -1,19 +1,21 @@
 #include "tools/watch/exporter.h"
 
-#include <prometheus/collectable.h>
-#include <prometheus/exposer.h>
+#include <prometheus/counter.h>
+#include <prometheus/registry.h>
+#include <prometheus/summary.h>
+#include <prometheus/text_serializer.h>
 #include <sys/resource.h>
 
 #include <csignal>
-#include <exception>
 #include <future>
 #include <iostream>
 #include <map>
-#include <memory>
 #include <mutex>
 #include <set>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "tools/watch/http_server.h"
 #include "tools/watch/metrics.h"
 #include "tools/watch/target.h"
 #include "tools/watch/text.h"
@@ -22,7 +24,7 @@
 namespace unitheap::watch {
 namespace {
 
-class Fleet : public prometheus::Collectable {
+class Fleet {
  public:
   Fleet(const std::vector<std::string>& targets,
         std::chrono::milliseconds timeout)
@@ -30,7 +32,7 @@ class Fleet : public prometheus::Collectable {
 
   // All VMs are asked at once, so any number of hung ones cost one timeout. If
   // threads run out, the rest are asked in turn.
-  std::vector<prometheus::MetricFamily> Collect() const override {
+  std::vector<prometheus::MetricFamily> Collect() const {
     std::map<std::string, std::future<absl::StatusOr<v1::Snapshot>>> answers;
     for (const std::string& target : targets_) {
       answers[target] = std::async(std::launch::async | std::launch::deferred,
@@ -74,26 +76,45 @@ void RaiseDescriptorLimit() {
   setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-absl::StatusOr<std::unique_ptr<prometheus::Exposer>> Listen(
-    const server::HostPort& where) {
-  // The HTTP server does not say why it cannot bind, so we try first.
-  absl::Status status =
-      where.is_ipv6()
-          ? absl::UnimplementedError("the exporter listens only on IPv4")
-          : server::Listener::OnPort(where).status();
-  try {
-    if (status.ok()) {
-      return std::make_unique<prometheus::Exposer>(
-          std::vector<std::string>{"listening_ports", where.ToString(),  //
-                                   "num_threads", "16",                  //
-                                   "request_timeout_ms", "5000"});
-    }
-  } catch (const std::exception& error) {
-    status = absl::UnavailableError(error.what());
+// The page: the exporter's own metrics, under the names that prometheus-cpp's
+// exporters give them, and then the fleet's.
+class Scrapes {
+ public:
+  explicit Scrapes(const Fleet& fleet) : fleet_(fleet) {}
+
+  std::string Render() {
+    const auto start = std::chrono::steady_clock::now();
+    const prometheus::TextSerializer serializer;
+    std::string page = serializer.Serialize(own_.Collect()) +
+                       serializer.Serialize(fleet_.Collect());
+    latencies_.Observe(std::chrono::duration<double, std::micro>(
+                           std::chrono::steady_clock::now() - start)
+                           .count());
+    bytes_.Increment(static_cast<double>(page.size()));
+    count_.Increment();
+    return page;
   }
-  return absl::UnavailableError(
-      absl::StrCat(Printable(where.ToString()), ": ", status.message()));
-}
+
+ private:
+  prometheus::Counter& AddCounter(const char* name, const char* help) {
+    return prometheus::BuildCounter().Name(name).Help(help).Register(own_).Add(
+        {});
+  }
+
+  const Fleet& fleet_;
+  prometheus::Registry own_;
+  prometheus::Counter& bytes_ =
+      AddCounter("exposer_transferred_bytes_total", "Bytes of metrics served");
+  prometheus::Counter& count_ =
+      AddCounter("exposer_scrapes_total", "Scrapes served");
+  prometheus::Summary& latencies_ =
+      prometheus::BuildSummary()
+          .Name("exposer_request_latencies")
+          .Help("The time that a scrape takes, in microseconds")
+          .Register(own_)
+          .Add({}, prometheus::Summary::Quantiles{
+                       {0.5, 0.05}, {0.9, 0.01}, {0.99, 0.001}});
+};
 
 }  // namespace
 
@@ -108,13 +129,17 @@ absl::Status RunExporter(const std::vector<std::string>& targets,
   pthread_sigmask(SIG_BLOCK, &stop, nullptr);
   RaiseDescriptorLimit();
 
-  const auto fleet = std::make_shared<Fleet>(targets, timeout);
-  const auto exposer = Listen(listen);
-  if (!exposer.ok()) return exposer.status();
-  (*exposer)->RegisterCollectable(fleet);
-  const server::HostPort bound = {
-      listen.host,
-      static_cast<uint16_t>((*exposer)->GetListeningPorts().front())};
+  absl::StatusOr<server::Listener> listener = server::Listener::OnPort(listen);
+  if (!listener.ok()) {
+    return absl::UnavailableError(absl::StrCat(
+        Printable(listen.ToString()), ": ", listener.status().message()));
+  }
+  const server::HostPort bound = {listen.host, listener->port()};
+  const Fleet fleet(targets, timeout);
+  Scrapes scrapes(fleet);
+  const HttpServer http(*std::move(listener),
+                        {"/metrics", "text/plain; version=0.0.4; charset=utf-8",
+                         [&] { return scrapes.Render(); }});
   std::cout << "Serving http://" << bound.ToString() << "/metrics" << std::endl;
 
   int signal = 0;

@@ -14,9 +14,6 @@ enum class Format { kText, kJson, kTextProto, kBinary, kPrometheus };
 void WriteSnapshot(const v1::Snapshot& snapshot, Format format,
                    const std::string& target, std::ostream& out);
 
-// Protobuf's JSON mapping, with the schema's own field names and its zeros.
-std::string ToJson(const v1::Snapshot& snapshot);
-
 }  // namespace unitheap::watch
 
 #endif  // UNITHEAP_TOOLS_WATCH_FORMATS_H_

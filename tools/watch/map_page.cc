@@ -3,7 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
-#include "tools/watch/formats.h"
+#include "tools/watch/snapshot_text.h"
 #include "tools/watch/stats_view.h"
 #include "tools/watch/text.h"
 

@@ -6,9 +6,12 @@
 
 #include <memory>
 #include <mutex>
+#include <optional>
+#include <utility>
 
 #include "tools/watch/snapshot.h"
 #include "tools/watch/text.h"
+#include "unitheap/v1/stats_service.pb.h"
 
 namespace unitheap::watch {
 namespace {
@@ -35,11 +38,9 @@ absl::Status Explain(const grpc::Status& status) {
   }
 }
 
-}  // namespace
+constexpr char kService[] = "/unitheap.v1.StatsService/";
 
-absl::StatusOr<std::string> CallStatsService(
-    Descriptor socket, const std::string& method, const std::string& request,
-    std::chrono::milliseconds timeout) {
+std::shared_ptr<grpc::Channel> ChannelOver(Descriptor socket) {
   // Keeps gRPC from stopping and restarting its threads between calls.
   static std::once_flag initialized;
   std::call_once(initialized, grpc_init);
@@ -48,16 +49,22 @@ absl::StatusOr<std::string> CallStatsService(
   arguments.SetMaxReceiveMessageSize(static_cast<int>(kMaxSnapshotBytes));
   arguments.SetInt(GRPC_COMPRESSION_CHANNEL_ENABLED_ALGORITHMS_BITSET,
                    1 << GRPC_COMPRESS_NONE);
-  grpc::GenericStub stub(grpc::CreateCustomInsecureChannelFromFd(
-      "localhost", socket.Release(), arguments));
+  return grpc::CreateCustomInsecureChannelFromFd("localhost", socket.Release(),
+                                                 arguments);
+}
 
+}  // namespace
+
+absl::StatusOr<std::string> CallStatsService(
+    Descriptor socket, const std::string& method, const std::string& request,
+    std::chrono::milliseconds timeout) {
+  grpc::GenericStub stub(ChannelOver(std::move(socket)));
   grpc::CompletionQueue queue;
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + timeout);
   const grpc::Slice request_bytes(request);
-  const auto call =
-      stub.PrepareUnaryCall(&context, "/unitheap.v1.StatsService/" + method,
-                            grpc::ByteBuffer(&request_bytes, 1), &queue);
+  const auto call = stub.PrepareUnaryCall(
+      &context, kService + method, grpc::ByteBuffer(&request_bytes, 1), &queue);
   grpc::ByteBuffer reply;
   grpc::Status status;
   call->StartCall();
@@ -71,6 +78,83 @@ absl::StatusOr<std::string> CallStatsService(
   if (status.ok()) status = reply.DumpToSingleSlice(&reply_bytes);
   if (!status.ok()) return Explain(status);
   return std::string(reply_bytes.begin(), reply_bytes.end());
+}
+
+// It has at most one operation in flight.
+class Lifeline::Stream {
+ public:
+  explicit Stream(Descriptor socket)
+      : stub_(ChannelOver(std::move(socket))),
+        call_(stub_.PrepareCall(
+            &context_, std::string(kService) + "StreamStats", &queue_)) {}
+
+  ~Stream() {
+    context_.TryCancel();
+    Finish();
+  }
+
+  void Open(std::chrono::milliseconds timeout) {
+    deadline_ = std::chrono::system_clock::now() + timeout;
+    call_->StartCall(this);
+    if (!Await()) return;
+    v1::StreamStatsRequest seldom;
+    seldom.set_interval_millis(UINT32_MAX);
+    const grpc::Slice request(seldom.SerializeAsString());
+    call_->WriteLast(grpc::ByteBuffer(&request, 1), {}, this);
+    is_open_ = Await() && Read();
+  }
+
+  bool EndsWithOk(std::chrono::milliseconds timeout) {
+    deadline_ = std::chrono::system_clock::now() + timeout;
+    while (is_open_) is_open_ = Read();
+    return Finish().ok();
+  }
+
+ private:
+  // Past the deadline it cancels the call, which ends the operation.
+  bool Await() {
+    void* tag = nullptr;
+    bool ok = false;
+    if (queue_.AsyncNext(&tag, &ok, deadline_) ==
+        grpc::CompletionQueue::TIMEOUT) {
+      context_.TryCancel();
+      queue_.Next(&tag, &ok);
+    }
+    return ok;
+  }
+
+  bool Read() {
+    grpc::ByteBuffer snapshot;
+    call_->Read(&snapshot, this);
+    return Await();
+  }
+
+  const grpc::Status& Finish() {
+    if (!status_.has_value()) {
+      call_->Finish(&status_.emplace(), this);
+      Await();
+    }
+    return *status_;
+  }
+
+  grpc::GenericStub stub_;
+  grpc::CompletionQueue queue_;
+  grpc::ClientContext context_;
+  std::unique_ptr<grpc::GenericClientAsyncReaderWriter> call_;
+  std::chrono::system_clock::time_point deadline_;
+  bool is_open_ = false;
+  std::optional<grpc::Status> status_;
+};
+
+Lifeline::Lifeline(Descriptor socket, std::chrono::milliseconds timeout)
+    : stream_(std::make_unique<Stream>(std::move(socket))) {
+  stream_->Open(timeout);
+}
+
+Lifeline::~Lifeline() = default;
+
+bool Lifeline::EndsNormally(std::chrono::milliseconds timeout) {
+  return stream_->EndsWithOk(timeout);
 }
 
 }  // namespace unitheap::watch

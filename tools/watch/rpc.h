@@ -2,6 +2,7 @@
 #define UNITHEAP_TOOLS_WATCH_RPC_H_
 
 #include <chrono>
+#include <memory>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -15,6 +16,23 @@ absl::StatusOr<std::string> CallStatsService(Descriptor socket,
                                              const std::string& method,
                                              const std::string& request,
                                              std::chrono::milliseconds timeout);
+
+// A stream that is held open only to learn how it ends: the server finishes it
+// with OK when its VM exits normally.
+class Lifeline {
+ public:
+  // Waits up to `timeout` for the server to take the stream.
+  Lifeline(Descriptor socket, std::chrono::milliseconds timeout);
+  ~Lifeline();
+
+  // Waits up to `timeout` for the stream to end. Call it once.
+  bool EndsNormally(std::chrono::milliseconds timeout);
+
+ private:
+  class Stream;
+
+  std::unique_ptr<Stream> stream_;
+};
 
 }  // namespace unitheap::watch
 

@@ -18,7 +18,6 @@ using google::protobuf::io::CodedInputStream;
 constexpr uint32_t kFormatVersion = 1;
 
 // In a whole snapshot. Any view of the largest takes a few hundred MiB.
-constexpr int kMaxRecords = 1 << 20;
 constexpr int kMaxHeaps = 4096;
 constexpr int kMaxSpaces = 4096;
 constexpr int kMaxBuckets = 65536;
@@ -67,7 +66,8 @@ class Census {
 
   bool is_too_large() const { return records_ > kMaxRecords; }
 
-  // Whether a supposed Snapshot is a HeapStats: its field 3 is no string.
+  // Whether a supposed Snapshot is really a HeapStats. Field 3 tells them
+  // apart: it is a string in one and a number, page_bytes, in the other.
   bool is_heap_stats() const { return has_page_bytes_; }
 
  private:
@@ -113,7 +113,8 @@ class Census {
 
 absl::Status NotASnapshot() {
   return Refuse(
-      "not a binary unitheap snapshot, or one that was cut short or damaged");
+      "not a binary unitheap snapshot, nor its JSON or textproto; or it was "
+      "cut short or damaged");
 }
 
 absl::Status Decode(const std::string& bytes, Census& census,
@@ -187,12 +188,24 @@ absl::Status CheckCounts(const v1::Snapshot& snapshot) {
   return absl::OkStatus();
 }
 
+// Release 1.0 marked neither end. What it wrote has a time or a heap, and a map
+// for every heap or for none.
+bool IsCutShort(const v1::Snapshot& snapshot) {
+  if (snapshot.has_whole()) return !snapshot.whole();
+  if (snapshot.heaps().empty()) return snapshot.unix_time_nanos() == 0;
+  const v1::HeapStats& heap = snapshot.heaps(0);
+  return (heap.has_whole() && !heap.whole()) ||
+         (snapshot.maps_size() > 0 &&
+          snapshot.maps_size() < snapshot.heaps_size());
+}
+
 absl::Status Check(const v1::Snapshot& snapshot) {
   if (snapshot.format_version() == 0) return NotASnapshot();
   if (snapshot.format_version() != kFormatVersion) {
     return Refuse("the snapshot has format ", snapshot.format_version(),
                   ", and this release reads format ", kFormatVersion);
   }
+  if (IsCutShort(snapshot)) return Refuse("the snapshot was cut short");
   absl::Status status = CheckCounts(snapshot);
   if (!status.ok()) return status;
   status = CheckName(snapshot.program());
@@ -231,6 +244,8 @@ absl::StatusOr<v1::Snapshot> ParseSnapshot(const std::string& bytes) {
   }
   if (status.ok()) status = Check(snapshot);
   if (!status.ok()) return status;
+  snapshot.clear_whole();
+  for (v1::HeapStats& heap : *snapshot.mutable_heaps()) heap.clear_whole();
   return snapshot;
 }
 

@@ -4,16 +4,20 @@
 #define UNITHEAP_TOOLS_WATCH_TARGET_H_
 
 #include <chrono>
+#include <cstdint>
+#include <optional>
 #include <string>
+#include <utility>
 
 #include "absl/status/statusor.h"
+#include "tools/watch/rpc.h"
 #include "unitheap/v1/stats.pb.h"
 
 namespace unitheap::watch {
 
 enum class Maps { kWithout, kWith };
 
-// Asks the running VM at `target`, a Unix socket or [HOST:]PORT.
+// Asks the running VM at `target`, a Unix socket, a process id or [HOST:]PORT.
 absl::StatusOr<v1::Snapshot> AskVm(const std::string& target, Maps maps,
                                    std::chrono::milliseconds timeout);
 
@@ -21,6 +25,24 @@ absl::StatusOr<v1::Snapshot> AskVm(const std::string& target, Maps maps,
 // standard input.
 absl::StatusOr<v1::Snapshot> LoadSnapshot(const std::string& target, Maps maps,
                                           std::chrono::milliseconds timeout);
+
+// Asks one VM again and again, and tells its normal end from a failure.
+class VmWatch {
+ public:
+  VmWatch(std::string target, std::chrono::milliseconds timeout)
+      : target_(std::move(target)), timeout_(timeout) {}
+
+  // Nothing once the VM has exited normally.
+  absl::StatusOr<std::optional<v1::Snapshot>> Ask();
+
+ private:
+  void HoldLifeline();
+
+  const std::string target_;
+  const std::chrono::milliseconds timeout_;
+  std::optional<Lifeline> lifeline_;
+  std::optional<uint32_t> pid_;
+};
 
 }  // namespace unitheap::watch
 

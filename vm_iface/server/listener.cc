@@ -113,7 +113,6 @@ absl::StatusOr<Listener> Listener::OnPort(const HostPort& where) {
       setsockopt(socket.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on))) {
     return OsError("cannot create a socket", errno);
   }
-  fchmod(socket.get(), kMode);
   if (absl::Status status = BindAndListen(socket, address); !status.ok()) {
     return status;
   }
@@ -126,6 +125,15 @@ bool Listener::IsOnPath(const std::string& path) const {
 
 bool Listener::IsOnPort(const HostPort& where) const {
   return address_ == where.ToString();
+}
+
+uint16_t Listener::port() const {
+  static_assert(offsetof(sockaddr_in, sin_port) ==
+                offsetof(sockaddr_in6, sin6_port));
+  sockaddr_in6 address = {};
+  socklen_t size = sizeof(address);
+  getsockname(socket_.get(), reinterpret_cast<sockaddr*>(&address), &size);
+  return ntohs(address.sin6_port);
 }
 
 Descriptor Listener::Accept() const {

@@ -40,6 +40,9 @@ class Listener {
   // Drops this process's copy, as a forked child must.
   void Close() { socket_.Close(); }
 
+  // Of a TCP socket: the one that the OS chose, if 0 was asked for.
+  uint16_t port() const;
+
   const Descriptor& socket() const { return socket_; }
 
  private:

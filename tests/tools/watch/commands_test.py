@@ -97,6 +97,36 @@ class StatsTest(TestCase):
         self.assertEqual(output("stats", "-", input=Path("saved").read_bytes()),
                          output("stats", "saved"))
 
+    def test_reads_the_text_that_it_writes_however_it_was_saved(self) -> None:
+        self.serving().do(f"space {'堆🧱'.encode().hex()}", "acquire 300")
+        Path("saved").write_bytes(output("stats", "vm.sock", "--format", "binary"))
+        for form in ["json", "textproto"]:
+            text = output("stats", "saved", "--format", form).decode()
+            for encoding in ["utf-8", "utf-8-sig", "utf-16"]:
+                Path("text").write_text(text, encoding=encoding, newline="\r\n")
+                self.assertEqual(output("stats", "text"), output("stats", "saved"))
+            self.assertIn("堆🧱".encode(), run("map", "text", "--out", "-").stdout)
+
+    def test_a_number_is_a_process_id_first(self) -> None:
+        os.mkdir("a b")
+        for path in ["'a b/vm.sock'", "./" * 45 + "long.sock"]:
+            vm = self.serving(path)
+            if "long" not in path:
+                vm.do("chdir /")
+            self.assertIn(f"(pid {vm.process.pid})".encode(), output("stats", vm.process.pid))
+
+    def test_says_how_to_reach_a_process_that_has_no_socket(self) -> None:
+        silent, on_tcp = self.puppet("limit=8M"), self.puppet(f"stats_tcp={free_port()}")
+        on_tcp.do("serve")
+        for vm, advice in [(silent, "serves no stats.*stats_socket="), (on_tcp, "stats_tcp")]:
+            with socket.socket() as port_of_that_number:  # Bound, so that it refuses.
+                if vm.process.pid < 65536:
+                    try:
+                        port_of_that_number.bind(("127.0.0.1", vm.process.pid))
+                    except OSError:
+                        continue
+                self.assert_fails(advice, "stats", vm.process.pid)
+
     def test_names_that_cannot_be_text_are_refused(self) -> None:
         vm = self.serving()
         for name in [b"two\nlines", b"\x1b[2J", b"\xc2\x9b2J", b"\xff"]:
@@ -180,7 +210,21 @@ class TopTest(TestCase):
         vm.do("acquire 256")
         eventually(lambda: "used=1.00MiB growth/s=+" in top.stdout.readline())
         vm.exit()
-        self.assertEqual(top.wait(PATIENCE), 1)
+        self.assertEqual(top.wait(PATIENCE), 0)
+        self.assertEqual(top.stderr.read(), "unitheap: vm.sock: the VM exited normally\n")
+
+    def test_tells_a_normal_end_from_a_lost_connection(self) -> None:
+        for end, status, message in [(harness.Puppet.exit, 0, "exited normally"),
+                                     (lambda vm: vm.process.kill(), 1, "lost the connection")]:
+            port = free_port()
+            for target in ["vm.sock", f"127.0.0.1:{port}"]:
+                vm = self.puppet(f"stats_socket=vm.sock,stats_tcp={port}")
+                vm.do("serve")
+                top = self.spawn(UNITHEAP, "top", target, "--interval", 0.1)
+                top.stdout.readline()
+                end(vm)
+                self.assertIn(message, top.communicate(timeout=PATIENCE)[1])
+                self.assertEqual(top.returncode, status)
 
     def test_a_terminal_is_redrawn_and_restored(self) -> None:
         self.serving()
@@ -237,10 +281,32 @@ class ExportTest(TestCase):
         self.serving("late.sock")
         self.assertIn('unitheap_up{target="late.sock"} 1', http_get(f"http://{address}/metrics"))
         self.assert_fails("in use", "export", "a.sock", "--listen", address)
-        self.assert_fails("only on IPv4", "export", "a.sock", "--listen", "[::1]:0")
         exporter.terminate()
         self.assertEqual(exporter.wait(PATIENCE), 0)
         self.assertRegex(exporter.stderr.read(), r"\Adown: hung.*\ndown: late.*\nup: late.sock\n\Z")
+
+    def test_listens_on_ipv6(self) -> None:
+        try:
+            socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+        except OSError:
+            self.skipTest("this system has no IPv6 loopback")
+        self.serving()
+        exporter = self.spawn(UNITHEAP, "export", "vm.sock", "--listen", "[::1]:0")
+        url = re.search(r"http://\[::1\]:\d+/metrics", exporter.stdout.readline())[0]
+        self.assertIn('unitheap_up{target="vm.sock"} 1', http_get(url))
+
+    def test_a_bad_or_silent_client_does_not_stop_a_scrape(self) -> None:
+        self.serving()
+        address = self.export("vm.sock")[1]
+        host, port = address.split(":")
+        self.enterContext(socket.create_connection((host, port)))
+        for request, status in [(b"GET / HTTP/1.1", b"404"), (b"PUT /metrics HTTP/1.1", b"405"),
+                                (b"\xff", b"404"), (b"HEAD /metrics?a=b HTTP/1.0", b"200")]:
+            with socket.create_connection((host, port), PATIENCE) as client:
+                client.sendall(request + b"\r\n\r\n")
+                self.assertRegex(client.makefile("rb").read(),
+                                 rb"(?s)\AHTTP/1.1 %s .*\r\n\r\n\Z" % status)
+        self.assertIn("exposer_scrapes_total 1\n", http_get(f"http://{address}/metrics"))
 
     def test_prometheus_scrapes_two_vms(self) -> None:
         self.start_jvm()

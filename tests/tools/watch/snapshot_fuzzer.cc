@@ -8,6 +8,7 @@
 
 #include "tests/tools/watch/render_all.h"
 #include "tools/watch/snapshot.h"
+#include "tools/watch/snapshot_text.h"
 
 namespace unitheap::watch {
 namespace {
@@ -16,25 +17,32 @@ void Require(bool condition) {
   if (!condition) std::abort();
 }
 
+std::string Unmarked(v1::Snapshot snapshot) {
+  snapshot.clear_whole();
+  for (v1::HeapStats& heap : *snapshot.mutable_heaps()) heap.clear_whole();
+  return snapshot.SerializeAsString();
+}
+
 bool IsWhatProtobufReads(const v1::Snapshot& snapshot,
                          const std::string& bytes) {
-  v1::HeapStats heap;
-  if (snapshot.heaps_size() == 1 && heap.ParseFromString(bytes) &&
-      heap.SerializeAsString() == snapshot.heaps(0).SerializeAsString()) {
+  v1::Snapshot of_one_heap;
+  of_one_heap.set_format_version(1);
+  if (of_one_heap.add_heaps()->ParseFromString(bytes) &&
+      Unmarked(of_one_heap) == snapshot.SerializeAsString()) {
     return true;
   }
   v1::Snapshot model;
   return model.ParseFromString(bytes) &&
-         model.SerializeAsString() == snapshot.SerializeAsString();
+         Unmarked(model) == snapshot.SerializeAsString();
 }
 
 void Check(const std::string& bytes) {
-  const absl::StatusOr<v1::Snapshot> snapshot = ParseSnapshot(bytes);
+  const absl::StatusOr<v1::Snapshot> snapshot = ParseAnySnapshot("f", bytes);
   if (!snapshot.ok()) return;
-  Require(IsWhatProtobufReads(*snapshot, bytes));
+  Require(!ParseSnapshot(bytes).ok() || IsWhatProtobufReads(*snapshot, bytes));
   const std::string saved = Render(*snapshot, Format::kBinary);
   const absl::StatusOr<v1::Snapshot> again = ParseSnapshot(saved);
-  Require(again.ok() && again->SerializeAsString() == saved);
+  Require(again.ok() && Render(*again, Format::kBinary) == saved);
   Require(NamesStayText(*snapshot));
 }
 

@@ -8,6 +8,7 @@
 
 #include "tests/tools/watch/render_all.h"
 #include "tools/watch/snapshot.h"
+#include "tools/watch/snapshot_text.h"
 #include "tools/watch/text.h"
 
 namespace unitheap::watch {
@@ -126,6 +127,55 @@ TEST(ParseSnapshot, RefusesOtherBytes) {
         std::string(8, '\0'), std::string("\x10\x01")}) {
     EXPECT_THAT(RefusalOf(bytes), HasSubstr("not a binary unitheap snapshot"));
   }
+}
+
+TEST(ParseAnySnapshot, ReadsEachFormatBackAndRefusesEveryCut) {
+  for (const Format format :
+       {Format::kBinary, Format::kJson, Format::kTextProto}) {
+    const std::string whole = Render(Sample(), format);
+    const auto again = ParseAnySnapshot("f", whole);
+    ASSERT_TRUE(again.ok()) << again.status();
+    EXPECT_EQ(again->SerializeAsString(), Sample().SerializeAsString());
+    // A text's last line end holds nothing.
+    const size_t needed = whole.size() - (format == Format::kBinary ? 0 : 1);
+    for (size_t size = 0; size < needed; ++size) {
+      EXPECT_FALSE(ParseAnySnapshot("f", whole.substr(0, size)).ok()) << size;
+    }
+  }
+}
+
+TEST(ParseAnySnapshot, SkipsLaterFieldsAndNamesWhatIsWrong) {
+  const auto refusal = [](const std::string& text) {
+    return std::string(ParseAnySnapshot("f", text).status().message());
+  };
+  EXPECT_EQ(refusal("format_version: 1 unix_time_nanos: 5 later { a: 1 }"), "");
+  EXPECT_EQ(refusal(R"({"formatVersion":1, "unixTimeNanos":5, "later":[]})"),
+            "");
+  EXPECT_THAT(refusal("format_version: 1\npid: many"), HasSubstr("f:2: "));
+  EXPECT_THAT(refusal(R"({"ops": 1})"), HasSubstr("no format_version"));
+  EXPECT_THAT(refusal("format_version: 1 heaps { id: 1 }"),
+              HasSubstr("no page size"));
+  std::string deep_text = "format_version: 1 ";
+  std::string deep_json = "{";
+  for (int i = 0; i < 100'000; ++i) {
+    deep_text += "a{";
+    deep_json += R"("a":{)";
+  }
+  EXPECT_THAT(refusal(deep_text), HasSubstr("too deep"));
+  EXPECT_THAT(refusal(deep_json), HasSubstr("too deep"));
+  EXPECT_THAT(refusal(std::string(kMaxRecords + 1, '{')), HasSubstr("records"));
+}
+
+TEST(ParseSnapshot, RefusesTheCutsOfRelease1ThatShow) {
+  v1::Snapshot snapshot = Sample();
+  *snapshot.add_heaps() = Sample().heaps(0);
+  snapshot.mutable_heaps(1)->set_id(2);
+  EXPECT_THAT(RefusalOf(snapshot.SerializeAsString()), HasSubstr("cut short"));
+  snapshot.clear_maps();
+  snapshot.clear_heaps();
+  EXPECT_EQ(RefusalOf(snapshot.SerializeAsString()), "");
+  snapshot.clear_unix_time_nanos();
+  EXPECT_THAT(RefusalOf(snapshot.SerializeAsString()), HasSubstr("cut short"));
 }
 
 TEST(ParseSnapshot, RefusesWhatWouldNotFitInMemory) {
