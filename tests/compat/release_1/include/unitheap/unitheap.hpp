@@ -1,0 +1,203 @@
+// A thin C++ face on unitheap.h: owners that destroy what they hold, and
+// nothing else. It needs C++17, and neither throws nor includes Abseil.
+
+#ifndef UNITHEAP_VM_IFACE_UNITHEAP_HPP_
+#define UNITHEAP_VM_IFACE_UNITHEAP_HPP_
+
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "unitheap.h"
+
+namespace uh {
+
+// A value, or the status of the call that failed to give one. uh_last_error()
+// has the message.
+template <typename T>
+class [[nodiscard]] Expected {
+ public:
+  Expected(T value) : value_(std::move(value)) {}
+  Expected(uh_status failure) : status_(failure) {}
+
+  bool ok() const { return status_ == UH_OK; }
+  uh_status status() const { return status_; }
+
+  // After a failure this is an empty T, on which calls fail in turn.
+  T& operator*() & { return value_; }
+  T&& operator*() && { return std::move(value_); }
+  T* operator->() { return &value_; }
+
+ private:
+  T value_{};
+  uh_status status_ = UH_OK;
+};
+
+// Owns a heap. Destroy its spaces' and blocks' owners first, as declaring them
+// after it does.
+class Heap {
+ public:
+  static Expected<Heap> Create(const char* options = nullptr) {
+    uh_heap* handle = nullptr;
+    if (const uh_status failure = uh_heap_create(options, &handle)) {
+      return failure;
+    }
+    Heap heap;
+    heap.handle_.reset(handle);
+    return heap;
+  }
+
+  uh_heap* get() const { return handle_.get(); }
+
+  uh_status SetLimit(size_t bytes) { return uh_heap_set_limit(get(), bytes); }
+  uh_status SetLimitCallback(uh_limit_callback callback, void* context) {
+    return uh_heap_set_limit_callback(get(), callback, context);
+  }
+  uh_status Purge() { return uh_heap_purge(get()); }
+  uh_status Tick() { return uh_heap_tick(get()); }
+  uh_status Verify() const { return uh_heap_verify(get()); }
+  uh_space* SpaceOf(const void* address) const {
+    return uh_heap_space_of(get(), address);
+  }
+
+  // A serialized unitheap.v1.HeapStats.
+  Expected<std::string> Stats() const {
+    uh_buffer buffer{};
+    if (const uh_status failure = uh_heap_stats(get(), &buffer)) return failure;
+    const std::unique_ptr<uh_buffer, void (*)(uh_buffer*)> owner(
+        &buffer, uh_buffer_free);
+    return std::string(static_cast<const char*>(buffer.data), buffer.size);
+  }
+
+ private:
+  struct Destroy {
+    void operator()(uh_heap* heap) const { uh_heap_destroy(heap); }
+  };
+  std::unique_ptr<uh_heap, Destroy> handle_;
+};
+
+// Owns a block of pages.
+class PageBlock {
+ public:
+  PageBlock() = default;
+  PageBlock(uh_space* space, void* first) : first_(first, Release{space}) {}
+
+  void* get() const { return first_.get(); }
+  // Gives up ownership, without releasing the pages.
+  void* Detach() { return first_.release(); }
+
+  // 0 for an empty owner.
+  size_t pages() const {
+    size_t count = 0;
+    if (first_ != nullptr) uh_pages_size(space(), get(), &count);
+    return count;
+  }
+  uh_status Resize(size_t count) {
+    return uh_pages_resize(space(), get(), count);
+  }
+
+ private:
+  struct Release {
+    void operator()(void* first) const { uh_pages_release(space, first); }
+    uh_space* space;
+  };
+  uh_space* space() const { return first_.get_deleter().space; }
+
+  std::unique_ptr<void, Release> first_{nullptr, Release{nullptr}};
+};
+
+// What the owners of all kinds of space have in common.
+template <typename Owner, typename Handle,
+          uh_status (*kCreate)(uh_heap*, const char*, const char*, Handle**),
+          uh_space* (*kSpaceOf)(Handle*)>
+class SpaceOwner {
+ public:
+  static Expected<Owner> Create(Heap& heap, const char* name,
+                                const char* options = nullptr) {
+    Handle* handle = nullptr;
+    if (const uh_status failure = kCreate(heap.get(), name, options, &handle)) {
+      return failure;
+    }
+    Owner owner;
+    static_cast<SpaceOwner&>(owner).handle_.reset(handle);
+    return owner;
+  }
+
+  Handle* get() const { return handle_.get(); }
+  uh_space* space() const { return kSpaceOf(get()); }
+  const char* name() const { return uh_space_name(space()); }
+  uh_status SetLimit(size_t bytes) {
+    return uh_space_set_limit(space(), bytes);
+  }
+
+ private:
+  struct Destroy {
+    void operator()(Handle* handle) const {
+      uh_space_destroy(kSpaceOf(handle));
+    }
+  };
+  std::unique_ptr<Handle, Destroy> handle_;
+};
+
+namespace internal {
+inline uh_space* Itself(uh_space* space) { return space; }
+}  // namespace internal
+
+class Space
+    : public SpaceOwner<Space, uh_space, uh_space_create, internal::Itself> {
+ public:
+  Expected<PageBlock> Acquire(size_t pages, size_t alignment = 0,
+                              unsigned flags = 0) {
+    void* first = nullptr;
+    const uh_status failure =
+        alignment == 0 && flags == 0
+            ? uh_pages_acquire(get(), pages, &first)
+            : uh_pages_acquire_aligned(get(), pages, alignment, flags, &first);
+    if (failure != UH_OK) return failure;
+    return PageBlock(get(), first);
+  }
+
+  // For blocks that were detached from their owners.
+  uh_status Release(void* first) { return uh_pages_release(get(), first); }
+  uh_status ReleaseBatch(void* const* firsts, size_t count) {
+    return uh_pages_release_batch(get(), firsts, count);
+  }
+};
+
+class Pool : public SpaceOwner<Pool, uh_pool, uh_pool_create, uh_pool_space> {
+ public:
+  Expected<void*> Alloc(size_t bytes, size_t alignment = 0) {
+    void* block = nullptr;
+    const uh_status failure = uh_pool_alloc(get(), bytes, alignment, &block);
+    if (failure != UH_OK) return failure;
+    return block;
+  }
+  uh_status Free(void* block, size_t bytes) {
+    return uh_pool_free(get(), block, bytes);
+  }
+};
+
+class MallocHeap
+    : public SpaceOwner<MallocHeap, uh_malloc_heap, uh_malloc_heap_create,
+                        uh_malloc_heap_space> {
+ public:
+  void* Malloc(size_t bytes) { return uh_malloc(get(), bytes); }
+  void* Calloc(size_t count, size_t bytes) {
+    return uh_calloc(get(), count, bytes);
+  }
+  void* AlignedAlloc(size_t alignment, size_t bytes) {
+    return uh_aligned_alloc(get(), alignment, bytes);
+  }
+  void* Realloc(void* block, size_t bytes) {
+    return uh_realloc(get(), block, bytes);
+  }
+  uh_status Free(void* block) { return uh_free(get(), block); }
+  size_t UsableSize(const void* block) const {
+    return uh_usable_size(get(), block);
+  }
+};
+
+}  // namespace uh
+
+#endif  // UNITHEAP_VM_IFACE_UNITHEAP_HPP_
