@@ -119,6 +119,7 @@ std::vector<NamedUnitWorkload> ChurnWorkloads() {
   return {Lazily("churn-64Ki-75%", [] { return Churn(64 * kKi, 75, 64); }),
           Lazily("churn-1Mi-75%", [] { return Churn(kMi, 75, 256); }),
           Lazily("churn-1Mi-92%", [] { return Churn(kMi, 92, 256); }),
+          Lazily("churn-1Mi-97%", [] { return Churn(kMi, 97, 256); }),
           Lazily("churn-16Mi-75%", [] { return Churn(16 * kMi, 75, 256); })};
 }
 

@@ -8,6 +8,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "freelist/check.h"
 #include "freelist/generic_free_list_checker.h"
 
 namespace unitheap {
@@ -46,12 +47,8 @@ absl::StatusOr<BasicFreeList<Policy, Word>> BasicFreeList<Policy, Word>::Create(
         absl::StrCat("storage must be aligned to ", sizeof(Word), " bytes"));
   }
 
-  auto shared = std::make_shared<Shared>();
-  shared->heads.resize(options.heads);
-  for (size_t ordinal = 0; ordinal < options.heads; ++ordinal) {
-    shared->heads[ordinal].origin = Origin(options.heads);
-    shared->heads[ordinal].lists = ordinal * kSlotsPerHead;
-  }
+  auto shared = std::make_shared<Shared>(options.heads);
+  shared->heads[0] = new Head{.origin = Origin(options.heads)};
   shared->grain = options.grain.value_or(Units(0)).value();
   shared->hard_grain = options.hard_grain;
   shared->storage = options.storage;
@@ -82,28 +79,34 @@ Bytes BasicFreeList<Policy, Word>::StorageBytes(Units units, size_t heads) {
 template <typename Policy, typename Word>
 BasicFreeList<Policy, Word>::BasicFreeList(std::shared_ptr<Shared> shared,
                                            size_t ordinal)
-    : shared_(std::move(shared)), head_(&shared_->heads[ordinal]) {}
+    : shared_(std::move(shared)), head_(shared_->heads[ordinal]) {}
 
 template <typename Policy, typename Word>
 absl::StatusOr<BasicFreeList<Policy, Word>> BasicFreeList<Policy, Word>::Child(
-    size_t ordinal) {
+    size_t ordinal) try {
   if (ordinal >= shared_->heads.size()) {
     return absl::InvalidArgumentError(
         absl::StrCat("ordinal is ", ordinal, " but the table's heads are 0 to ",
                      shared_->heads.size() - 1));
   }
+  if (shared_->heads[ordinal] != nullptr)
+    return BasicFreeList(shared_, ordinal);
+  shared_->heads[ordinal] = new Head{.table = head_->table,
+                                     .origin = head_->origin,
+                                     .units = head_->units,
+                                     .lists = ordinal * kSlotsPerHead};
   BasicFreeList child(shared_, ordinal);
   child.OpenLists();
   return child;
+} catch (const std::bad_alloc&) {
+  return NoMemory();
 }
 
 template <typename Policy, typename Word>
 void BasicFreeList<Policy, Word>::OpenLists() {
-  if (head_->table.Get(head_->lists + 1).starts_lump()) return;
   for (Slot list = head_->lists + 1; list < head_->lists + kSlotsPerHead;
        ++list) {
-    head_->table.SetFront(list, list);
-    head_->table.SetPrev(list, list);
+    head_->table.ResetList(list);
   }
 }
 
@@ -150,9 +153,10 @@ absl::Status BasicFreeList<Policy, Word>::Reserve(size_t units) try {
     shared.storage = {static_cast<std::byte*>(grown.get()), capacity};
     shared.own_storage = std::move(grown);
   }
-  for (Head& head : shared.heads) {
-    head.table = Table(reinterpret_cast<Word*>(shared.storage.data()),
-                       shared.fences.data());
+  const Table table(reinterpret_cast<Word*>(shared.storage.data()),
+                    shared.fences.data());
+  for (Head* head : shared.heads) {
+    if (head != nullptr) head->table = table;
   }
   return absl::OkStatus();
 } catch (const std::bad_alloc&) {
@@ -177,14 +181,18 @@ template <typename Policy, typename Word>
 void BasicFreeList<Policy, Word>::AddUnits(size_t units) {
   const Table table = head_->table;
   const size_t old_units = head_->units;
-  for (Head& head : shared_->heads) head.units = units;
+  ListCurrent(*head_);
+  for (Head* head : shared_->heads) {
+    if (head != nullptr) head->units = units;
+  }
   const size_t grain = shared_->grain != 0 ? shared_->grain : units;
   for (size_t end = units; end > old_units;) {
     const size_t boundary = (end - 1) / grain * grain;
     const Unit first(std::max(boundary, old_units));
     const size_t size = end - first.value();
     if (first.value() == boundary) {
-      Link(*head_, table, SlotOf(first), size, 0);
+      Link(*head_, table, {SlotOf(first), SlotOf(first) + size},
+           Policy::ClassOf(size), 0);
       table.SetFence(SlotOf(first), IsHardGrainBoundary(first));
       head_->net_freed += size;
     } else {
@@ -196,36 +204,103 @@ void BasicFreeList<Policy, Word>::AddUnits(size_t units) {
 }
 
 template <typename Policy, typename Word>
-internal::Slot BasicFreeList<Policy, Word>::Find(size_t size,
-                                                 size_t alignment) const {
-  const Table table = head_->table;
-  const auto& occupancy = head_->occupancy;
-  if (const size_t sure = occupancy.FirstSureToFit(size + alignment - 1)) {
-    return table.NextOf(head_->lists + sure);
+template <typename Matches>
+auto BasicFreeList<Policy, Word>::FindHead(Matches matches) const -> Head* {
+  if (matches(*head_)) return head_;  // The usual answer.
+  for (Head* head : shared_->heads) {
+    if (head != nullptr && matches(*head)) return head;
   }
-  // Rounding up to a class passes over lumps that may fit, so look at each.
-  for (size_t size_class = occupancy.FirstFrom(Policy::ClassOf(size));
-       size_class != 0; size_class = occupancy.FirstFrom(size_class + 1)) {
-    const Slot list = head_->lists + size_class;
-    for (Slot first = table.NextOf(list); first != list;) {
-      const Word word = table.Get(first);
-      if (GapTo(alignment, UnitOf(first)) + size <= table.SizeAt(first, word)) {
-        return first;
-      }
-      first = word.next();
-    }
-  }
-  return 0;
+  return nullptr;
 }
 
 template <typename Policy, typename Word>
-void BasicFreeList<Policy, Word>::Carve(Slot first, size_t size) {
+auto BasicFreeList<Policy, Word>::HolderOfLumpAt(Slot first) const -> Head* {
+  if (UnitOf(first) == Unit(head_->units)) return nullptr;
+  return FindHead(
+      [&](const Head& head) { return head.current.StartsAt(first); });
+}
+
+template <typename Policy, typename Word>
+auto BasicFreeList<Policy, Word>::HolderOfLumpBefore(Slot end) const -> Head& {
+  Head* const holder =
+      FindHead([&](const Head& head) { return head.current.EndsAt(end); });
+  UNITHEAP_ASSERT(holder != nullptr);
+  return *holder;
+}
+
+template <typename Policy, typename Word>
+template <typename Accept>
+internal::SlotRange BasicFreeList<Policy, Word>::Search(size_t least_class,
+                                                        Accept accept) const {
   const Table table = head_->table;
-  const Word word = table.Get(first);
-  const size_t rest = table.SizeAt(first, word) - size;
-  Unlink(table, word);
-  if (rest != 0) Link(*head_, table, first + size, rest, 0);
-  table.WriteUsed(first, size, word.fence());
+  const auto& occupancy = head_->occupancy;
+  const SlotRange current = head_->current.range();
+  const size_t current_class = Policy::ClassOf(current.size());
+  bool current_is_ahead = !current.empty() && current_class >= least_class;
+  for (size_t size_class = occupancy.FirstFrom(least_class); size_class != 0;
+       size_class = occupancy.FirstFrom(size_class + 1)) {
+    if (current_is_ahead && current_class <= size_class) {
+      if (accept(current)) return current;
+      current_is_ahead = false;
+    }
+    const Slot list = head_->lists + size_class;
+    for (Slot first = table.NextOf(list); first != list;) {
+      const Word word = table.Get(first);
+      const SlotRange lump{first, first + table.ListedSizeAt(first, word)};
+      if (accept(lump)) return lump;
+      first = word.next();
+    }
+  }
+  return current_is_ahead && accept(current) ? current : SlotRange();
+}
+
+template <typename Policy, typename Word>
+internal::SlotRange BasicFreeList<Policy, Word>::Find(size_t size,
+                                                      size_t alignment) const {
+  const SlotRange sure = Search(Policy::ClassSureToFit(size + alignment - 1),
+                                [](SlotRange) { return true; });
+  if (!sure.empty()) return sure;
+  // Rounding up to a class passes over lumps that may fit, so look at each.
+  return Search(Policy::ClassOf(size), [&](SlotRange lump) {
+    return GapTo(alignment, UnitOf(lump.first)) + size <= lump.size();
+  });
+}
+
+template <typename Policy, typename Word>
+internal::SlotRange BasicFreeList<Policy, Word>::RemoveCurrent(Head* holder) {
+  if (holder == nullptr) return {};
+  const SlotRange lump = holder->current.range();
+  holder->current.Clear();
+  return lump;
+}
+
+template <typename Policy, typename Word>
+void BasicFreeList<Policy, Word>::AddLump(SlotRange lump) {
+  const Table table = head_->table;
+  if (table.IsFenced(lump.first)) {
+    ListCurrent(*head_);
+    Link(*head_, table, lump, Policy::ClassOf(lump.size()), Word::kFence);
+  } else {
+    ReplaceCurrent(*head_, table, lump, Policy::ClassOf(head_->current.size()));
+  }
+}
+
+template <typename Policy, typename Word>
+void BasicFreeList<Policy, Word>::ListCurrent(Head& head) {
+  const SlotRange lump = RemoveCurrent(&head);
+  if (lump.empty()) return;
+  Link(head, head.table, lump, Policy::ClassOf(lump.size()), 0);
+}
+
+template <typename Policy, typename Word>
+void BasicFreeList<Policy, Word>::Carve(Slot lump_first, Slot first,
+                                        size_t size) {
+  const Table table = head_->table;
+  const Slot lump_end = RemoveLumpAt(*head_, table, lump_first);
+  UNITHEAP_ASSERT(lump_first <= first && first + size <= lump_end);
+  table.WriteUsed(first, size, table.Get(first).fence());
+  if (first != lump_first) AddLump({lump_first, first});
+  if (first + size != lump_end) AddLump({first + size, lump_end});
   head_->net_freed -= size;
 }
 
@@ -236,18 +311,11 @@ Result<Unit> BasicFreeList<Policy, Word>::AllocAligned(Units size,
   if (!std::has_single_bit(alignment.value()) || alignment > MaxUnits()) {
     return Error::kMisaligned;
   }
-  const Table table = head_->table;
-  const Slot lump = Find(size.value(), alignment.value());
-  if (lump == 0) return Error::kNoFit;
-  const size_t gap = GapTo(alignment.value(), UnitOf(lump));
-  if (gap != 0) {
-    const Word word = table.Get(lump);
-    const size_t lump_size = table.SizeAt(lump, word);
-    Relink(*head_, table, word, lump, gap, word.fence());
-    Link(*head_, table, lump + gap, lump_size - gap, 0);
-  }
-  Carve(lump + gap, size.value());
-  return UnitOf(lump + gap);
+  const SlotRange lump = Find(size.value(), alignment.value());
+  if (lump.empty()) return Error::kNoFit;
+  const Slot first = lump.first + GapTo(alignment.value(), UnitOf(lump.first));
+  Carve(lump.first, first, size.value());
+  return UnitOf(first);
 }
 
 template <typename Policy, typename Word>
@@ -256,13 +324,13 @@ Result<Unit> BasicFreeList<Policy, Word>::AllocAt(Unit first, Units size) {
   if (!lump.ok()) return lump.error();
   if (const Error error = CheckSize(size); error != Error::kOk) return error;
   if (!lump->free || lump->size < size) return Error::kNoFit;
-  Carve(SlotOf(first), size.value());
+  Carve(SlotOf(first), SlotOf(first), size.value());
   return first;
 }
 
 template <typename Policy, typename Word>
 bool BasicFreeList<Policy, Word>::CouldAlloc(Units size) const {
-  return CheckSize(size) == Error::kOk && Find(size.value(), 1) != 0;
+  return CheckSize(size) == Error::kOk && !Find(size.value(), 1).empty();
 }
 
 template <typename Policy, typename Word>
@@ -279,13 +347,10 @@ Error BasicFreeList<Policy, Word>::ResizeBlock(Unit first, Units size) {
 
   const Table table = head_->table;
   const Slot end = SlotOf(first + old_size);
-  const Word right = table.MergeableAt(end);
   const size_t extra = (size - old_size).value();
-  if (!right.free() || table.SizeAt(end, right) < extra) {
-    return Error::kNoFit;
-  }
-  Carve(end, extra);
-  table.Scrub(end);
+  if (FreeSizeAfter(end) < extra) return Error::kNoFit;
+  Carve(end, end, extra);
+  table.Unmark(end);
   table.WriteUsed(SlotOf(first), size.value(), block->fence());
   return Error::kOk;
 }
@@ -308,9 +373,13 @@ Result<Lump> BasicFreeList<Policy, Word>::LumpAt(Unit first) const {
   const Table table = head_->table;
   const Slot slot = SlotOf(first);
   const Word word = table.Get(slot);
-  if (!word.starts_lump()) return Error::kNotABlock;
-  return Lump{first, Units(table.SizeAt(slot, word)), word.free(),
-              table.IsFenced(slot, word)};
+  if (word.marked()) {
+    return Lump{first, Units(table.SizeAt(slot, word)), word.free(),
+                table.IsFenced(slot, word)};
+  }
+  const Head* const holder = HolderOfLumpAt(slot);
+  if (holder == nullptr) return Error::kNotABlock;
+  return Lump{first, Units(holder->current.size()), /*free=*/true};
 }
 
 template <typename Policy, typename Word>
@@ -323,8 +392,13 @@ Result<Units> BasicFreeList<Policy, Word>::Size(Unit first) const {
 template <typename Policy, typename Word>
 Error BasicFreeList<Policy, Word>::SetUncoalescable(Unit first) {
   const Result<Lump> lump = LumpAt(first);
-  if (lump.ok()) head_->table.SetFence(SlotOf(first), true);
-  return lump.error();
+  if (!lump.ok()) return lump.error();
+  // A current lump cannot carry a fence.
+  if (!head_->table.Get(SlotOf(first)).marked()) {
+    ListCurrent(*HolderOfLumpAt(SlotOf(first)));
+  }
+  head_->table.SetFence(SlotOf(first), true);
+  return Error::kOk;
 }
 
 template <typename Policy, typename Word>
@@ -352,24 +426,23 @@ bool BasicFreeList<Policy, Word>::IsHardGrainBoundary(Unit unit) const {
 template <typename Policy, typename Word>
 Units BasicFreeList<Policy, Word>::FreeUnits() const {
   size_t free = 0;
-  for (const Head& head : shared_->heads) free += head.net_freed;
+  for (const Head* head : shared_->heads) {
+    if (head != nullptr) free += head->net_freed;
+  }
   return Units(free);
 }
 
 template <typename Policy, typename Word>
 Units BasicFreeList<Policy, Word>::LargestFreeLump(size_t most_steps) const {
-  const size_t size_class = head_->occupancy.Last();
-  if (size_class == 0) return Units(0);
-  if (Policy::HasOneSize(size_class)) most_steps = 1;
-  const Table table = head_->table;
-  const Slot list = head_->lists + size_class;
+  const size_t top_class =
+      std::max(head_->occupancy.Last(), Policy::ClassOf(head_->current.size()));
+  if (Policy::HasOneSize(top_class)) return Units(top_class);
   size_t largest = 0;
-  Slot first = table.NextOf(list);
-  for (size_t step = 0; step < most_steps && first != list; ++step) {
-    const Word word = table.Get(first);
-    largest = std::max(largest, table.SizeAt(first, word));
-    first = word.next();
-  }
+  Search(top_class, [&](SlotRange lump) {
+    if (most_steps-- == 0) return true;
+    largest = std::max(largest, lump.size());
+    return false;
+  });
   return Units(largest);
 }
 
@@ -383,16 +456,10 @@ void BasicFreeList<Policy, Word>::ForEachLump(Visitor visit) const {
 
 template <typename Policy, typename Word>
 void BasicFreeList<Policy, Word>::ForEachFreeLump(Visitor visit) const {
-  const Table table = head_->table;
-  const auto& occupancy = head_->occupancy;
-  for (size_t size_class = occupancy.FirstFrom(1); size_class != 0;
-       size_class = occupancy.FirstFrom(size_class + 1)) {
-    const Slot list = head_->lists + size_class;
-    for (Slot first = table.NextOf(list); first != list;
-         first = table.NextOf(first)) {
-      visit(*LumpAt(UnitOf(first)));
-    }
-  }
+  Search(1, [&](SlotRange lump) {
+    visit(*LumpAt(UnitOf(lump.first)));
+    return false;
+  });
 }
 
 template <typename Policy, typename Word>

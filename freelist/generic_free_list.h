@@ -4,6 +4,7 @@
 #ifndef UNITHEAP_FREELIST_GENERIC_FREE_LIST_H_
 #define UNITHEAP_FREELIST_GENERIC_FREE_LIST_H_
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
@@ -16,6 +17,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "freelist/current_lump.h"
 #include "freelist/quantity.h"
 #include "freelist/result.h"
 #include "freelist/search_policy.h"
@@ -57,7 +59,8 @@ struct Freed {
 // block. What an operation leaves free goes to the head that was called, even
 // where it merged with another head's lump.
 //
-// Misuse is refused in constant time and changes nothing.
+// Misuse changes nothing, and is refused in time that does not grow with the
+// number of units.
 //
 // A list is not thread-safe. With Word64, different heads may allocate, resize
 // and free at the same time if fences part their units.
@@ -137,6 +140,7 @@ class BasicFreeList {
 
  private:
   using Slot = internal::Slot;
+  using SlotRange = internal::SlotRange;
   using Half = typename Word::Half;
   using Table = internal::UnitTable<Word>;
 
@@ -150,18 +154,27 @@ class BasicFreeList {
   // All that the hot paths read, on cache lines of its own, since each head may
   // have its own thread. The first three are the same in every head.
   struct alignas(64) Head {
-    Table table;
+    Table table{};
     Slot origin = 0;  // Of unit 0.
     size_t units = 0;
     Slot lists = 0;  // The sentinel of class c is at lists + c.
-    // Units that this head freed less those that it allocated. Lumps change
-    // heads, so only the sum over all heads has a meaning.
+    // The units freed through this head, less those allocated through it. One
+    // head may allocate what another freed, so only the sum over all heads has
+    // a meaning: the table's free units.
     size_t net_freed = 0;
-    typename Policy::Occupancy occupancy;
+    internal::CurrentLump current{};
+    typename Policy::Occupancy occupancy{};
   };
 
   struct Shared {
-    std::vector<Head> heads;
+    explicit Shared(size_t head_count) : heads(head_count) {}
+    ~Shared() {
+      for (const Head* head : heads) delete head;
+    }
+
+    // By ordinal, and null until first asked for, so an unused head costs only
+    // this pointer.
+    std::vector<std::atomic<Head*>> heads;
     size_t grain = 0;  // 0 for none.
     bool hard_grain = true;
     std::span<std::byte> storage;
@@ -180,26 +193,56 @@ class BasicFreeList {
   // The first word of the block that starts at `first`.
   Result<Word> BlockWord(Unit first) const;
   bool IsHardGrainBoundary(Unit unit) const;
-  // The size of the free lump that a block would merge with on its left, or 0.
-  static size_t LeftSize(Table table, Slot first, Word block);
 
-  // The first slot of a lump that can hold the request, or 0.
-  Slot Find(size_t size, size_t alignment) const;
+  // Whether neither a fence nor a block is at `end`, where a block ends. Then a
+  // free lump is there, or the end of the table.
+  static bool MayMergeAt(Table table, Slot end);
+  // The size of the free lump that a block which ends at `end` can merge with
+  // there, or 0.
+  size_t FreeSizeAfter(Slot end) const;
+  // The first head that exists and `matches`, or null.
+  template <typename Matches>
+  Head* FindHead(Matches matches) const;
+  // The head whose current lump starts at `first`, or null.
+  Head* HolderOfLumpAt(Slot first) const;
+  // The head whose current lump ends at `end`. There must be one.
+  Head& HolderOfLumpBefore(Slot end) const;
 
-  // In these, `word` is a free lump's first word, and `fence` is that of the
-  // word at `first`.
-  static void Link(Head& head, Table table, Slot first, size_t size,
+  // The first of this head's lumps that `accept`s, in the order of a search
+  // from `least_class` up. It is empty if there is none.
+  template <typename Accept>
+  SlotRange Search(size_t least_class, Accept accept) const;
+  // The lump that a request is cut from, or an empty one.
+  SlotRange Find(size_t size, size_t alignment) const;
+
+  // These take a free lump from whichever head has it, and leave its first word
+  // unmarked. The first two give its other end.
+  Slot RemoveLumpBefore(Head& head, Table table, Slot end);
+  Slot RemoveLumpAt(Head& head, Table table, Slot first);
+  void Unlink(Head& head, Table table, Slot first, Word word);
+  // Gives an empty range if `holder` is null.
+  static SlotRange RemoveCurrent(Head* holder);
+
+  // Makes units that were removed or freed this head's newest lump.
+  void AddLump(SlotRange lump);
+  // The same for a lump that is not fenced, which becomes the current one.
+  // `current_class` is the class of the one that it replaces.
+  static void ReplaceCurrent(Head& head, Table table, SlotRange lump,
+                             size_t current_class);
+  // Moves a head's current lump, if it has one, to the front of its list.
+  static void ListCurrent(Head& head);
+  // `fence` is that of the lump's first word.
+  static void Link(Head& head, Table table, SlotRange lump, size_t size_class,
                    Half fence);
-  void Unlink(Table table, Word word);
-  // Replaces a free lump by one that overlaps it.
-  void Relink(Head& head, Table table, Word word, Slot first, size_t size,
-              Half fence);
-  // Extends the free lump at `right` down to `first`, and gives its old size.
-  size_t Absorb(Table table, Slot right, Word word, Slot first, Half fence);
-  // Makes a block of the first `size` units of the free lump at `first`.
-  void Carve(Slot first, size_t size);
 
-  // Writes this head's sentinels on first use, so unused heads cost nothing.
+  // Makes a block of `size` units at `first`, in the free lump at `lump_first`.
+  void Carve(Slot lump_first, Slot first, size_t size);
+  // The same at the start of the current lump, or of a list's front lump.
+  static Unit CarveCurrent(Head& head, size_t size);
+  static Unit CarveFront(Head& head, size_t size_class, size_t size,
+                         size_t current_class);
+
+  // Writes this head's sentinels.
   void OpenLists();
   absl::Status Reserve(size_t units);
   // Copies only the words that have a meaning, and so touches no others.

@@ -27,12 +27,18 @@ class BasicFreeList<Policy, Word>::Checker {
     if (table_.Get(origin_ - 1) != Word() || table_.Get(end_) != Word()) {
       return absl::DataLossError("the top or bottom sentinel was overwritten");
     }
-    for (Slot first = origin_; first < end_;
-         first += table_.SizeAt(first, table_.Get(first))) {
+    for (Slot first = origin_; first < end_; first += SizeAt(first)) {
       if (const char* fault = CheckLump(first)) {
         return absl::DataLossError(
             absl::StrCat("the lump at unit ", first - origin_, " ", fault));
       }
+    }
+    size_t holders = 0;
+    for (const Head* head : list_.shared_->heads) {
+      if (head != nullptr && head->current.end() != 0) ++holders;
+    }
+    if (holders != current_lumps_) {
+      return absl::DataLossError("a head's current lump is not in the table");
     }
     if (Units(free_units_) != list_.FreeUnits()) {
       return absl::DataLossError("the count of free units is wrong");
@@ -51,35 +57,60 @@ class BasicFreeList<Policy, Word>::Checker {
   }
 
  private:
+  // 0 if no lump starts at `first`.
+  size_t SizeAt(Slot first) const {
+    return list_.Size(list_.UnitOf(first))->value();
+  }
+
   // The checks return what is wrong, or null.
 
   const char* CheckLump(Slot first) {
     const Word word = table_.Get(first);
-    if (!word.starts_lump()) return "has no mark on its first word";
-    if (word.free() == word.starts_block()) return "is both used and free";
-    const size_t size = table_.SizeAt(first, word);
-    if (word.multi() && size < 2) return "is multi but has no second unit";
+    const size_t size = SizeAt(first);
+    if (size == 0) return "has no mark on its first word, or no size";
     if (size > end_ - first) return "runs past the table";
-    if (!word.free() && word.size() != size) return "has two different sizes";
-    if (word.multi()) {
-      for (const Slot slot : {first + 1, first + size - 1}) {
-        if (table_.Get(slot) !=
-            std::bit_cast<Word>(Word::SizedBits(size, word.free()))) {
-          return "has a wrong second or last word";
-        }
-      }
+    if (const char* fault = !word.marked() ? CheckCurrent(first, size)
+                            : word.free()  ? CheckListed(first, size)
+                                           : CheckBlock(first, size)) {
+      return fault;
     }
     for (Slot slot = first + 1; slot < std::min(first + size, unused_);
          ++slot) {
-      if (table_.Get(slot).starts_lump()) return "has a marked interior unit";
-      if (table_.IsFenced(slot, table_.Get(slot)))
-        return "has a fence inside it";
-    }
-    if (word.free()) {
-      free_units_ += size;
-      ++unlisted_lumps_;
+      if (table_.Get(slot).marked()) return "has a marked interior unit";
+      if (table_.IsFenced(slot)) return "has a fence inside it";
     }
     return CheckGrain(first, size);
+  }
+
+  const char* CheckBlock(Slot first, size_t size) const {
+    const Word word = table_.Get(first);
+    if (!word.starts_block() || word.multi()) return "has a wrong first word";
+    return table_.IsFreeBefore(first + size) ? "is used but ends free"
+                                             : nullptr;
+  }
+
+  const char* CheckListed(Slot first, size_t size) {
+    free_units_ += size;
+    ++unlisted_lumps_;
+    if (!table_.Get(first).multi()) return nullptr;
+    if (size < 2) return "is multi but has no second unit";
+    const Word sized = std::bit_cast<Word>(Word::OfFreeSize(size));
+    if (table_.Get(first + 1) != sized ||
+        table_.Get(first + size - 1) != sized) {
+      return "has a wrong second or last word";
+    }
+    return nullptr;
+  }
+
+  const char* CheckCurrent(Slot first, size_t size) {
+    free_units_ += size;
+    ++current_lumps_;
+    if (table_.IsFenced(first)) return "is current but has a fence";
+    if (table_.Get(first + size - 1) !=
+        std::bit_cast<Word>(Word::OfFreeSize(0))) {
+      return "is current but has a wrong last word";
+    }
+    return nullptr;
   }
 
   const char* CheckGrain(Slot first, size_t size) const {
@@ -87,7 +118,7 @@ class BasicFreeList<Policy, Word>::Checker {
     if (grain == 0 || !list_.shared_->hard_grain) return nullptr;
     if ((first - origin_) % grain + size > grain) return "crosses the grain";
     if (list_.IsHardGrainBoundary(list_.UnitOf(first)) &&
-        !table_.IsFenced(first, table_.Get(first))) {
+        !table_.IsFenced(first)) {
       return "starts a grain but has no fence";
     }
     return nullptr;
@@ -99,13 +130,14 @@ class BasicFreeList<Policy, Word>::Checker {
       return nullptr;
     }
     const Word sentinel = table_.Get(list);
-    const bool empty = sentinel == Word() || sentinel.next() == list;
-    const auto& occupancy =
-        list_.shared_->heads[list / kSlotsPerHead].occupancy;
-    if (empty == (occupancy.FirstFrom(size_class) == size_class)) {
-      return "disagrees with the bitmap";
+    const Head* const head = list_.shared_->heads[list / kSlotsPerHead];
+    if (head == nullptr) {
+      return sentinel == Word() ? nullptr
+                                : "was written before its head existed";
     }
-    if (sentinel == Word()) return nullptr;  // The head was never opened.
+    const bool occupied = head->occupancy.FirstFrom(size_class) == size_class;
+    if (occupied != (sentinel.next() != list))
+      return "disagrees with the bitmap";
 
     // A walk that checks each back link cannot enter a cycle.
     Slot prev = list;
@@ -113,7 +145,7 @@ class BasicFreeList<Policy, Word>::Checker {
       if (first < origin_ || first >= end_) return "leaves the table";
       const Word word = table_.Get(first);
       if (!word.free()) return "holds a used unit";
-      if (word.prev() != prev) return "has a wrong back link";
+      if (!LinksBackTo(word, prev)) return "has a wrong back link";
       if (Policy::ClassOf(table_.SizeAt(first, word)) != size_class) {
         return "holds a lump of another class";
       }
@@ -121,7 +153,11 @@ class BasicFreeList<Policy, Word>::Checker {
       prev = first;
       first = word.next();
     }
-    return sentinel.prev() == prev ? nullptr : "has a wrong tail";
+    return LinksBackTo(sentinel, prev) ? nullptr : "has a wrong tail";
+  }
+
+  bool LinksBackTo(Word word, Slot prev) const {
+    return word.prev() == prev && word.prev_fence() == table_.Get(prev).fence();
   }
 
   const BasicFreeList& list_;
@@ -131,6 +167,7 @@ class BasicFreeList<Policy, Word>::Checker {
   const Slot unused_;
   size_t free_units_ = 0;
   size_t unlisted_lumps_ = 0;
+  size_t current_lumps_ = 0;
 };
 
 }  // namespace unitheap

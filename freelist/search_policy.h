@@ -7,10 +7,14 @@
 #ifndef UNITHEAP_FREELIST_SEARCH_POLICY_H_
 #define UNITHEAP_FREELIST_SEARCH_POLICY_H_
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <limits>
+
+#include "freelist/check.h"
 
 namespace unitheap {
 
@@ -19,6 +23,8 @@ struct FirstFit {
   // No class is 0, so that 0 can mean "none".
   static constexpr size_t ClassOf(size_t /*size*/) { return 1; }
   static constexpr size_t ClassLimit(int /*size_bits*/) { return 2; }
+  // No class is sure to, so this is past the only one.
+  static constexpr size_t ClassSureToFit(size_t /*size*/) { return 2; }
   static constexpr bool HasOneSize(size_t /*size_class*/) { return false; }
 
   class Occupancy {
@@ -39,12 +45,18 @@ struct FirstFit {
 // A list for each size below 64, then 32 lists for each power of two, found by
 // a two-level bitmap in constant time.
 struct Segregated {
+  // This is LogLinearClasses<64, 32>, without the branch that mixed sizes would
+  // mispredict. A double's exponent counts the doublings, and the top five bits
+  // of its fraction count the steps.
   static constexpr size_t ClassOf(size_t size) {
-    if (HasOneSize(size)) return size;
-    const size_t shift = Highest(size) - kStepBits;
-    const size_t size_class = (shift << kStepBits) + (size >> shift);
-    if (HasOneSize(size_class)) __builtin_unreachable();
-    return size_class;
+    constexpr auto kExact = static_cast<int64_t>(kExactClasses);
+    const int64_t stepped =
+        TopBitsAsDouble(size) - TopBitsAsDouble(kExactClasses) + kExact;
+    return std::min(size, static_cast<size_t>(std::max(stepped, kExact)));
+  }
+  // The lowest class whose every lump holds `size`, which is not 0.
+  static constexpr size_t ClassSureToFit(size_t size) {
+    return ClassOf(size - 1) + 1;
   }
   // A power of two above every class, so that a slot splits into its head and
   // its class without a division.
@@ -52,19 +64,23 @@ struct Segregated {
     return std::bit_ceil(ClassOf(size_t{1} << size_bits));
   }
   static constexpr bool HasOneSize(size_t size_class) {
-    return size_class < 2 * kSteps;
+    return size_class < kExactClasses;
   }
 
   class Occupancy {
    public:
     void Set(size_t size_class) {
-      groups_[size_class / 64] |= Bit(size_class);
-      if (size_class >= 64) summary_ |= Bit(size_class / 64);
+      uint64_t& group = groups_[size_class / 64];
+      if (group == 0) summary_ |= Bit(size_class / 64);
+      group |= Bit(size_class);
     }
+    // The class must be occupied. `empty` is hard to predict, so it is an
+    // argument and not a branch.
     void ClearIf(bool empty, size_t size_class) {
       uint64_t& group = groups_[size_class / 64];
+      UNITHEAP_ASSERT((group & Bit(size_class)) != 0);
       group ^= uint64_t{empty} << (size_class % 64);
-      if (size_class >= 64 && group == 0) summary_ &= ~Bit(size_class / 64);
+      if (group == 0) summary_ &= ~Bit(size_class / 64);
     }
 
     // The lowest occupied class from `size_class` up, or 0.
@@ -79,8 +95,7 @@ struct Segregated {
 
     // The lowest occupied class whose every lump holds `size`, or 0.
     size_t FirstSureToFit(size_t size) const {
-      if (HasOneSize(size)) return FirstFrom(size);
-      return FirstFrom(ClassOf(size - 1) + 1);
+      return FirstFrom(ClassSureToFit(size));
     }
 
     // The highest occupied class, or 0.
@@ -90,15 +105,20 @@ struct Segregated {
     }
 
    private:
-    // A bit for each group but the first, which no search climbs to.
+    // A bit for each group that is not zero.
     uint64_t summary_ = 0;
     std::array<uint64_t, 14> groups_{};  // Enough for sizes below 2^31.
   };
 
  private:
-  static constexpr size_t kStepBits = 5;
-  static constexpr size_t kSteps = size_t{1} << kStepBits;
+  static constexpr size_t kExactClasses = 64;
+  static constexpr int kStepBits = 5;
 
+  static constexpr int64_t TopBitsAsDouble(size_t size) {
+    constexpr int kFractionBits = std::numeric_limits<double>::digits - 1;
+    const auto number = static_cast<double>(static_cast<int64_t>(size));
+    return std::bit_cast<int64_t>(number) >> (kFractionBits - kStepBits);
+  }
   static constexpr uint64_t Bit(size_t index) {
     return uint64_t{1} << (index % 64);
   }

@@ -15,21 +15,23 @@ namespace internal {
 // slots, and slot 0 is never linked to.
 using Slot = size_t;
 
-//            `high`                         `low`
-//   +-----------+-------+------+-----------+-------+-------+
-//   |   prev    | spare | free | next/size | fence | multi |
-//   +-----------+-------+------+-----------+-------+-------+
+//                 `high`                        `low`
+//   +--------+--------------+------+-----------+-------+-------+
+//   |  prev  | prev's fence | free | next/size | fence | multi |
+//   +--------+--------------+------+-----------+-------+-------+
 //
-// The small word has neither `spare` nor `fence`.
+// The small word has neither fence bit.
 //
-// `prev` is nonzero in a lump's first word and nowhere else: a link in a free
-// lump, kUsedMark in a used one. So one load tells whether a unit starts a
-// block, whatever it held before, and zeroed memory is a valid interior.
+// A word is *marked* if `prev` is nonzero: a link in a listed lump's first
+// word, kUsedMark in a block's. No other unit's word is marked. So one load
+// tells whether a unit starts a block, and zeroed memory is a valid interior.
 //
-// The halves are stored apart. Whatever is on a list is free, so its `prev` can
-// be replaced without reading it first, which spares a wait for memory.
-template <typename Bits, typename HalfType, int kFlagBits>
-struct alignas(Bits) Word {
+// Each link has a half to itself, and a lump knows the flags that go with its
+// neighbours' links. So it can leave a list without reading their words, which
+// spares two waits for memory.
+template <typename BitsType, typename HalfType, int kFlagBits>
+struct alignas(BitsType) Word {
+  using Bits = BitsType;
   using Half = HalfType;
 
   static constexpr int kFieldBits =
@@ -44,12 +46,21 @@ struct alignas(Bits) Word {
     return static_cast<Half>((field << kFlagBits) + flags);
   }
 
-  // The second and the last word of a lump.
-  static constexpr Bits SizedBits(size_t size, bool free) {
-    constexpr Bits kLowOne = std::bit_cast<Bits>(Word{1, 0});
-    constexpr Bits kFreeBits = std::bit_cast<Bits>(Word{0, kFree});
-    return ((static_cast<Bits>(size) << kFlagBits) + kMulti) * kLowOne +
-           (free ? kFreeBits : 0);
+  // A block's first word.
+  static constexpr Bits OfBlock(size_t size, Half fence) {
+    return Join((size << kFlagBits) + fence, Pack(kUsedMark, 0));
+  }
+  // A listed lump's first word.
+  static constexpr Bits OfLinks(Slot prev, Slot next, Half flags) {
+    return Join((next << kFlagBits) + flags, (prev << kFlagBits) + kFree);
+  }
+  // A listed lump's second and last word. With size 0, a current lump's last.
+  static constexpr Bits OfFreeSize(size_t size) {
+    return Join((size << kFlagBits) + kMulti, kFree);
+  }
+  static constexpr Bits Join(size_t low, size_t high) {
+    return static_cast<Bits>(low * std::bit_cast<Bits>(Word{1, 0}) +
+                             high * std::bit_cast<Bits>(Word{0, 1}));
   }
 
   bool operator==(const Word&) const = default;
@@ -57,11 +68,11 @@ struct alignas(Bits) Word {
   constexpr bool free() const { return (high & kFree) != 0; }
   constexpr bool multi() const { return (low & kMulti) != 0; }
   constexpr Half fence() const { return low & kFence; }
-  constexpr bool starts_lump() const { return prev() != 0; }
+  constexpr Half prev_fence() const { return high & kFence; }
+  constexpr bool marked() const { return prev() != 0; }
   constexpr bool starts_block() const { return high == Pack(kUsedMark, 0); }
   constexpr Slot prev() const { return high >> kFlagBits; }
   constexpr Slot next() const { return low >> kFlagBits; }
-  // A block's first word has no links, so it holds the size too.
   constexpr size_t size() const { return next(); }
 
   Half low = 0;

@@ -6,6 +6,7 @@
 #include <random>
 #include <vector>
 
+#include "freelist/size_classes.h"
 #include "tests/freelist/table_check.h"
 
 namespace unitheap {
@@ -134,20 +135,86 @@ TEST_F(CallersStorage, BoundsTheTable) {
 TEST_F(CallersStorage, VerifyNoticesAnyFlippedBitThatMatters) {
   auto list =
       *GenericFreeList::Create({.units = Units(64), .storage = storage_});
-  ASSERT_TRUE(list.Alloc(Units(20)).ok());
+  // Blocks at 0 and 30, a listed lump at 20 and the current lump at 40.
+  for (const size_t size : {20, 10, 10, 24}) {
+    ASSERT_TRUE(list.Alloc(Units(size)).ok());
+  }
+  ASSERT_TRUE(list.Free(Unit(20)).ok());
+  ASSERT_TRUE(list.Free(Unit(40)).ok());
+
+  constexpr uint64_t kFence = 2;
+  constexpr uint64_t kFree = uint64_t{1} << 32;
+  constexpr uint64_t kPrev = ~uint64_t{0} << 34;
+  constexpr uint64_t kAll = ~uint64_t{0};
+  const std::pair<int, uint64_t> bits_that_matter[] = {
+      {-1, kAll},                    // The top sentinel.
+      {0, ~kFence},                  // A block's first word,
+      {1, kPrev | kFence},           // its interior,
+      {19, kPrev | kFence | kFree},  // and its last word.
+      {20, kAll},                    // A listed lump's first word,
+      {21, kAll},                    // its second,
+      {29, kAll},                    // and its last.
+      {40, kPrev | kFence},          // The current lump's first word,
+      {63, kAll},                    // and its last.
+      {64, kAll}};                   // The bottom sentinel.
   const size_t origin = words_.size() - 65;
-  constexpr int kFenceBit = 1;
-  constexpr int kSpareBit = 33;
-  // The sentinels, then the first, second and last words of both lumps.
-  for (const int unit : {-1, 64, 0, 1, 19, 20, 21, 63}) {
+  for (const auto& [unit, bits] : bits_that_matter) {
     for (int bit = 0; bit < 64; ++bit) {
-      if (bit == kFenceBit || bit == kSpareBit) continue;
+      if ((bits >> bit & 1) == 0) continue;
       words_[origin + unit] ^= uint64_t{1} << bit;
       EXPECT_FALSE(list.Verify().ok()) << "unit " << unit << ", bit " << bit;
       words_[origin + unit] ^= uint64_t{1} << bit;
     }
   }
   EXPECT_TRUE(list.Verify().ok());
+}
+
+TEST_F(CallersStorage, OnlyTheEndsOfLumpsAreWritten) {
+  auto list =
+      *GenericFreeList::Create({.units = Units(64), .storage = storage_});
+  ASSERT_TRUE(list.Alloc(Units(20)).ok());
+  ASSERT_TRUE(list.Alloc(Units(20)).ok());
+  ASSERT_TRUE(list.Free(Unit(0)).ok());
+  const std::span units = std::span(words_).last(65);
+  for (const size_t first : {2, 22, 42}) {
+    EXPECT_THAT(units.subspan(first, 17), testing::Each(0));
+  }
+}
+
+TEST(Segregated, ClassesAreLogLinear) {
+  using Classes = internal::LogLinearClasses<64, 32>;
+  EXPECT_EQ(Segregated::ClassOf(0), 0);
+  for (size_t size_class = 1; size_class <= Classes::ClassOf(size_t{1} << 31);
+       ++size_class) {
+    const size_t first = Classes::FirstIn(size_class);
+    ASSERT_EQ(Segregated::ClassOf(first), size_class);
+    ASSERT_EQ(Segregated::ClassOf(first - 1), size_class - 1);
+    ASSERT_EQ(Segregated::ClassSureToFit(first), size_class);
+    ASSERT_EQ(Segregated::ClassSureToFit(first + 1), size_class + 1);
+  }
+}
+
+TEST(Segregated, LargestFreeLumpStopsAfterItsSteps) {
+  auto list = *GenericFreeList::Create({.units = Units(1000)});
+  // These three sizes share a class, and the last to be freed is its front.
+  std::vector<Unit> blocks;
+  for (const size_t size : {263, 260, 256}) {
+    blocks.push_back(*list.Alloc(Units(size)));
+    ASSERT_TRUE(list.Alloc(Units(1)).ok());
+  }
+  for (const Unit block : blocks) ASSERT_TRUE(list.Free(block).ok());
+  EXPECT_EQ(list.LargestFreeLump(1), Units(256));
+  EXPECT_EQ(list.LargestFreeLump(2), Units(260));
+  EXPECT_EQ(list.LargestFreeLump(), Units(263));
+}
+
+TEST(Children, MayBeMadeAfterTheTableGrows) {
+  auto parent = *GenericFreeList::Create({.units = Units(8), .heads = 3});
+  ASSERT_TRUE(parent.ResizeFreeList(Units(100'000)).ok());
+  GenericFreeList child = *parent.Child(2);
+  EXPECT_EQ(child.Free(*parent.Alloc(Units(50)))->merged_size, Units(100'000));
+  EXPECT_EQ(child.LargestFreeLump(), Units(100'000));
+  EXPECT_EQ(parent.Verify(), absl::OkStatus());
 }
 
 TEST(Children, OutliveTheParentAndShareAnOrdinal) {

@@ -27,15 +27,13 @@ class TableCheck {
       : model(options, kFirstFit) {
     lists_.push_back(*List::Create(options));
     while (lists_.size() < options.heads) {
-      lists_.push_back(*lists_[0].Child(lists_.size()));
+      lists_.push_back(*lists_.back().Child(lists_.size()));
     }
   }
 
   std::string Step(const TableOp& op) {
     const TableOutcome got = ApplyToTable(op);
-    std::optional<size_t> chosen;
-    if (!got.values.empty()) chosen = got.values[0];
-    if (got == model.Apply(op, chosen)) return "";
+    if (got == model.Apply(op)) return "";
     return absl::StrFormat("operation %d on head %d (%d, %d) gave \"%s\"\n%s",
                            op.kind, op.head, op.unit, op.size,
                            ErrorText(got.error), lists_[op.head].DebugString());
@@ -137,18 +135,15 @@ class TableCheck {
   }
 
   bool HeadAgrees(size_t head) const {
-    std::vector<size_t> expected;
+    const std::vector<size_t> expected = model.SearchOrder(head);
     Units largest;
-    for (const auto& [first, lump] : model.lumps()) {
-      if (!lump.free || lump.head != head) continue;
-      expected.push_back(first);
-      largest = std::max(largest, Units(lump.size));
+    for (const size_t first : expected) {
+      largest = std::max(largest, Units(model.lumps().at(first).size));
     }
     const List& list = lists_[head];
     std::vector<size_t> listed;
     list.ForEachFreeLump(
         [&](const Lump& lump) { listed.push_back(lump.first.value()); });
-    std::sort(listed.begin(), listed.end());
     return listed == expected && list.LargestFreeLump() == largest &&
            list.CouldAlloc(largest) == !expected.empty() &&
            !list.CouldAlloc(largest + Units(1));

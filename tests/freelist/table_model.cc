@@ -1,7 +1,10 @@
 #include "tests/freelist/table_model.h"
 
+#include <algorithm>
 #include <bit>
 #include <iterator>
+#include <optional>
+#include <utility>
 
 namespace unitheap {
 
@@ -12,13 +15,12 @@ TableModel::TableModel(const FreeListOptions& options, bool first_fit)
   Grow(0, options.units.value());
 }
 
-TableOutcome TableModel::Apply(const TableOp& op,
-                               std::optional<size_t> chosen) {
+TableOutcome TableModel::Apply(const TableOp& op) {
   switch (op.kind) {
     case TableOp::kAlloc:
-      return Search(op.head, op.size, 1, chosen);
+      return Search(op.head, op.size, 1);
     case TableOp::kAllocAligned:
-      return Search(op.head, op.size, op.unit, chosen);
+      return Search(op.head, op.size, op.unit);
     case TableOp::kGrow:
       Grow(op.head, op.size);
       return {};
@@ -29,8 +31,27 @@ TableOutcome TableModel::Apply(const TableOp& op,
   }
 }
 
-TableOutcome TableModel::Search(size_t head, size_t size, size_t alignment,
-                                std::optional<size_t> chosen) {
+size_t TableModel::ClassFloor(size_t size) const {
+  if (first_fit_) return 0;
+  size_t step = 1;
+  while (size / step >= 64) step *= 2;
+  return size / step * step;
+}
+
+std::vector<size_t> TableModel::SearchOrder(size_t head) const {
+  std::vector<size_t> order;
+  for (const auto& [first, lump] : lumps_) {
+    if (lump.free && lump.head == head) order.push_back(first);
+  }
+  std::ranges::sort(order, {}, [&](size_t first) {
+    const Entry& lump = lumps_.at(first);
+    return std::pair(ClassFloor(lump.size), clock_ - lump.stamp);
+  });
+  return order;
+}
+
+// Takes the first lump whose whole class fits, or else the first that fits.
+TableOutcome TableModel::Search(size_t head, size_t size, size_t alignment) {
   if (CheckSize(size) != Error::kOk) return {CheckSize(size)};
   if (!std::has_single_bit(alignment) || alignment > size_t{1} << 32) {
     return {Error::kMisaligned};
@@ -39,15 +60,13 @@ TableOutcome TableModel::Search(size_t head, size_t size, size_t alignment,
     return (unit + alignment - 1) / alignment * alignment;
   };
   std::optional<size_t> best;
-  for (const auto& [first, lump] : lumps_) {
-    if (!lump.free || lump.head != head ||
-        aligned(first) + size > first + lump.size) {
-      continue;
-    }
-    if (!best || (first_fit_ ? lump.stamp > lumps_[*best].stamp
-                             : aligned(first) == chosen)) {
+  for (const size_t first : SearchOrder(head)) {
+    const size_t lump_size = lumps_[first].size;
+    if (ClassFloor(lump_size) >= size + alignment - 1) {
       best = first;
+      break;
     }
+    if (!best && aligned(first) + size <= first + lump_size) best = first;
   }
   if (!best) return {Error::kNoFit};
   const size_t unit = aligned(*best);

@@ -5,7 +5,6 @@
 
 #include <cstddef>
 #include <map>
-#include <optional>
 #include <string>
 #include <vector>
 
@@ -51,9 +50,10 @@ class TableModel {
 
   TableModel(const FreeListOptions& options, bool first_fit);
 
-  // A search that is not first fit may choose any lump that fits, so it follows
-  // `chosen`, the unit that the table gave, if that is a valid choice.
-  TableOutcome Apply(const TableOp& op, std::optional<size_t> chosen);
+  TableOutcome Apply(const TableOp& op);
+
+  // A head's free lumps in the order of a search: by class, then newest first.
+  std::vector<size_t> SearchOrder(size_t head) const;
 
   size_t units() const { return units_; }
   const std::map<size_t, Entry>& lumps() const { return lumps_; }
@@ -61,8 +61,9 @@ class TableModel {
   std::string Arrangement() const;
 
  private:
-  TableOutcome Search(size_t head, size_t size, size_t alignment,
-                      std::optional<size_t> chosen);
+  // The smallest size that shares a list with `size`.
+  size_t ClassFloor(size_t size) const;
+  TableOutcome Search(size_t head, size_t size, size_t alignment);
   TableOutcome ChangeLump(const TableOp& op);
   TableOutcome ChangeBlock(const TableOp& op);
   TableOutcome Free(size_t head, size_t first);
