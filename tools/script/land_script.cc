@@ -17,7 +17,7 @@
 namespace unitheap {
 namespace {
 
-// Each lists its words in the order of an enum's values.
+// A word's position in its list is the value of the enum that it stands for.
 constexpr absl::string_view kKinds = "list|cbs|cbs-fast|cbs-zoned|failover";
 constexpr absl::string_view kDeleteModes = "keep|low|high|entire";
 constexpr absl::string_view kEnds = "low|high";

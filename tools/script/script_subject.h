@@ -20,7 +20,7 @@ namespace unitheap {
 
 // The result of one line, and for `error` the cause.
 struct Outcome {
-  // "ok", "none" for kNoFit, or "error".
+  // Gives "ok" for a success, "none" for kNoFit, and else "error".
   static Outcome Of(Error error);
   static Outcome Of(const absl::Status& status);
 

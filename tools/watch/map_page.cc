@@ -34,7 +34,7 @@ std::string MapsAsJson(const v1::Snapshot& snapshot) {
   return "{" + absl::StrJoin(snapshot.maps(), ",", append_map) + "}";
 }
 
-// No name can end the script element that holds this.
+// Escaped, so that no name can end the <script> element that holds the text.
 std::string StatsAsJson(v1::Snapshot& snapshot) {
   snapshot.clear_maps();
   snapshot.set_program(Printable(snapshot.program()));

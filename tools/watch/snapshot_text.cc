@@ -19,8 +19,9 @@
 namespace unitheap::watch {
 namespace {
 
-constexpr char kFirstLine[] = "# proto-message: unitheap.v1.Snapshot (begin)";
-constexpr char kLastLine[] = "# end of the snapshot";
+// The comments around textproto. They have no blank for an editor to change.
+constexpr char kBeginMark[] = "begin:unitheap.v1.Snapshot";
+constexpr char kEndMark[] = "end:unitheap.v1.Snapshot";
 constexpr int kMaxNesting = 100;
 
 absl::Status Refuse(const std::string& place, absl::string_view reason) {
@@ -71,12 +72,12 @@ class FirstError : public google::protobuf::io::ErrorCollector {
 
 absl::StatusOr<v1::Snapshot> ParseTextProto(const std::string& name,
                                             const std::string& text) {
-  const auto has_line = [&](const char* line) {
-    return absl::StrContains(text, line);
-  };
-  if (has_line(kFirstLine) &&
-      !has_line(absl::StrCat("\n", kLastLine).c_str())) {
-    return Refuse(name, "the snapshot was cut short");
+  if (absl::StrContains(text, kBeginMark) &&
+      !absl::StrContains(text, kEndMark)) {
+    return Refuse(
+        name,
+        absl::StrCat("the snapshot was cut short: its last line should be # ",
+                     kEndMark));
   }
   FirstError error(name);
   google::protobuf::TextFormat::Parser parser;
@@ -112,7 +113,7 @@ std::string ToTextProto(const v1::Snapshot& snapshot) {
   printer.SetHideUnknownFields(true);
   std::string text;
   printer.PrintToString(snapshot, &text);
-  return absl::StrCat(kFirstLine, "\n", text, kLastLine, "\n");
+  return absl::StrCat("# ", kBeginMark, "\n", text, "# ", kEndMark, "\n");
 }
 
 absl::StatusOr<v1::Snapshot> ParseAnySnapshot(const std::string& name,

@@ -37,7 +37,7 @@ auto* FindById(const Items& items, uint64_t id) {
   return found == items.end() ? nullptr : &*found;
 }
 
-// Time is the heap's own, which no change of the wall clock disturbs.
+// Rates use the heap's uptime, which no change of the wall clock disturbs.
 std::optional<Rates> RatesOf(const v1::HeapStats& heap,
                              const v1::SpaceStats& space,
                              const v1::Snapshot& previous) {
