@@ -1,11 +1,31 @@
 #include "benchmarks/malloc_peers.h"
 
 #include <dlfcn.h>
+#include <malloc.h>
 
 #include <iostream>
 
 namespace unitheap::bench {
 namespace {
+
+// A library finds the C library's call too, so that one comes last.
+std::function<void()> PurgeOf(void* library) {
+  if (void* const call = dlsym(library, "mi_collect")) {
+    return [call] { reinterpret_cast<void (*)(bool)>(call)(true); };
+  }
+  if (void* const call = dlsym(library, "MallocExtension_ReleaseFreeMemory")) {
+    return reinterpret_cast<void (*)()>(call);
+  }
+  if (void* const call = dlsym(library, "mallctl")) {
+    using Control = int (*)(const char*, void*, size_t*, void*, size_t);
+    return [call] {
+      for (const char* name : {"thread.tcache.flush", "arena.4096.purge"}) {
+        reinterpret_cast<Control>(call)(name, nullptr, nullptr, nullptr, 0);
+      }
+    };
+  }
+  return [] { malloc_trim(0); };
+}
 
 void Load(const char* name, const char* file, std::vector<MallocPeer>& peers) {
   void* const library = dlopen(file, RTLD_NOW | RTLD_LOCAL);
@@ -22,6 +42,7 @@ void Load(const char* name, const char* file, std::vector<MallocPeer>& peers) {
   find("realloc", peer.realloc);
   find("aligned_alloc", peer.aligned_alloc);
   find("free", peer.free);
+  peer.purge = PurgeOf(library);
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 #define UNITHEAP_BENCHMARKS_MALLOC_PEERS_H_
 
 #include <cstddef>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,8 @@ struct MallocPeer {
   void* (*realloc)(void* block, size_t bytes);
   void* (*aligned_alloc)(size_t alignment, size_t bytes);
   void (*free)(void* block);
+  // Gives its free memory back to the OS now.
+  std::function<void()> purge;
 };
 
 // glibc, mimalloc, jemalloc and tcmalloc, less any that is not installed. Each

@@ -1,274 +1,147 @@
-// Pages through the C API, beside page-aligned blocks from the mallocs.
+// Pages through the C API, beside page-aligned blocks from the mallocs. Every
+// pass has a process of its own, so that its peak resident memory is known.
 
-#include <algorithm>
-#include <atomic>
-#include <barrier>
-#include <chrono>
+#include <sys/mman.h>
+
 #include <cstdlib>
+#include <fstream>
 #include <memory>
-#include <random>
-#include <thread>
+#include <string>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "benchmarks/generated_traces.h"
 #include "benchmarks/harness.h"
+#include "benchmarks/helper_process.h"
 #include "benchmarks/malloc_peers.h"
-#include "vm_iface/unitheap.hpp"
+#include "benchmarks/page_workloads.h"
+#include "vm_iface/unitheap.h"
 
 namespace unitheap::bench {
 namespace {
 
-constexpr size_t kLiveBlocks = 4096;
-constexpr size_t kSteps = 200'000;
-
 class OurPages {
  public:
+  OurPages() {
+    if (uh_heap_create(nullptr, &heap_) != UH_OK ||
+        uh_space_create(heap_, "bench", nullptr, &space_) != UH_OK) {
+      std::abort();
+    }
+  }
+
   void* Acquire(size_t pages) const {
     void* block = nullptr;
-    if (uh_pages_acquire(space_, pages, &block) != UH_OK) std::abort();
+    if (acquire_(space_, pages, &block) != UH_OK) std::abort();
     return block;
   }
   void Release(void* block) const {
-    if (uh_pages_release(space_, block) != UH_OK) std::abort();
+    if (release_(space_, block) != UH_OK) std::abort();
   }
+  void Purge() const { uh_heap_purge(heap_); }
 
  private:
-  std::shared_ptr<uh::Heap> heap_ =
-      std::make_shared<uh::Heap>(*uh::Heap::Create());
-  uh_space* space_ = [&] {
-    uh_space* space = nullptr;
-    uh_space_create(heap_->get(), "bench", nullptr, &space);
-    return space;
-  }();
+  uh_heap* heap_ = nullptr;
+  uh_space* space_ = nullptr;
+  // It calls through pointers into a shared library, as PeerPages does.
+  decltype(&uh_pages_acquire) volatile acquire_ = uh_pages_acquire;
+  decltype(&uh_pages_release) volatile release_ = uh_pages_release;
 };
 
 struct PeerPages {
   void* Acquire(size_t pages) const {
-    return aligned_alloc(UH_PAGE_BYTES, pages * UH_PAGE_BYTES);
+    return peer.aligned_alloc(UH_PAGE_BYTES, pages * UH_PAGE_BYTES);
   }
-  void Release(void* block) const { free(block); }
+  void Release(void* block) const { peer.free(block); }
+  void Purge() const { peer.purge(); }
 
-  void* (*aligned_alloc)(size_t, size_t);
-  void (*free)(void*);
+  const MallocPeer peer;
 };
 
-struct Step {
-  uint32_t slot;
-  uint32_t pages;
+enum class Workload : uint8_t { kOneThread, kTwoThreads, kPhases, kPipeline };
+
+struct Job {
+  Workload workload;
+  BlockSizes sizes;
+  const MallocPeer* peer;  // Null for ours.
+  double* peak_mib;        // In shared memory.
 };
 
-struct Sizes {
-  const char* name;
-  size_t least;
-  size_t most;
-};
-
-std::vector<Step> RandomSteps(Sizes sizes, size_t seed) {
-  std::mt19937_64 random(seed);
-  std::vector<Step> steps(kSteps);
-  for (Step& step : steps) {
-    step = {static_cast<uint32_t>(random() % kLiveBlocks),
-            static_cast<uint32_t>(LogUniform(random, sizes.least, sizes.most))};
+double StatusMib(const std::string& field) {
+  std::ifstream status("/proc/self/status");
+  for (std::string word; status >> word && word != field;) {
   }
-  return steps;
+  double kib = 0;
+  status >> kib;
+  return kib / 1024;
 }
-
-// Threads that live from pass to pass, as their caches do. `make(index)` runs
-// on each, and gives the function that it runs in every pass.
-class Crew {
- public:
-  Crew(size_t threads,
-       const std::function<std::function<double()>(size_t)>& make)
-      : gate_(static_cast<ptrdiff_t>(threads + 1)), costs_(threads) {
-    for (size_t i = 0; i < threads; ++i) {
-      threads_.emplace_back([this, i, make] {
-        const std::function<double()> work = make(i);
-        for (gate_.arrive_and_wait(); !done_; gate_.arrive_and_wait()) {
-          costs_[i] = work();
-          gate_.arrive_and_wait();
-        }
-      });
-    }
-  }
-  ~Crew() {
-    done_ = true;
-    gate_.arrive_and_wait();
-  }
-
-  // The slowest thread's cost.
-  Pass RunPass() {
-    gate_.arrive_and_wait();
-    gate_.arrive_and_wait();
-    return {*std::max_element(costs_.begin(), costs_.end())};
-  }
-
- private:
-  std::barrier<> gate_;
-  std::atomic<bool> done_ = false;
-  std::vector<double> costs_;
-  std::vector<std::jthread> threads_;
-};
-
-Runner OnThreads(size_t threads,
-                 const std::function<std::function<double()>(size_t)>& make) {
-  return [crew = std::make_shared<Crew>(threads, make)] {
-    return crew->RunPass();
-  };
-}
-
-// One thread's live blocks, a random one of which each step replaces.
-template <typename Allocator>
-class Replacer {
- public:
-  Replacer(Allocator allocator, Sizes sizes, size_t seed)
-      : allocator_(std::move(allocator)), steps_(RandomSteps(sizes, seed)) {
-    for (size_t i = 0; i < kLiveBlocks; ++i) {
-      live_.push_back(allocator_.Acquire(steps_[i].pages));
-    }
-  }
-  ~Replacer() {
-    for (void* block : live_) allocator_.Release(block);
-  }
-
-  // A step is two operations.
-  double MeanNanos() {
-    return NanosPer(2 * kSteps, [&] {
-      for (const Step step : steps_) Replace(step);
-    });
-  }
-
-  // Of whole steps, each with a reading of the clock.
-  double TailNanos() {
-    std::vector<double> nanos;
-    nanos.reserve(kSteps);
-    for (const Step step : steps_) {
-      nanos.push_back(NanosPer(1, [&] { Replace(step); }));
-    }
-    const auto tail = nanos.end() - kSteps / 1000;
-    std::nth_element(nanos.begin(), tail, nanos.end());
-    return *tail;
-  }
-
- private:
-  void Replace(Step step) {
-    allocator_.Release(live_[step.slot]);
-    live_[step.slot] = allocator_.Acquire(step.pages);
-  }
-
-  const Allocator allocator_;
-  const std::vector<Step> steps_;
-  std::vector<void*> live_;
-};
 
 template <typename Allocator>
-Runner Replacing(Allocator allocator, Sizes sizes, size_t threads, bool tail) {
-  return OnThreads(threads, [=](size_t index) {
-    auto mine = std::make_shared<Replacer<Allocator>>(allocator, sizes, index);
-    return [=] { return tail ? mine->TailNanos() : mine->MeanNanos(); };
-  });
-}
-
-// One thread acquires batches and another releases them.
-template <typename Allocator>
-Runner ProducingAndConsuming(Allocator allocator, Sizes sizes) {
-  constexpr size_t kBatch = 250;
-  constexpr size_t kBatchesInFlight = 8;
-  struct Pipe {
-    void* blocks[kBatchesInFlight][kBatch];
-    alignas(64) std::atomic<size_t> produced = 0;
-    alignas(64) std::atomic<size_t> consumed = 0;
-  };
-  const auto pipe = std::make_shared<Pipe>();
-  const auto produce = [=, steps = RandomSteps(sizes, 0)] {
-    for (size_t i = 0; i < kSteps; ++pipe->produced) {
-      while (pipe->produced - pipe->consumed == kBatchesInFlight) {
-      }
-      for (void*& block : pipe->blocks[pipe->produced % kBatchesInFlight]) {
-        block = allocator.Acquire(steps[i++].pages);
-      }
-    }
-  };
-  const auto consume = [=] {
-    for (size_t i = 0; i < kSteps; i += kBatch, ++pipe->consumed) {
-      while (pipe->produced == pipe->consumed) {
-      }
-      for (void* block : pipe->blocks[pipe->consumed % kBatchesInFlight]) {
-        allocator.Release(block);
-      }
-    }
-  };
-  return OnThreads(2, [=](size_t index) {
-    return [=] {
-      return index == 0 ? NanosPer(kSteps, produce) : NanosPer(kSteps, consume);
-    };
-  });
-}
-
-// `make(allocator)` gives a Runner, for ours and for each peer.
-template <typename Make>
-Contest AgainstPeers(std::string name, std::string unit, Make make) {
-  Contest contest{std::move(name), {}, /*passes=*/5, std::move(unit)};
-  contest.contenders.push_back({"unitheap", [=] { return make(OurPages()); }});
-  for (const MallocPeer& peer : MallocPeers()) {
-    const PeerPages pages{peer.aligned_alloc, peer.free};
-    contest.contenders.push_back({peer.name, [=] { return make(pages); }});
+double Run(const Allocator& allocator, const Job& job) {
+  switch (job.workload) {
+    case Workload::kOneThread:
+      return Replacing(allocator, job.sizes, 1);
+    case Workload::kTwoThreads:
+      return Replacing(allocator, job.sizes, 2);
+    case Workload::kPhases:
+      return GrowingAndShrinking(allocator, job.sizes);
+    case Workload::kPipeline:
+      return ProducingAndConsuming(allocator, job.sizes);
   }
-  return contest;
+  std::abort();
 }
 
-Pass CreateEmptyHeap() {
-  uh_heap* heap = nullptr;
-  const double nanos =
-      NanosPer(1, [&] { uh_heap_create("reservation=64G", &heap); });
-  if (heap == nullptr) std::abort();
-  uh_heap_destroy(heap);
-  return {nanos / 1000};
+// The peak is of anonymous memory: a library's code is the same for any heap.
+double Measure(const Job& job) {
+  const double before = StatusMib("RssAnon:");
+  const double cost = job.peer != nullptr ? Run(PeerPages{*job.peer}, job)
+                                          : Run(OurPages(), job);
+  *job.peak_mib = StatusMib("VmHWM:") - StatusMib("RssFile:") - before;
+  return cost;
 }
 
-// The whole call bounds the time for which it holds any lock.
-Runner SnapshotOfAMillionRuns() {
-  const auto heap =
-      std::make_shared<uh::Heap>(*uh::Heap::Create("purge_delay=never"));
-  uh_space* space = nullptr;
-  uh_space_create(heap->get(), "holes", nullptr, &space);
-  std::vector<void*> holes(1'000'000);
-  for (void*& hole : holes) {
-    void* kept = nullptr;
-    uh_pages_acquire(space, 1, &hole);
-    uh_pages_acquire(space, 1, &kept);
-  }
-  if (uh_pages_release_batch(space, holes.data(), holes.size())) std::abort();
-  return [heap] {
-    return Pass{NanosPer(1, [&] { static_cast<void>(heap->Stats()); }) / 1000};
-  };
-}
+double MeasureAfresh(const Job& job) { return HelperProcess(Measure).Run(job); }
 
 const Suite kSuite([] {
-  constexpr Sizes kAllSizes[] = {
-      {"4KiB", 1, 1}, {"32KiB", 8, 8}, {"mixed", 1, 256}};
+  const std::vector<MallocPeer>& peers = MallocPeers();
+  auto* const peak_mib =
+      static_cast<double*>(mmap(nullptr, sizeof(double), PROT_READ | PROT_WRITE,
+                                MAP_SHARED | MAP_ANONYMOUS, -1, 0));
+  const auto helper = std::make_shared<HelperProcess<Job>>(MeasureAfresh);
+
   std::vector<Contest> contests;
-  for (const Sizes sizes : kAllSizes) {
-    for (const size_t threads : {size_t{1}, size_t{2}}) {
-      contests.push_back(AgainstPeers(
-          absl::StrCat("pages/", sizes.name, "-", threads, "-threads"), "ns/op",
-          [=](auto pages) { return Replacing(pages, sizes, threads, false); }));
+  const auto add = [&](const char* name, Workload workload, BlockSizes sizes) {
+    const auto contender = [&](const MallocPeer* peer) {
+      const Runner runner = [=] {
+        const double cost = helper->Run({workload, sizes, peer, peak_mib});
+        return Pass{cost, {{"MiB", *peak_mib}}};
+      };
+      return Contender{peer != nullptr ? peer->name : "unitheap",
+                       [runner] { return Runner(runner); }};
+    };
+    Contest contest{absl::StrCat("pages/", name, "-", sizes.name),
+                    {contender(nullptr)},
+                    /*passes=*/5,
+                    "ns/block"};
+    for (const MallocPeer& peer : peers) {
+      // Its aligned blocks take so long that they would only lengthen the run.
+      if (peer.name != "glibc") contest.contenders.push_back(contender(&peer));
     }
-    contests.push_back(AgainstPeers(
-        absl::StrCat("pages-p99.9/", sizes.name, "-2-threads"), "ns/step",
-        [=](auto pages) { return Replacing(pages, sizes, 2, true); }));
-    contests.push_back(AgainstPeers(
-        absl::StrCat("pages-producer-consumer/", sizes.name), "ns/block",
-        [=](auto pages) { return ProducingAndConsuming(pages, sizes); }));
+    contests.push_back(std::move(contest));
+  };
+
+  constexpr BlockSizes kOnePage{"4K", 1, 1};
+  constexpr BlockSizes kEightPages{"32K", 8, 8};
+  constexpr BlockSizes kSmall{"4K-to-128K", 1, 32};
+  constexpr BlockSizes kWide{"4K-to-1M", 1, 256};
+  for (const BlockSizes sizes : {kOnePage, kEightPages, kSmall, kWide}) {
+    add("one-thread", Workload::kOneThread, sizes);
+    add("two-threads", Workload::kTwoThreads, sizes);
   }
-  contests.push_back({"heap/create-64GiB",
-                      {{"unitheap", [] { return CreateEmptyHeap; }}},
-                      /*passes=*/21,
-                      "us"});
-  contests.push_back({"heap/stats-of-1M-free-runs",
-                      {{"unitheap", SnapshotOfAMillionRuns}},
-                      /*passes=*/21,
-                      "us"});
+  for (const BlockSizes sizes : {kEightPages, kSmall}) {
+    add("phases", Workload::kPhases, sizes);
+  }
+  for (const BlockSizes sizes : {kOnePage, kSmall}) {
+    add("pipeline", Workload::kPipeline, sizes);
+  }
   return contests;
 });
 

@@ -249,6 +249,7 @@ void Heap::SnapshotPages(HeapSnapshot& heap) {
   const ChunkMap& chunk_map = reservation_->chunk_map();
   chunk_map.lock().AssertHeld();
   heap.unowned_resident = chunk_map.unowned_resident();
+  heap.huge = reservation_->frames().huge();
   heap.metadata = reservation_->MetadataBytes();
 }
 

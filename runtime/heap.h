@@ -34,7 +34,7 @@ struct HeapOptions {
   // Without one, pages go back only on demand.
   std::optional<std::chrono::nanoseconds> purge_delay = std::chrono::seconds(1);
   bool purge_thread = true;
-  std::optional<bool> huge_pages{};
+  HugePages huge_pages = HugePages::kAuto;
   ReleasedPages released = ReleasedPages::kKeep;
   // Runs, with no lock held, after each request that ends as out of memory.
   std::function<void()> on_out_of_memory{};

@@ -1,4 +1,4 @@
-// Pages and chunks: the two sizes in which a heap is counted.
+// Pages, frames and chunks: the sizes in which a heap is counted.
 
 #ifndef UNITHEAP_RUNTIME_BASE_PAGE_H_
 #define UNITHEAP_RUNTIME_BASE_PAGE_H_
@@ -18,6 +18,9 @@ using Chunk = Index<struct ChunkTag>;
 inline constexpr size_t kPageBytes = 4096;
 inline constexpr Pages kChunkPages{1024};
 inline constexpr size_t kChunkBytes = kChunkPages.value() * kPageBytes;
+
+// A frame is an aligned run of pages that one huge page can back.
+inline constexpr Pages kFramePages{512};
 
 // More pages than this overflow a size in bytes.
 inline constexpr Pages kMaxPages{PTRDIFF_MAX / kPageBytes};
@@ -63,6 +66,10 @@ constexpr PageRange RoundOutward(PageRange range, Pages step) {
   const size_t mask = step.value() - 1;
   const Page first(range.first.value() & ~mask);
   return {first, Page((range.end().value() + mask) & ~mask) - first};
+}
+
+constexpr PageRange FrameOf(Page page) {
+  return RoundOutward({page, Pages(1)}, kFramePages);
 }
 
 }  // namespace unitheap

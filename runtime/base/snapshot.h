@@ -80,6 +80,7 @@ struct HeapSnapshot {
   Pages reserved;
   Pages limit = kNoLimit;
   Pages unowned_resident;
+  Pages huge;
   Bytes metadata;
   std::chrono::nanoseconds uptime{};
   std::vector<SpaceSnapshot> spaces;

@@ -1,15 +1,22 @@
-// Reads the short text files of /proc and /sys.
+// Reads the files of /proc and /sys. Neither call is a cancellation point.
 
 #ifndef UNITHEAP_RUNTIME_OS_KERNEL_FILES_H_
 #define UNITHEAP_RUNTIME_OS_KERNEL_FILES_H_
 
+#include <cstddef>
 #include <optional>
+#include <span>
 #include <string>
 
 namespace unitheap {
 
-// Nothing if the file cannot be read. It is not a cancellation point.
+// Nothing if the file cannot be read.
 std::optional<std::string> ReadKernelFile(const std::string& path);
+
+// Fills as much of `buffer` as one read gives, and tells whether that is any.
+// It calls no malloc and leaves errno alone.
+bool ReadKernelFileAt(const char* path, size_t offset,
+                      std::span<std::byte> buffer);
 
 }  // namespace unitheap
 

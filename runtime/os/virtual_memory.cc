@@ -5,8 +5,11 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
+#include <atomic>
 #include <cerrno>
 #include <cstdlib>
+#include <cstring>
 #include <string>
 
 #include "runtime/os/kernel_files.h"
@@ -16,6 +19,21 @@ namespace {
 
 absl::Status Check(int result, const char* call) {
   return result == 0 ? absl::OkStatus() : absl::ErrnoToStatus(errno, call);
+}
+
+// Zero if huge pages are switched off.
+Bytes ReadHugePageSize() {
+  std::array<char, 64> mode{};
+  std::array<char, 64> size{};
+  const auto read = [](const char* path, std::span<char> text) {
+    return ReadKernelFileAt(
+        path, 0, std::as_writable_bytes(text.first(text.size() - 1)));
+  };
+  const bool on =
+      read("/sys/kernel/mm/transparent_hugepage/enabled", mode) &&
+      read("/sys/kernel/mm/transparent_hugepage/hpage_pmd_size", size) &&
+      std::strstr(mode.data(), "[never]") == nullptr;
+  return Bytes(on ? std::strtoul(size.data(), nullptr, 10) : 0);
 }
 
 }  // namespace
@@ -89,6 +107,38 @@ absl::Status VirtualMemory::SetHugePages(MemoryRange range, bool wanted) {
   const int advice = wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE;
   return Check(madvise(range.data(), range.size(), advice),
                "madvise for transparent huge pages");
+}
+
+bool VirtualMemory::HasHugePages(Bytes size) const {
+  static constinit std::atomic<size_t> known{SIZE_MAX};
+  if (known == SIZE_MAX) known = ReadHugePageSize().value();
+  return Bytes(known) == size;
+}
+
+void VirtualMemory::Collapse(MemoryRange range) {
+  constexpr int kCollapse = 25;  // MADV_COLLAPSE, which glibc 2.36 lacks.
+  const int saved = errno;
+  madvise(range.data(), range.size(), kCollapse);
+  errno = saved;
+}
+
+// mincore(2) would need no file, but service sandboxes kill a process for it.
+Bytes VirtualMemory::WrittenIn(MemoryRange range) const {
+  // Present and mapped just once, unlike the zero page that a read brings.
+  constexpr uint64_t kWritten = uint64_t{1} << 63 | uint64_t{1} << 56;
+  const size_t page = PageSize().value();
+  std::array<uint64_t, 512> entries{};
+  const size_t count = std::min(range.size() / page, entries.size());
+  const size_t first = reinterpret_cast<uintptr_t>(range.data()) / page;
+  if (!ReadKernelFileAt(
+          "/proc/self/pagemap", first * sizeof(uint64_t),
+          std::as_writable_bytes(std::span(entries).first(count)))) {
+    return Bytes(0);
+  }
+  return Bytes(page) *
+         static_cast<size_t>(std::count_if(
+             entries.data(), entries.data() + count,
+             [](uint64_t entry) { return (entry & kWritten) == kWritten; }));
 }
 
 }  // namespace unitheap

@@ -50,6 +50,13 @@ class VirtualMemory {
 
   // Fails on a kernel that was built without transparent huge pages.
   virtual absl::Status SetHugePages(MemoryRange range, bool wanted);
+
+  // Whether advice can bring huge pages of that size.
+  virtual bool HasHugePages(Bytes size) const;
+  // Copies a range that wants huge pages into them, if the kernel can (6.1).
+  virtual void Collapse(MemoryRange range);
+  // How much of a range has been written to; zero if the kernel does not say.
+  virtual Bytes WrittenIn(MemoryRange range) const;
 };
 
 }  // namespace unitheap

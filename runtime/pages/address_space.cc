@@ -54,10 +54,12 @@ AddressSpace::~AddressSpace() {
 }
 
 absl::Status AddressSpace::Advise(MemoryRange range) {
-  if (!plan_.huge_pages.has_value()) return absl::OkStatus();
-  const absl::Status status = os_.SetHugePages(range, *plan_.huge_pages);
+  if (plan_.huge_pages == HugePages::kSystem) return absl::OkStatus();
+  // With kAuto, Frames asks for them a frame at a time.
+  const bool wanted = plan_.huge_pages == HugePages::kAlways;
+  const absl::Status status = os_.SetHugePages(range, wanted);
   // A kernel that refuses has none, which is right if none were wanted.
-  if (status.ok() || !*plan_.huge_pages) return absl::OkStatus();
+  if (status.ok() || !wanted) return absl::OkStatus();
   return absl::AbortedError(status.message());
 }
 

@@ -8,7 +8,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -17,6 +16,7 @@
 #include "runtime/os/mapping.h"
 #include "runtime/os/virtual_memory.h"
 #include "runtime/pages/address_range.h"
+#include "runtime/pages/huge_page_policy.h"
 
 namespace unitheap {
 
@@ -72,7 +72,7 @@ struct AddressPlan {
   bool earmark = false;
   // Commits each table whole, which takes fewer of the process's mappings.
   bool whole_tables = false;
-  std::optional<bool> huge_pages{};
+  HugePages huge_pages = HugePages::kAuto;
 };
 
 // Thread-safe. Its lock comes after those of the shards and the chunk map.

@@ -20,47 +20,56 @@ inline constexpr Pages kMaxSmallBlock{256};
 enum class SpaceTag : uint8_t {};
 inline constexpr size_t kMaxSpaces = 64;
 
+// The thread cache whose thread may claim a block with a plain store. Any other
+// thread must first make that cache give up the privilege.
+enum class Bias : uint8_t { kNone = 0 };
+
 // The tag of a block's first page; every other page's tag is zero.
 //
-//   | space: 6 | claimed: 1 | size, or "large": 9 |
+//   | bias: 8 | space: 6 | claimed: 1 | size, or "large": 9 |
 //
 // A block is claimed from the moment that the VM gives it up, while it is in a
 // cache or on its way to the free list.
-class alignas(2) BlockTag {
+class alignas(4) BlockTag {
  public:
   constexpr BlockTag() = default;
-  static BlockTag Held(SpaceTag space, Pages size) {
-    return BlockTag(Base(space) + std::min(size.value(), kLarge));
+  static BlockTag Held(SpaceTag space, Pages size, Bias bias = Bias::kNone) {
+    return BlockTag(static_cast<size_t>(bias) << kBiasShift |
+                    (Base(space) + std::min(size.value(), kLarge)));
   }
 
   bool operator==(const BlockTag&) const = default;
 
   bool starts_block() const { return bits_ != 0; }
   bool claimed() const { return (bits_ & kClaimed) != 0; }
+  Bias bias() const { return static_cast<Bias>(bits_ >> kBiasShift); }
   bool small() const { return size().value() != kLarge; }
   Pages size() const { return Pages(bits_ % kClaimed); }  // If small.
 
   bool IsHeldBy(SpaceTag space) const {
-    return bits_ - Base(space) - 1 < kLarge;
+    return Unbiased() - Base(space) - 1 < kLarge;
   }
   bool IsSmallAndHeldBy(SpaceTag space) const {
-    return bits_ - Base(space) - 1 < kMaxSmallBlock.value();
+    return Unbiased() - Base(space) - 1 < kMaxSmallBlock.value();
   }
   bool IsOf(SpaceTag space) const { return Unclaimed().IsHeldBy(space); }
 
-  BlockTag Claimed() const { return BlockTag(bits_ | kClaimed); }
+  BlockTag Claimed() const { return BlockTag(Unbiased() | kClaimed); }
   BlockTag Unclaimed() const { return BlockTag(bits_ & ~kClaimed); }
 
  private:
   static constexpr size_t kClaimed = 1 << 9;
+  static constexpr int kBiasShift = 16;
   static constexpr size_t kLarge = kMaxSmallBlock.value() + 1;
 
   static size_t Base(SpaceTag space) {
     return static_cast<size_t>(space) * 2 * kClaimed;
   }
-  explicit BlockTag(size_t bits) : bits_(static_cast<uint16_t>(bits)) {}
+  explicit BlockTag(size_t bits) : bits_(static_cast<uint32_t>(bits)) {}
 
-  uint16_t bits_ = 0;
+  size_t Unbiased() const { return static_cast<uint16_t>(bits_); }
+
+  uint32_t bits_ = 0;
 };
 
 // A view of a zeroed table of tags, one for each page.

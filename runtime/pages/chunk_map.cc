@@ -62,8 +62,8 @@ ChunkMap::ChunkMap(AddressSpace& space, Mapping chunk_words,
       chunks_(std::move(chunks)),
       pages_(std::move(pages)) {}
 
-GenericFreeList ChunkMap::OpenHead(Ordinal ordinal) {
-  return *pages_.Child(ordinal);
+absl::StatusOr<GenericFreeList> ChunkMap::OpenHead(Ordinal ordinal) {
+  return pages_.Child(ordinal);
 }
 
 Result<ChunkMap::Region> ChunkMap::Assign(Chunks count, Ordinal owner,

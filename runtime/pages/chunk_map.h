@@ -46,7 +46,7 @@ class ChunkMap {
   AddressSpace& address_space() const { return address_space_; }
 
   // The list for an ordinal above 0. Calls must not overlap.
-  GenericFreeList OpenHead(Ordinal ordinal);
+  absl::StatusOr<GenericFreeList> OpenHead(Ordinal ordinal);
 
   struct Region {
     Chunk first;
@@ -69,6 +69,9 @@ class ChunkMap {
   SpinLock& lock() const ABSL_LOCK_RETURNED(lock_) { return lock_; }
   Pages unowned_resident() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
     return unowned_resident_;
+  }
+  void NoteResident(Pages pages) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
+    unowned_resident_ += pages;
   }
   void NotePurged(Pages pages) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
     unowned_resident_ -= pages;

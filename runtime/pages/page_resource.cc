@@ -74,25 +74,29 @@ Result<void*> PageResource::Acquire(const PageRequest& request) {
   }
 
   const Pages alignment = PagesToHold(request.alignment);
-  Result<Page> first = AcquireFromMyShard(request.size, alignment);
-  if (first.error() == Error::kNoFit) [[unlikely]] {
-    first = AcquireFromAnyShard(request.size, alignment);
+  Result<Acquired> acquired = AcquireFromMyShard(request.size, alignment);
+  if (acquired.error() == Error::kNoFit) [[unlikely]] {
+    acquired = AcquireFromAnyShard(request.size, alignment);
   }
-  if (!first.ok()) return Error::kOutOfMemory;
+  if (!acquired.ok()) return Error::kOutOfMemory;
+  const PageRange block{acquired->first, request.size};
+  if (acquired->changed_frames) [[unlikely]] {
+    reservation_.frames().Tend(block, request.dense);
+  }
   reservation_.purger().KeepToResidentLimit(reservation_.resident());
 
   if (request.zeroed || reservation_.release_guard().active()) {
-    const Error error = Prepare({*first, request.size}, request.zeroed);
+    const Error error = Prepare(block, request.zeroed);
     if (error != Error::kOk) return error;
   }
-  return reservation_.addresses().AddressOf(*first);
+  return reservation_.addresses().AddressOf(block.first);
 }
 
 // The analysis cannot follow a lock that is chosen at run time.
-inline Result<Page> PageResource::AcquireFromMyShard(
+inline Result<Acquired> PageResource::AcquireFromMyShard(
     Pages size, Pages alignment) ABSL_NO_THREAD_SAFETY_ANALYSIS {
   Shard& shard = LockShardForThisThread();
-  const Result<Page> first = shard.Acquire(size, alignment);
+  const Result<Acquired> first = shard.Acquire(size, alignment);
   if (first.ok()) shard.CountAcquire();
   shard.lock().unlock();
   return first;
@@ -123,8 +127,9 @@ Shard& PageResource::ChooseAnotherShard() {
   return shard != nullptr ? *shard : *shards_[0].load();
 }
 
-Result<Page> PageResource::AcquireFromAnyShard(Pages size, Pages alignment) {
-  Result<Page> first = Error::kNoFit;
+Result<Acquired> PageResource::AcquireFromAnyShard(Pages size,
+                                                   Pages alignment) {
+  Result<Acquired> first = Error::kNoFit;
   ForEachShard([&](Shard& shard) {
     if (first.ok()) return;
     const LockGuard guard(shard.lock());
@@ -280,10 +285,17 @@ Error PageResource::Split(void* first, Pages size) {
 Error PageResource::Resize(void* first, Pages size) {
   if (size == Pages(0)) return Error::kZeroSize;
   if (size > kMaxPages) return Error::kTooLarge;
+  PageRange added;
   const Error error = ChangeBlock(first, [&](Shard& shard, Page page) {
+    shard.lock().AssertHeld();
+    const Pages kept = std::min(size, shard.SizeOf(page));
+    added = {page + kept, size - kept};
     return ResizeClaimed(shard, page, size);
   });
-  if (error != Error::kOk) return error;
+  if (error != Error::kOk || added.size == Pages(0)) return error;
+  if (FrameOf(added.first - Pages(1)).end() < added.end()) {
+    reservation_.frames().Tend(added, /*dense=*/false);
+  }
   reservation_.purger().KeepToResidentLimit(reservation_.resident());
   return error;
 }

@@ -72,9 +72,9 @@ class PageResource {
   static constexpr size_t kMaxShards = 8;
 
   Shard& LockShardForThisThread();
-  Result<Page> AcquireFromMyShard(Pages size, Pages alignment);
+  Result<Acquired> AcquireFromMyShard(Pages size, Pages alignment);
   Shard& ChooseAnotherShard();
-  Result<Page> AcquireFromAnyShard(Pages size, Pages alignment);
+  Result<Acquired> AcquireFromAnyShard(Pages size, Pages alignment);
   Error Prepare(PageRange block, bool zeroed);
   template <typename Blocks, typename FirstPage>
   void ReleaseAllClaimed(Blocks claimed, FirstPage first_page, bool count);

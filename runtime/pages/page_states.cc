@@ -39,7 +39,7 @@ void PageStates::ForEachRun(PageRange range, Select select,
 
 Pages PageStates::FlipResident(Group& group, uint64_t bits) const {
   const Page first(static_cast<size_t>(&group - groups_) * kGroupPages);
-  uint16_t& resident = resident_by_chunk_[ChunkOf(first).value()];
+  uint16_t& resident = FrameAt(first).resident;
   const int count = std::popcount(bits);
   const bool returned = (group.resident & bits) != 0;
   const int change = returned ? -count : count;
@@ -49,9 +49,18 @@ Pages PageStates::FlipResident(Group& group, uint64_t bits) const {
   return Pages(static_cast<size_t>(count));
 }
 
+Pages PageStates::MarkResident(PageRange range) const {
+  Pages added;
+  ForEachGroup(range, [&](Group& group, uint64_t mask) {
+    added += FlipResident(group, mask & ~group.resident);
+  });
+  return added;
+}
+
 void PageStates::MarkReturned(PageRange range) const {
   ForEachGroup(range, [&](Group& group, uint64_t mask) {
     FlipResident(group, group.resident & mask);
+    group.dirty &= ~mask;
     group.set_stale(group.stale & ~mask);
   });
 }
@@ -76,19 +85,31 @@ Pages PageStates::CountResident(PageRange range) const {
                        [](const Group& group) { return group.resident; });
 }
 
+Pages PageStates::ResidentIn(Chunk first, Chunks count) const {
+  const PageRange range = PagesOf(first, count);
+  Pages resident;
+  for (Page page = range.first; page < range.end(); page += kFramePages) {
+    resident += Pages(FrameAt(page).resident);
+  }
+  return resident;
+}
+
+Pages PageStates::CountPurgeable(PageRange range, bool stale_only) const {
+  return CountSelected(
+      range, [&](const Group& group) { return group.Purgeable(stale_only); });
+}
+
 void PageStates::ForEachStaleRun(PageRange block, RunVisitor visit) const {
   ForEachRun(
       block, [](const Group& group) { return group.StaleWithoutLock(); },
       visit);
 }
 
-void PageStates::ForEachPurgeableRun(Chunk chunk, bool stale_only,
+void PageStates::ForEachPurgeableRun(PageRange range, bool stale_only,
                                      RunVisitor visit) const {
-  const auto purgeable = [&](const Group& group) {
-    const uint64_t recent = stale_only ? group.resident & ~group.stale : 0;
-    return ~(group.acquired | recent);
-  };
-  ForEachRun(PagesOf(chunk), purgeable, visit);
+  ForEachRun(
+      range, [&](const Group& group) { return group.Purgeable(stale_only); },
+      visit);
 }
 
 }  // namespace unitheap

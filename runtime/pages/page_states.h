@@ -1,4 +1,4 @@
-// Three bits for each page: is it acquired, is it resident, is it stale?
+// Four bits for each page, and a few counts and flags for each frame.
 
 #ifndef UNITHEAP_RUNTIME_PAGES_PAGE_STATES_H_
 #define UNITHEAP_RUNTIME_PAGES_PAGE_STATES_H_
@@ -6,7 +6,6 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
-#include <numeric>
 
 #include "absl/functional/function_ref.h"
 #include "runtime/base/page.h"
@@ -14,21 +13,33 @@
 
 namespace unitheap {
 
-// An acquired page is used or cached. A resident page was acquired since it was
-// last purged; any other page reads as zero. A stale page holds old contents:
-// if it is acquired, it was resident before; if it is free, it has been free
-// since the last purge.
+struct FrameState {
+  uint16_t resident;  // Its resident pages.
+  // All its pages are resident, as one huge page if the kernel had one.
+  bool huge;
+  // The kernel was told to use a huge page. Its neighbours' owners read this.
+  std::atomic<bool> advised;
+};
+
+// A page is
+//  - acquired while it is used or cached;
+//  - dirty if it was acquired since it was last purged; any other reads as
+//  zero;
+//  - resident if it is dirty or lies in a huge page;
+//  - stale if it holds old contents: when acquired, it was dirty before; when
+//    free, it has been so since the last purge.
 //
-// A view of a zeroed table. The lock of a chunk's owner guards its bits.
+// A view of a zeroed table. The lock of a chunk's owner guards its entries.
 class PageStates {
  public:
   using RunVisitor = absl::FunctionRef<void(PageRange)>;
 
-  // The table starts with the count of resident pages in each chunk.
+  // The table starts with the state of each frame.
   static TableShape ShapeFor(Chunks chunks) {
     return {
         .per_chunk = Bytes(kChunkPages.value() / kGroupPages * sizeof(Group)),
-        .margin = Bytes((chunks.value() / 4 + 1) * 4 * sizeof(uint16_t))};
+        .margin = Bytes((chunks.value() / 8 + 1) * 8 * kFramesPerChunk *
+                        sizeof(FrameState))};
   }
 
   // `resident` counts the resident pages of all chunks.
@@ -36,7 +47,7 @@ class PageStates {
              std::atomic<size_t>& resident)
       : groups_(reinterpret_cast<Group*>(table.as<std::byte>() +
                                          ShapeFor(chunks).margin.value())),
-        resident_by_chunk_(table.as<uint16_t>()),
+        frames_(table.as<FrameState>()),
         resident_(&resident) {}
 
   // Returns how many of the pages became resident.
@@ -44,7 +55,8 @@ class PageStates {
     Pages fresh;
     ForEachGroup(range, [&](Group& group, uint64_t mask) {
       group.acquired |= mask;
-      group.set_stale((group.stale & ~mask) | (group.resident & mask));
+      group.set_stale((group.stale & ~mask) | (group.dirty & mask));
+      group.dirty |= mask;
       if ((mask & ~group.resident) != 0) [[unlikely]] {
         fresh += FlipResident(group, mask & ~group.resident);
       }
@@ -59,6 +71,8 @@ class PageStates {
     });
   }
 
+  // For a frame that a huge page now backs. Returns how many pages it added.
+  Pages MarkResident(PageRange range) const;
   // For free pages that were purged.
   void MarkReturned(PageRange range) const;
   // Makes every free resident page of the chunk stale. False if all were.
@@ -73,21 +87,24 @@ class PageStates {
   Pages CountAcquired(PageRange range) const;
   Pages CountResident(PageRange range) const;
   // The same for whole chunks, without reading their bits.
-  Pages ResidentIn(Chunk first, Chunks count) const {
-    return Pages(std::accumulate(resident_by_chunk_ + first.value(),
-                                 resident_by_chunk_ + (first + count).value(),
-                                 size_t{0}));
+  Pages ResidentIn(Chunk first, Chunks count) const;
+  Pages CountPurgeable(PageRange range, bool stale_only) const;
+
+  FrameState& FrameAt(Page page) const {
+    return frames_[page.value() / kFramePages.value()];
   }
 
   // Visits the parts of a block that were not zero when it was acquired. Its
   // holder needs no lock for this.
   void ForEachStaleRun(PageRange block, RunVisitor visit) const;
   // Visits the runs of free pages, less the recently freed if `stale_only`.
-  void ForEachPurgeableRun(Chunk chunk, bool stale_only,
+  void ForEachPurgeableRun(PageRange range, bool stale_only,
                            RunVisitor visit) const;
 
  private:
   static constexpr size_t kGroupPages = 64;
+  static constexpr size_t kFramesPerChunk =
+      kChunkPages.value() / kFramePages.value();
 
   struct Group {
     // Writers hold the lock, so its holder may read plainly.
@@ -98,7 +115,12 @@ class PageStates {
       __atomic_store_n(&stale, bits, __ATOMIC_RELAXED);
     }
 
+    uint64_t Purgeable(bool stale_only) const {
+      return ~(acquired | (stale_only ? resident & ~stale : 0));
+    }
+
     uint64_t acquired;
+    uint64_t dirty;
     uint64_t resident;
     uint64_t stale;
   };
@@ -136,7 +158,7 @@ class PageStates {
   void ForEachRun(PageRange range, Select select, RunVisitor visit) const;
 
   Group* groups_ = nullptr;
-  uint16_t* resident_by_chunk_ = nullptr;
+  FrameState* frames_ = nullptr;
   std::atomic<size_t>* resident_ = nullptr;
 };
 

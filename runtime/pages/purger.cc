@@ -18,7 +18,10 @@ absl::Status Purger::Purge(bool stale_only) {
   bool aged = false;
   for (Chunk chunk; chunk < reservation_.chunk_map().high_water();
        chunk += Chunks(1)) {
-    first_refusal.Update(PurgeChunk(chunk, stale_only, &aged));
+    const ChunkLock locked(reservation_, chunk);
+    first_refusal.Update(
+        PurgeChunk(locked, chunk, stale_only ? Scope::kStale : Scope::kAll));
+    aged |= reservation_.states().Age(chunk);
   }
   has_aging_pages_ = aged;
   ResetCeiling();
@@ -34,10 +37,13 @@ void Purger::SetResidentLimit(Pages limit) {
 // The highest chunks go first, since the lowest are assigned again soonest.
 void Purger::PurgeExcess() {
   const Pages limit = limit_;
-  for (Chunk end = reservation_.chunk_map().high_water();
-       end != Chunk(0) && reservation_.resident() > limit - SlackOf(limit);
-       end = end - Chunks(1)) {
-    PurgeChunk(end - Chunks(1), /*stale_only=*/false).IgnoreError();
+  for (const Scope scope : {Scope::kUnbreaking, Scope::kAll}) {
+    for (Chunk chunk = reservation_.chunk_map().high_water();
+         chunk != Chunk(0) &&
+         reservation_.resident() > limit - SlackOf(limit);) {
+      chunk = chunk - Chunks(1);
+      PurgeChunk(ChunkLock(reservation_, chunk), chunk, scope).IgnoreError();
+    }
   }
   ResetCeiling();
 }
@@ -51,19 +57,39 @@ void Purger::ResetCeiling() {
           : (std::max(limit, reservation_.resident()) + SlackOf(limit)).value();
 }
 
-absl::Status Purger::PurgeChunk(Chunk chunk, bool stale_only, bool* aged) {
-  const PageStates& states = reservation_.states();
-  const Pages os_page = PagesToHold(reservation_.os().PageSize());
-  const ChunkLock locked(reservation_, chunk);
-  if (states.ResidentIn(chunk, Chunks(1)) == Pages(0)) return absl::OkStatus();
-
+absl::Status Purger::PurgeChunk(const ChunkLock& locked, Chunk chunk,
+                                Scope scope) {
   absl::Status first_refusal;
-  states.ForEachPurgeableRun(chunk, stale_only, [&](PageRange run) {
+  for (PageRange frame = FrameOf(PagesOf(chunk).first);
+       frame.first < PagesOf(chunk).end(); frame.first += kFramePages) {
+    first_refusal.Update(PurgeFrame(locked, frame, scope));
+  }
+  return first_refusal;
+}
+
+absl::Status Purger::PurgeFrame(const ChunkLock& locked, PageRange frame,
+                                Scope scope) {
+  const PageStates& states = reservation_.states();
+  const FrameState& state = states.FrameAt(frame.first);
+  if (state.resident == 0) return absl::OkStatus();
+  const bool stale_only = scope == Scope::kStale;
+  if (state.huge) {
+    const Pages idle = states.CountPurgeable(frame, stale_only);
+    const bool may_break = scope == Scope::kAll ||
+                           (stale_only && HugePagePolicy::WorthBreaking(idle));
+    if (idle == Pages(0) || (idle != frame.size && !may_break))
+      return absl::OkStatus();
+    reservation_.frames().Dissolve(locked, frame, /*whole=*/idle == frame.size);
+  }
+
+  const Pages os_page = PagesToHold(reservation_.os().PageSize());
+  absl::Status first_refusal;
+  states.ForEachPurgeableRun(frame, stale_only, [&](PageRange run) {
     run = RoundInward(run, os_page);
     if (run.size == Pages(0)) return;
     const Pages resident = states.CountResident(run);
-    // Touching one page of a huge page makes its neighbours resident unseen.
-    if (resident == Pages(0) && stale_only) return;
+    // A huge page that the kernel chose by itself makes pages resident unseen.
+    if (resident == Pages(0) && scope != Scope::kAll) return;
     const absl::Status status =
         reservation_.os().Discard(reservation_.addresses().MemoryOf(run));
     first_refusal.Update(status);
@@ -72,7 +98,6 @@ absl::Status Purger::PurgeChunk(Chunk chunk, bool stale_only, bool* aged) {
     locked.NotePurged(resident);
     reservation_.address_space().PurgeEntries(run);
   });
-  if (aged != nullptr) *aged |= states.Age(chunk);
   return first_refusal;
 }
 

@@ -6,12 +6,14 @@
 
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
 
 #include "absl/status/status.h"
 #include "runtime/base/page.h"
 
 namespace unitheap {
 
+class ChunkLock;
 class Reservation;
 
 // Thread-safe. It locks one chunk at a time, so hold no lock of the page layer.
@@ -27,6 +29,7 @@ class Purger {
 
   // From now on, free pages stay resident only as far as `limit` has room.
   void SetResidentLimit(Pages limit);
+  Pages resident_limit() const { return limit_; }
   // Comes after pages are acquired, and before they are touched.
   void KeepToResidentLimit(Pages resident) {
     if (resident.value() > ceiling_.load(std::memory_order_relaxed))
@@ -36,9 +39,17 @@ class Purger {
   }
 
  private:
+  enum class Scope : uint8_t {
+    kStale,       // Huge pages are broken up only where that is worth it.
+    kUnbreaking,  // Every free page, but for those of partly used huge pages.
+    kAll,
+  };
+
   void PurgeExcess();
   void ResetCeiling();
-  absl::Status PurgeChunk(Chunk chunk, bool stale_only, bool* aged = nullptr);
+  absl::Status PurgeChunk(const ChunkLock& locked, Chunk chunk, Scope scope);
+  absl::Status PurgeFrame(const ChunkLock& locked, PageRange frame,
+                          Scope scope);
 
   Reservation& reservation_;
   std::atomic<bool> has_aging_pages_{false};

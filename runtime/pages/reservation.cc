@@ -13,8 +13,9 @@ absl::StatusOr<std::unique_ptr<Reservation>> Reservation::Create(
   if (!tags.ok()) return tags.status();
   auto states = (*space)->AddTable(PageStates::ShapeFor(plan.chunks));
   if (!states.ok()) return states.status();
-  std::unique_ptr<Reservation> reservation(new Reservation(
-      *std::move(space), *std::move(tags), *std::move(states), released));
+  std::unique_ptr<Reservation> reservation(
+      new Reservation(*std::move(space), *std::move(tags), *std::move(states),
+                      released, plan.huge_pages));
   auto chunk_map =
       ChunkMap::Create(reservation->address_space(), reservation->states_);
   if (!chunk_map.ok()) return chunk_map.status();
@@ -24,14 +25,15 @@ absl::StatusOr<std::unique_ptr<Reservation>> Reservation::Create(
 
 Reservation::Reservation(std::unique_ptr<AddressSpace> address_space,
                          SideTable tag_table, SideTable state_table,
-                         ReleasedPages released)
+                         ReleasedPages released, HugePages huge_pages)
     : address_space_(std::move(address_space)),
       tag_table_(std::move(tag_table)),
       state_table_(std::move(state_table)),
       addresses_(address_space_->addresses()),
       tags_(tag_table_.as<void>()),
       states_(state_table_, ChunksToHold(addresses_.pages()), resident_),
-      release_guard_(released, *address_space_) {}
+      release_guard_(released, *address_space_),
+      frames_(*this, huge_pages) {}
 
 Space* Reservation::SpaceOf(const void* address) const {
   const Page page = addresses_.PageOf(address);
@@ -70,8 +72,11 @@ Shard* Reservation::FindVacantShard(size_t first, size_t end) {
   for (size_t ordinal = first; ordinal < end; ++ordinal) {
     std::unique_ptr<Shard>& shard = shards_[ordinal];
     if (shard == nullptr) {
-      shard.reset(new (std::nothrow) Shard(static_cast<Ordinal>(ordinal),
-                                           *chunk_map_, states_, tags_));
+      auto list = chunk_map_->OpenHead(static_cast<Ordinal>(ordinal));
+      if (!list.ok()) return nullptr;
+      shard.reset(new (std::nothrow)
+                      Shard(static_cast<Ordinal>(ordinal), *std::move(list),
+                            *chunk_map_, states_, tags_));
       if (shard == nullptr) return nullptr;
       ++shards_made_;
     }
@@ -145,6 +150,11 @@ ChunkLock::ChunkLock(const Reservation& reservation,
 }
 
 ChunkLock::~ChunkLock() ABSL_NO_THREAD_SAFETY_ANALYSIS { lock().unlock(); }
+
+void ChunkLock::NoteResident(Pages pages) const ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  owner_ != nullptr ? owner_->NoteResident(pages)
+                    : chunk_map_.NoteResident(pages);
+}
 
 void ChunkLock::NotePurged(Pages pages) const ABSL_NO_THREAD_SAFETY_ANALYSIS {
   owner_ != nullptr ? owner_->NotePurged(pages) : chunk_map_.NotePurged(pages);

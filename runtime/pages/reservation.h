@@ -19,6 +19,7 @@
 #include "runtime/pages/block_tags.h"
 #include "runtime/pages/budget.h"
 #include "runtime/pages/chunk_map.h"
+#include "runtime/pages/frames.h"
 #include "runtime/pages/page_states.h"
 #include "runtime/pages/purger.h"
 #include "runtime/pages/release_guard.h"
@@ -40,6 +41,7 @@ class ABSL_LOCKABLE Reservation {
   ChunkMap& chunk_map() const { return *chunk_map_; }
   Budget& budget() { return budget_; }
   Purger& purger() { return purger_; }
+  Frames& frames() { return frames_; }
 
   // Used, cached and free resident pages together. It takes no lock.
   Pages resident() const {
@@ -86,7 +88,8 @@ class ABSL_LOCKABLE Reservation {
 
  private:
   Reservation(std::unique_ptr<AddressSpace> address_space, SideTable tag_table,
-              SideTable state_table, ReleasedPages released);
+              SideTable state_table, ReleasedPages released,
+              HugePages huge_pages);
 
   Shard* FindVacantShard(size_t first, size_t end)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lease_lock_);
@@ -109,6 +112,7 @@ class ABSL_LOCKABLE Reservation {
   Budget budget_;
   alignas(64) std::atomic<size_t> resident_{0};
   Purger purger_{*this};
+  alignas(64) Frames frames_;
 };
 
 // Holds the lock that guards a chunk: its owner's, or the chunk map's.
@@ -121,6 +125,7 @@ class ChunkLock {
 
   // Null if the chunk has none.
   Shard* owner() const { return owner_; }
+  void NoteResident(Pages pages) const;
   void NotePurged(Pages pages) const;
 
  private:

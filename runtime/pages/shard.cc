@@ -1,6 +1,8 @@
 #include "runtime/pages/shard.h"
 
 #include <algorithm>
+#include <array>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 
@@ -12,12 +14,20 @@ constexpr Pages kMostCredit{4096};
 // Bounds the time for which a snapshot holds the lock.
 constexpr size_t kMostRunsExamined = 64;
 
+constexpr size_t kMostLumpsTried = 4;
+
 size_t FreeBefore(Unit first, const Freed& freed) {
   return (first - freed.merged_first).value();
 }
 
 size_t FreeAfter(Unit first, const Freed& freed) {
   return (freed.merged_size - freed.size).value() - FreeBefore(first, freed);
+}
+
+// For a block that was just cut from `lump`.
+bool StartsEmptyFrame(Unit first, const Freed& lump) {
+  return first.value() % kFramePages.value() == 0 &&
+         first == lump.merged_first && ToPages(lump.merged_size) >= kFramePages;
 }
 
 Chunks WholeChunksIn(const Freed& freed) {
@@ -27,10 +37,10 @@ Chunks WholeChunksIn(const Freed& freed) {
 
 }  // namespace
 
-Shard::Shard(Ordinal ordinal, ChunkMap& chunk_map, PageStates states,
-             BlockTags tags)
+Shard::Shard(Ordinal ordinal, GenericFreeList list, ChunkMap& chunk_map,
+             PageStates states, BlockTags tags)
     : ordinal_(ordinal),
-      list_(chunk_map.OpenHead(ordinal)),
+      list_(std::move(list)),
       states_(states),
       tags_(tags),
       address_space_(chunk_map.address_space()),
@@ -57,7 +67,7 @@ Result<Chunk> Shard::FixExtent(Chunks count) {
   return first;
 }
 
-[[gnu::flatten]] Result<Page> Shard::Acquire(Pages size, Pages alignment) {
+[[gnu::flatten]] Result<Acquired> Shard::Acquire(Pages size, Pages alignment) {
   if (!CouldCharge(size)) return Error::kOutOfMemory;
   const Result<Unit> unit = AllocUnits(size, alignment);
   if (!unit.ok()) [[unlikely]] {
@@ -70,8 +80,7 @@ Result<Chunk> Shard::FixExtent(Chunks count) {
     return Error::kOutOfMemory;
   }
   tags_.Set(first, BlockTag::Held(space_info_.tag, size));
-  FinishAcquiring({first, size});
-  return first;
+  return Acquired{first, FinishAcquiring({first, size})};
 }
 
 [[gnu::flatten]] void Shard::Release(Page first) {
@@ -149,13 +158,23 @@ void Shard::KeepCredit(Pages most) {
   credit_ = most;
 }
 
-inline void Shard::FinishAcquiring(PageRange range) {
+inline bool Shard::FinishAcquiring(PageRange range) {
   UNITHEAP_ASSERT(credit_ >= range.size &&
                   states_.CountAcquired(range) == Pages(0));
-  resident_ += states_.MarkAcquired(range);
+  const Pages fresh = states_.MarkAcquired(range);
+  resident_ += fresh;
   acquired_ += range.size;
   credit_ -= range.size;
   if (credit_ == Pages(0)) space_info_.budget->NotePeak();
+
+  const auto changed = [&](Page page) {
+    const Pages now(states_.FrameAt(page).resident);
+    constexpr Pages kFull = HugePagePolicy::kFullFrame;
+    return now <= fresh || (now >= kFull && now - fresh < kFull);
+  };
+  return fresh != Pages(0) &&
+         (range.size >= kFramePages || changed(range.first) ||
+          changed(range.end() - Pages(1)));
 }
 
 inline void Shard::FinishReleasing(PageRange range, const Freed& freed) {
@@ -213,17 +232,46 @@ inline void Shard::FinishReleasing(PageRange range, const Freed& freed) {
 }
 
 inline Result<Unit> Shard::AllocUnits(Pages size, Pages alignment) {
-  const Result<Unit> unit =
+  const Result<Unit> found =
       alignment == Pages(1)
           ? list_.Alloc(ToUnits(size))
           : list_.AllocAligned(ToUnits(size), ToUnits(alignment));
-  if (unit.ok()) {
-    const Freed lump = *list_.PeekFree(*unit);
-    free_runs_.Remove(lump.merged_size.value());
-    free_runs_.Add(FreeBefore(*unit, lump));
-    free_runs_.Add(FreeAfter(*unit, lump));
+  if (!found.ok()) return found;
+  Unit first = *found;
+  Freed lump = *list_.PeekFree(first);
+  if (StartsEmptyFrame(first, lump) && size < kFramePages &&
+      alignment == Pages(1)) [[unlikely]] {
+    first = MoveToPartlyUsedFrame(first, size);
+    lump = *list_.PeekFree(first);
   }
-  return unit;
+  free_runs_.Remove(lump.merged_size.value());
+  free_runs_.Add(FreeBefore(first, lump));
+  free_runs_.Add(FreeAfter(first, lump));
+  return first;
+}
+
+// The list prefers small lumps, which lie in partly used frames. What it misses
+// are the ends of large ones. So this tries the end of the block's own lump,
+// and then a few more lumps, holding each aside so that the list offers the
+// next.
+[[gnu::noinline]] Unit Shard::MoveToPartlyUsedFrame(Unit first, Pages size) {
+  const Units units = ToUnits(size);
+  std::array<Unit, kMostLumpsTried> aside;
+  size_t held = 0;
+  Result<Unit> block = first;
+  while (block.ok() && StartsEmptyFrame(*block, *list_.PeekFree(*block))) {
+    const Units whole = list_.PeekFree(*block)->merged_size;
+    Must(list_.ResizeBlock(*block, whole));
+    aside[held++] = *block;
+    if (Units(whole.value() % kFramePages.value()) >= units) {
+      Must(list_.SplitBlock(*block, whole - units));
+      block = *block + (whole - units);
+      break;
+    }
+    block = held < aside.size() ? list_.Alloc(units) : Error::kNoFit;
+  }
+  while (held > 0) Must(list_.Free(aside[--held]));
+  return block.ok() ? *block : *list_.AllocAt(first, units);
 }
 
 inline Freed Shard::FreeUnits(Unit first) {

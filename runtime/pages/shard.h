@@ -31,11 +31,17 @@ struct SpaceInfo {
   Budget* budget = nullptr;
 };
 
+struct Acquired {
+  Page first;
+  // It entered an empty frame or filled one, so Frames::Tend is due.
+  bool changed_frames = false;
+};
+
 // A space starts with one shard, and borrows more when threads contend for it.
 class alignas(64) Shard {
  public:
-  Shard(Ordinal ordinal, ChunkMap& chunk_map, PageStates states,
-        BlockTags tags);
+  Shard(Ordinal ordinal, GenericFreeList list, ChunkMap& chunk_map,
+        PageStates states, BlockTags tags);
 
   SpinLock& lock() const ABSL_LOCK_RETURNED(lock_) { return lock_; }
   Ordinal ordinal() const { return ordinal_; }
@@ -51,7 +57,7 @@ class alignas(64) Shard {
   Result<Chunk> FixExtent(Chunks count) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
   // Fails with kOutOfMemory at a limit, and kNoFit if address space ran out.
-  Result<Page> Acquire(Pages size, Pages alignment)
+  Result<Acquired> Acquire(Pages size, Pages alignment)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   // These need the first page of a block of this shard.
   void Release(Page first) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
@@ -67,6 +73,9 @@ class alignas(64) Shard {
 
   void CountAcquire() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) { ++acquires_; }
   void CountRelease() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) { ++releases_; }
+  void NoteResident(Pages pages) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
+    resident_ += pages;
+  }
   void NotePurged(Pages pages) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
     resident_ -= pages;
   }
@@ -92,12 +101,16 @@ class alignas(64) Shard {
   // False if it has no such run.
   bool UnassignEmptyChunks(Chunks count) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
-  // The table's operations, with `free_runs_` kept up to date.
+  Unit MoveToPartlyUsedFrame(Unit first, Pages size)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+
+  // The list's operations, with `free_runs_` kept up to date.
   Result<Unit> AllocUnits(Pages size, Pages alignment)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   Freed FreeUnits(Unit first) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
-  void FinishAcquiring(PageRange range) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  // Tells whether it changed frames.
+  bool FinishAcquiring(PageRange range) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   void FinishReleasing(PageRange range, const Freed& freed)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 

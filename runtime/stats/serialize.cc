@@ -115,6 +115,7 @@ void Fill(const HeapSnapshot& heap, wire::HeapStats& out) {
   out.set_reserved_pages(heap.reserved.value());
   if (heap.limit != kNoLimit) out.set_limit_pages(heap.limit.value());
   out.set_unowned_resident_pages(heap.unowned_resident.value());
+  out.set_huge_backed_pages(heap.huge.value());
   out.set_metadata_bytes(heap.metadata.value());
   out.set_uptime_nanos(Nanos(heap.uptime));
   wire::PageCounts& total = *out.mutable_pages();

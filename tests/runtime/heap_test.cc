@@ -5,76 +5,14 @@
 #include <gtest/gtest.h>
 
 #include <cstring>
-#include <map>
 #include <vector>
 
 #include "runtime/spaces/page/page_space.h"
+#include "tests/runtime/fake_os.h"
 #include "tests/runtime/page_check.h"
 
 namespace unitheap {
 namespace {
-
-class FakeOs : public VirtualMemory {
- public:
-  Bytes PageSize() const override { return page_size; }
-
-  // Real mappings are aligned to the real page only, so this maps a page more.
-  absl::StatusOr<MemoryRange> Reserve(Bytes size, std::byte* at) override {
-    EXPECT_EQ(size.value() % page_size.value(), 0U);
-    EXPECT_EQ(at, nullptr);
-    if (Fails() || mapped + size > address_space) return Refusal();
-    auto mapping = *Mapping::Reserve(System(), size, page_size);
-    mapped += size;
-    return (mappings_[mapping.range().data()] = std::move(mapping)).range();
-  }
-  std::optional<Bytes> AddressRoom() const override { return std::nullopt; }
-  absl::Status Commit(MemoryRange range) override {
-    return Fails(range) ? Refusal() : VirtualMemory::Commit(range);
-  }
-  absl::Status Unmap(MemoryRange range) override {
-    if (Fails(range)) return Refusal();
-    mapped -= Bytes(range.size());
-    EXPECT_EQ(mappings_.erase(range.data()), 1U);
-    return absl::OkStatus();
-  }
-  absl::Status Discard(MemoryRange range) override {
-    return Fails(range) ? Refusal() : VirtualMemory::Discard(range);
-  }
-  absl::Status SetAccess(MemoryRange range, Access access) override {
-    return Fails(range) ? Refusal() : VirtualMemory::SetAccess(range, access);
-  }
-  absl::Status SetHugePages(MemoryRange range, bool /*wanted*/) override {
-    return Fails(range) ? Refusal() : absl::OkStatus();
-  }
-
-  Bytes page_size = System().PageSize();
-  Bytes address_space{SIZE_MAX};
-  Bytes mapped;
-  size_t calls = 0;
-  size_t fail_from = SIZE_MAX;
-  size_t fail_count = 0;
-
- private:
-  static absl::Status Refusal() { return absl::UnavailableError("refused"); }
-
-  bool Fails(MemoryRange range = {}) {
-    EXPECT_EQ(reinterpret_cast<uintptr_t>(range.data()) % page_size.value(),
-              0U);
-    EXPECT_EQ(range.size() % page_size.value(), 0U);
-    const size_t call = calls++;
-    return call >= fail_from && call - fail_from < fail_count;
-  }
-
-  std::map<std::byte*, Mapping> mappings_;
-};
-
-HeapOptions On(FakeOs& os, ReleasedPages released = ReleasedPages::kKeep) {
-  return {.reservation = Chunks(128),
-          .purge_delay = std::chrono::seconds(0),
-          .purge_thread = false,
-          .released = released,
-          .os = &os};
-}
 
 std::string CheckSeeded(Heap& heap, unsigned seed, size_t bytes,
                         bool os_may_fail = false) {
@@ -109,7 +47,7 @@ TEST(OsFailure, OfEachCallInTurnLosesNothing) {
       os.fail_from = call;
       os.fail_count = in_a_row;
       HeapOptions options = On(os, ReleasedPages::kProtect);
-      options.huge_pages = true;
+      options.huge_pages = HugePages::kAlways;
       if (const auto heap = Heap::Create(options); heap.ok()) {
         ASSERT_EQ(CheckSeeded(**heap, 12, 160, true), "") << "call " << call;
       } else {
@@ -209,6 +147,20 @@ TEST(ThreadCache, GrowsForSizesThatComeBackButOnlyWithTheSpace) {
   for (int i = 0; i < 3; ++i) EXPECT_EQ(cycle(Pages(200)), Pages(100));
   ASSERT_TRUE(space.Acquire({Pages(600)}).ok());
   EXPECT_EQ(cycle(Pages(200)), Pages(300));
+  EXPECT_TRUE(heap->Verify().ok());
+}
+
+TEST(Split, MakesTwoBlocksThatAreReleasedApart) {
+  const auto heap = *Heap::Create({.purge_thread = false});
+  PageResource& pages = (*heap->CreateSpace<PageSpace>("s", {}))->pages();
+  auto* const first = static_cast<char*>(*pages.Acquire({Pages(400)}));
+  char* const second = first + 100 * kPageBytes;
+  EXPECT_EQ(pages.Split(first, Pages(400)), Error::kTooLarge);
+  EXPECT_EQ(pages.Split(second, Pages(1)), Error::kNotABlock);
+  ASSERT_EQ(pages.Split(first, Pages(100)), Error::kOk);
+  EXPECT_EQ(*pages.Size(first), Pages(100));
+  EXPECT_EQ(pages.Release(first), Error::kOk);
+  EXPECT_EQ(*pages.Size(second), Pages(300));
   EXPECT_TRUE(heap->Verify().ok());
 }
 

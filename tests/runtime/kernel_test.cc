@@ -20,6 +20,7 @@
 
 #include "freelist/generic_free_list.h"
 #include "runtime/os/process_barrier.h"
+#include "runtime/os/virtual_memory.h"
 #include "tests/host/host.h"
 
 namespace unitheap {
@@ -100,6 +101,35 @@ TEST(Residence, PurgingTakesTheFreePartOfAHugePage) {
   ASSERT_UH_OK(uh_heap_purge(heap));
   EXPECT_FALSE(IsResident(block + kMi));
   EXPECT_EQ(*block, 1);
+}
+
+TEST(HugePages, ComeToADenseHeapAsTheStatsSayAndNotToASparseOne) {
+  if (!VirtualMemory::System().HasHugePages(Bytes(2 * kMi))) {
+    GTEST_SKIP() << "the kernel has no huge pages";
+  }
+  const auto huge_bytes = [] {
+    return ProcField("smaps_rollup", "AnonHugePages:") << 10;
+  };
+  const TestHeap sparse;
+  uh_space* const unwritten = sparse.NewSpace();
+  const size_t before = AnonymousBytes();
+  for (int i = 0; i < 512; ++i) {
+    void* block = nullptr;
+    ASSERT_UH_OK(uh_pages_acquire(unwritten, 64, &block));
+    *static_cast<char*>(block) = 1;
+  }
+  EXPECT_LT(AnonymousBytes(), before + 4 * kMi);
+  EXPECT_EQ(sparse.Stats().huge_backed_pages(), 0U);
+
+  const TestHeap dense;
+  uh_space* const written = dense.NewSpace();
+  const size_t huge_before = huge_bytes();
+  for (int i = 0; i < 512; ++i) Touched(written, 64);
+  const size_t counted = dense.Stats().huge_backed_pages() * UH_PAGE_BYTES;
+  EXPECT_GE(counted, 120 * kMi);
+  if (huge_bytes() == huge_before)
+    GTEST_SKIP() << "the kernel had none to spare";
+  EXPECT_LE(huge_bytes() - huge_before, counted);
 }
 
 bool ForbidMembarrier() {

@@ -153,6 +153,7 @@ class PageCheck {
   void Acquire(size_t index) {
     PageRequest request{.size = Pages(AnySize()),
                         .zeroed = choices_.Below(4) == 0};
+    request.dense = request.size.value() % 3 == 0;
     if (choices_.Below(6) == 0) {
       request.alignment = Bytes(kPageBytes << choices_.Below(11));
     }
@@ -202,7 +203,7 @@ class PageCheck {
         firsts.push_back(first);
     }
     if (firsts.empty()) return;
-    PageResource& pages = spaces_[index].real->pages();
+    PageSpace& pages = *spaces_[index].real;
     firsts.push_back(firsts.front());
     Expect(pages.ReleaseBatch(firsts) == Error::kAlreadyFree,
            "a batch released one block twice");

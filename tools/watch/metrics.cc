@@ -171,6 +171,8 @@ void AddHeap(const Scope& scope, const v1::HeapStats& heap) {
   scope.Gauge("heap_unowned_resident_bytes",
               BytesOf(heap, heap.unowned_resident_pages()),
               "Owned by no space and not yet returned to the OS.");
+  scope.Gauge("heap_huge_backed_bytes", BytesOf(heap, heap.huge_backed_pages()),
+              "Resident in frames that were given a huge page.");
   scope.Gauge("heap_metadata_bytes", Real(heap.metadata_bytes()),
               "The most that the page layer's tables can have touched.");
   scope.Gauge("heap_uptime_seconds", Seconds(heap.uptime_nanos()),

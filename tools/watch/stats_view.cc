@@ -108,6 +108,11 @@ Lines StatsView(const v1::Snapshot& snapshot) {
     lines.push_back(
         absl::StrCat("  ", HumanBytes(BytesOf(heap, heap.reserved_pages())),
                      " reserved, ", Size(heap.metadata_bytes()), " of tables"));
+    if (heap.huge_backed_pages() > 0) {
+      absl::StrAppend(&lines.back(), ", ",
+                      PagesCell(heap, heap.huge_backed_pages()),
+                      " in huge pages");
+    }
     if (heap.unowned_resident_pages() > 0) {
       absl::StrAppend(&lines.back(), ", ",
                       PagesCell(heap, heap.unowned_resident_pages()),

@@ -131,7 +131,7 @@ uh_status uh_pages_release_batch(uh_space* space, void* const* firsts,
                                  size_t count) {
   if (firsts == nullptr && count != 0) return FailForNull(__func__);
   return WithPageSpace(__func__, space, [&](PageSpace& self) {
-    return self.pages().ReleaseBatch({firsts, count});
+    return self.ReleaseBatch({firsts, count});
   });
 }
 

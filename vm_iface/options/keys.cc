@@ -55,11 +55,16 @@ void AddKeys(OptionParser& parser, HeapOptions* out) {
                       absl::EqualsIgnoreCase(text, "never");
              });
   parser.AddFlag("purge_thread", &out->purge_thread);
-  parser.Add("huge_pages", "yes, no or system", [out](absl::string_view text) {
-    out->huge_pages = ParseFlag(text);
-    return out->huge_pages.has_value() ||
-           absl::EqualsIgnoreCase(text, "system");
-  });
+  parser.Add(
+      "huge_pages", "auto, yes, no or system", [out](absl::string_view text) {
+        if (const std::optional<bool> wanted = ParseFlag(text)) {
+          out->huge_pages = *wanted ? HugePages::kAlways : HugePages::kNever;
+          return true;
+        }
+        const bool system = absl::EqualsIgnoreCase(text, "system");
+        out->huge_pages = system ? HugePages::kSystem : HugePages::kAuto;
+        return system || absl::EqualsIgnoreCase(text, "auto");
+      });
   parser.AddChoice("released",
                    {{"keep", ReleasedPages::kKeep},
                     {"poison", ReleasedPages::kPoison},

@@ -11,22 +11,39 @@ PageSpace::PageSpace(SpaceContext context)
       addresses_(pages().reservation().addresses()),
       tags_(pages().reservation().tags()) {}
 
-Result<void*> PageSpace::Acquire(const PageRequest& request) {
-  if (IsSmall(request.size) && request.alignment == Bytes(kPageBytes)) {
-    if (void* const block = AcquireCached(request)) return block;
-  }
-  return WithRetries(BytesIn(request.size),
-                     [&] { return pages().Acquire(request); });
+// No exiting thread uses the depot, so it may go before the caches.
+PageSpace::~PageSpace() { metadata::Delete(depot_.load()); }
+
+// Null if the space may not cache, or memory ran out.
+ThreadCache* PageSpace::MyCache() {
+  if (ThreadCache* const cache = caches_.Mine()) return cache;
+  if (!pages().reservation().release_guard().allows_caches()) return nullptr;
+  return caches_.MakeMine(pages(), caches_made_);
 }
 
-void* PageSpace::AcquireCached(const PageRequest& request) {
-  ThreadCache* const cache = caches_.Mine();
-  if (cache == nullptr) return nullptr;
+Result<void*> PageSpace::Acquire(const PageRequest& request) {
+  ThreadCache* const cache = IsSmall(request.size) ? MyCache() : nullptr;
+  if (cache != nullptr && request.alignment == Bytes(kPageBytes)) {
+    if (void* const block = AcquireCached(*cache, request)) return block;
+  }
+  const Result<void*> block = WithRetries(
+      BytesIn(request.size), [&] { return pages().Acquire(request); });
+  if (block.ok() && cache != nullptr && cache->lock().TryEnter()) {
+    tags_.Set(addresses_.PageOf(*block),
+              BlockTag::Held(pages().tag(), request.size, cache->bias()));
+    cache->lock().Leave();
+  }
+  return block;
+}
+
+void* PageSpace::AcquireCached(ThreadCache& cache, const PageRequest& request) {
   void* block = nullptr;
   {
-    const BiasedLock::OwnerGuard guard(cache->lock());
-    block = Pop(*cache, request.size);
-    if (block == nullptr) cache->NoteMiss(request.size, CacheAllowance());
+    const BiasedLock::OwnerGuard guard(cache.lock());
+    if (cache.IsEmpty(request.size)) {
+      cache.Refill(request.size, DepotFor(request.size), CacheAllowance());
+    }
+    block = Pop(cache, request.size);
   }
   if (block != nullptr && request.zeroed) {
     std::memset(block, 0, BytesIn(request.size).value());
@@ -34,12 +51,44 @@ void* PageSpace::AcquireCached(const PageRequest& request) {
   return block;
 }
 
+void PageSpace::Unbias(const void* first) {
+  const Page page = addresses_.PageStartingAt(first);
+  if (!addresses_.Contains(page)) return;
+  const BlockTag tag = tags_.Get(page);
+  if (tag.bias() == Bias::kNone || !tag.IsHeldBy(pages().tag()) ||
+      bias_dropped_[static_cast<size_t>(tag.bias())]) {
+    return;
+  }
+  if (ThreadCache* const mine = caches_.Mine()) {
+    const BiasedLock::OwnerGuard guard(mine->lock());
+    if (mine->bias() == tag.bias()) return;
+  }
+  DropBias(tag.bias());
+}
+
+// The visit waits out any claim that the cache's thread began with a plain
+// store.
+void PageSpace::DropBias(Bias bias) {
+  const LockGuard guard(caches_);
+  caches_.ForEach([&](ThreadCache& cache) {
+    if (cache.bias() == bias) cache.DropBias();
+  });
+  bias_dropped_[static_cast<size_t>(bias)] = true;
+  if (depot_ == nullptr) depot_ = metadata::New<Depot>();
+}
+
 // The most by which one cache may grow: in all, a third of the space's pages.
 Pages PageSpace::CacheAllowance() {
   return Pages(pages().budget().charged().value() / 3 / caches_.occupied());
 }
 
+Error PageSpace::ReleaseBatch(std::span<void* const> firsts) {
+  for (void* const first : firsts) Unbias(first);
+  return pages().ReleaseBatch(firsts);
+}
+
 Error PageSpace::Release(void* first) {
+  Unbias(first);
   const Result<Page> page = pages().Claim(first);
   if (!page.ok()) return page.error();
   const BlockTag tag = tags_.Get(*page);
@@ -50,22 +99,20 @@ Error PageSpace::Release(void* first) {
 }
 
 bool PageSpace::CacheClaimed(Page first, Pages size) {
-  Reservation& reservation = pages().reservation();
-  if (!reservation.release_guard().allows_caches()) return false;
-  ThreadCache* cache = caches_.Mine();
-  if (cache == nullptr) cache = caches_.MakeMine(pages());
+  ThreadCache* const cache = MyCache();
   if (cache == nullptr) return false;
 
   const BiasedLock::OwnerGuard guard(cache->lock());
   // A cached block could be acquired again without regard to the limit.
   if (pages().budget().IsOverdrawn()) return false;
-  if (!cache->MakeRoom(size)) return false;
+  if (!cache->MakeRoom(size, DepotFor(size), CacheAllowance())) return false;
   Push(*cache, first, size);
-  reservation.RequestPurge();
+  pages().reservation().RequestPurge();
   return true;
 }
 
 Error PageSpace::Resize(void* first, Pages size) {
+  Unbias(first);
   Error error = pages().Resize(first, size);
   if (error == Error::kNoFit) {
     // The pages in the way may only be cached.
@@ -80,12 +127,21 @@ Error PageSpace::Resize(void* first, Pages size) {
 void PageSpace::Trim() {
   const LockGuard guard(caches_);
   caches_.ForEach([](ThreadCache& cache) { cache.Flush(); });
+  ForEachInDepot(/*drain=*/true,
+                 [&](Pages /*size*/, std::span<const uint32_t> blocks) {
+                   pages().ReleaseCached(blocks);
+                 });
 }
 
 void PageSpace::AddTo(SpaceSnapshot& snapshot, CountPages count_pages) {
   const LockGuard guard(caches_);
   count_pages();
   caches_.ForEach([&](const ThreadCache& cache) { cache.AddTo(snapshot); });
+  ForEachInDepot(/*drain=*/false,
+                 [&](Pages size, std::span<const uint32_t> blocks) {
+                   snapshot.pages.used -= size * blocks.size();
+                   snapshot.pages.cached += size * blocks.size();
+                 });
 }
 
 absl::Status PageSpace::Verify() {
@@ -93,6 +149,10 @@ absl::Status PageSpace::Verify() {
   absl::Status status;
   caches_.ForEach(
       [&](const ThreadCache& cache) { status.Update(cache.Verify()); });
+  ForEachInDepot(/*drain=*/false,
+                 [&](Pages size, std::span<const uint32_t> blocks) {
+                   status.Update(VerifyCached(pages(), size, blocks));
+                 });
   return status;
 }
 

@@ -3,6 +3,9 @@
 #ifndef UNITHEAP_RUNTIME_SPACES_PAGE_PAGE_SPACE_H_
 #define UNITHEAP_RUNTIME_SPACES_PAGE_PAGE_SPACE_H_
 
+#include <array>
+#include <atomic>
+#include <cstdint>
 #include <span>
 #include <utility>
 
@@ -12,17 +15,26 @@
 #include "runtime/pages/address_range.h"
 #include "runtime/pages/block_tags.h"
 #include "runtime/pages/space.h"
+#include "runtime/spaces/page/depot.h"
 #include "runtime/spaces/page/thread_cache.h"
 
 namespace unitheap {
 
 // Puts the thread caches in front of the page resource, and the retries behind.
+//
+// Of two racing releases of a block only one may succeed, which takes an atomic
+// operation; and that waits for all the VM's pending stores. So a block is
+// biased to the thread that acquired it, which claims it with a plain store
+// until some other thread first releases one of its blocks.
 class PageSpace final : public Space {
  public:
   explicit PageSpace(SpaceContext context);
+  ~PageSpace() override;
 
   Result<void*> Acquire(const PageRequest& request);
   Error Release(void* first);
+  // Releases all the blocks, or none.
+  Error ReleaseBatch(std::span<void* const> firsts);
   Error Resize(void* first, Pages size);
 
   // The paths of a cache hit. They accept any argument, and where they give
@@ -45,7 +57,8 @@ class PageSpace final : public Space {
     if (!tag.IsSmallAndHeldBy(pages().tag()) || !cache->lock().TryEnter()) {
       return false;
     }
-    const bool cached = cache->HasRoom(tag.size()) && tags_.TryClaim(page, tag);
+    const bool cached =
+        cache->HasRoom(tag.size()) && TryClaim(*cache, page, tag);
     if (cached) Push(*cache, page, tag.size());
     cache->lock().Leave();
     return cached;
@@ -58,10 +71,17 @@ class PageSpace final : public Space {
  private:
   static bool IsSmall(Pages size) { return size - Pages(1) < kMaxSmallBlock; }
 
+  bool TryClaim(const ThreadCache& cache, Page first, BlockTag held) {
+    if (held.bias() == Bias::kNone) return tags_.TryClaim(first, held);
+    if (held.bias() != cache.bias()) return false;
+    tags_.Set(first, held.Claimed());
+    return true;
+  }
+
   void* Pop(ThreadCache& cache, Pages size) {
     if (cache.IsEmpty(size)) return nullptr;
     const Page first = cache.Pop(size);
-    tags_.Set(first, BlockTag::Held(pages().tag(), size));
+    tags_.Set(first, BlockTag::Held(pages().tag(), size, cache.bias()));
     AsanUnpoison(addresses_.AddressOf(first), BytesIn(size).value());
     return addresses_.AddressOf(first);
   }
@@ -71,13 +91,28 @@ class PageSpace final : public Space {
     cache.Push(first, size);
   }
 
-  void* AcquireCached(const PageRequest& request);
+  ThreadCache* MyCache();
+  void* AcquireCached(ThreadCache& cache, const PageRequest& request);
+  // Comes before a block is claimed by the page resource. Hold no lock.
+  void Unbias(const void* first);
+  void DropBias(Bias bias);
+  Depot* DepotFor(Pages size) const {
+    return size <= Depot::kMaxSize ? depot_.load(std::memory_order_acquire)
+                                   : nullptr;
+  }
+  template <typename Visit>
+  void ForEachInDepot(bool drain, Visit visit) {
+    if (Depot* const depot = depot_) depot->ForEachStack(drain, visit);
+  }
   Pages CacheAllowance();
   bool CacheClaimed(Page first, Pages size);
 
   // Copies of the reservation's, one load nearer.
   const AddressRange addresses_;
   const BlockTags tags_;
+  std::atomic<Depot*> depot_{nullptr};
+  std::atomic<size_t> caches_made_{0};
+  std::array<std::atomic<bool>, UINT8_MAX + 1> bias_dropped_{};
   PerThread<ThreadCache> caches_;
 };
 

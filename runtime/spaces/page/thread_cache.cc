@@ -6,6 +6,8 @@
 namespace unitheap {
 namespace {
 
+constexpr size_t kLeastBatch = 2;
+
 constexpr size_t FirstDepth(size_t pages) {
   return pages <= 16 ? std::max<size_t>(4, 32 / pages) : 0;
 }
@@ -22,9 +24,14 @@ constexpr size_t TotalDepth() {
   return total;
 }
 
+Bias BiasOf(size_t number) {
+  return number <= UINT8_MAX ? static_cast<Bias>(number) : Bias::kNone;
+}
+
 }  // namespace
 
-ThreadCache::ThreadCache(PageResource& pages) : pages_(pages) {
+ThreadCache::ThreadCache(PageResource& pages, std::atomic<size_t>& made)
+    : bias_(BiasOf(++made)), pages_(pages) {
   static_assert(TotalDepth() == kMostBlocks);
   size_t floor = 0;
   for (size_t i = 0; i < kBins; floor += MostDepth(++i)) {
@@ -33,24 +40,53 @@ ThreadCache::ThreadCache(PageResource& pages) : pages_(pages) {
   }
 }
 
-void ThreadCache::NoteMiss(Pages size, Pages allowance) {
+void ThreadCache::Open(Pages size, const Depot* depot) {
   Bin& bin = BinFor(size);
-  if (std::exchange(bin.overflowed, false) && earned_ + size <= allowance &&
+  if (bin.ceiling != bin.floor) return;
+  const size_t least = depot != nullptr ? kLeastBatch : 0;
+  bin.ceiling +=
+      static_cast<uint16_t>(std::max(FirstDepth(size.value()), least));
+}
+
+void ThreadCache::Earn(Pages size, Pages allowance) {
+  Bin& bin = BinFor(size);
+  if (earned_ + size <= allowance &&
       bin.ceiling < bin.floor + MostDepth(size.value())) {
     ++bin.ceiling;
     earned_ += size;
   }
 }
 
-bool ThreadCache::MakeRoom(Pages size) {
+void ThreadCache::Refill(Pages size, Depot* depot, Pages allowance) {
   Bin& bin = BinFor(size);
-  if (bin.ceiling == bin.floor) {
-    bin.ceiling += static_cast<uint16_t>(FirstDepth(size.value()));
+  UNITHEAP_ASSERT(IsEmpty(size));
+  if (std::exchange(bin.overflowed, false)) Earn(size, allowance);
+  if (depot == nullptr) return;
+  // A closed bin stays so unless it gets blocks; see Flush.
+  const Bin before = bin;
+  Open(size, depot);
+  const size_t fetched = depot->Fetch(
+      size, {blocks_.data() + bin.floor, blocks_.data() + bin.ceiling});
+  if (fetched == 0) {
+    bin = before;
+    return;
   }
+  bin.top += static_cast<uint16_t>(fetched);
+  Earn(size, allowance);
+}
+
+bool ThreadCache::MakeRoom(Pages size, Depot* depot, Pages allowance) {
+  Bin& bin = BinFor(size);
+  Open(size, depot);
   if (HasRoom(size)) return true;
+  const std::span<const uint32_t> blocks = BlocksOf(bin);
+  if (depot != nullptr && depot->Store(size, blocks, allowance)) {
+    bin.top = bin.floor;
+    Earn(size, allowance);
+    return true;
+  }
   bin.overflowed = true;
   if (FirstDepth(size.value()) == 0) return false;
-  const std::span<const uint32_t> blocks = BlocksOf(bin);
   const size_t older = blocks.size() / 2;
   pages_.ReleaseCached(blocks.first(older));
   std::copy(blocks.begin() + static_cast<ptrdiff_t>(older), blocks.end(),
@@ -78,15 +114,21 @@ void ThreadCache::AddTo(SpaceSnapshot& snapshot) const {
 }
 
 absl::Status ThreadCache::Verify() const {
-  const Reservation& reservation = pages_.reservation();
+  absl::Status status;
   for (size_t i = 0; i < kBins; ++i) {
-    const BlockTag cached =
-        BlockTag::Held(pages_.tag(), Pages(i + 1)).Claimed();
-    for (const uint32_t first : BlocksOf(bins_[i])) {
-      if (!reservation.addresses().Contains(Page(first)) ||
-          reservation.tags().Get(Page(first)) != cached) {
-        return absl::DataLossError("a cached block has the wrong tag");
-      }
+    status.Update(VerifyCached(pages_, Pages(i + 1), BlocksOf(bins_[i])));
+  }
+  return status;
+}
+
+absl::Status VerifyCached(const PageResource& pages, Pages size,
+                          std::span<const uint32_t> blocks) {
+  const Reservation& reservation = pages.reservation();
+  const BlockTag cached = BlockTag::Held(pages.tag(), size).Claimed();
+  for (const uint32_t first : blocks) {
+    if (!reservation.addresses().Contains(Page(first)) ||
+        reservation.tags().Get(Page(first)) != cached) {
+      return absl::DataLossError("a cached block has the wrong tag");
     }
   }
   return absl::OkStatus();

@@ -4,6 +4,7 @@
 #define UNITHEAP_RUNTIME_SPACES_PAGE_THREAD_CACHE_H_
 
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -14,18 +15,25 @@
 #include "runtime/base/snapshot.h"
 #include "runtime/pages/block_tags.h"
 #include "runtime/pages/page_resource.h"
+#include "runtime/spaces/page/depot.h"
 
 namespace unitheap {
 
 // A bin, which is a stack of claimed blocks, for each small size. The bins up
 // to 16 pages start with room for 646 pages in all, and the others with none. A
-// bin earns more by turning a block away and then being asked for one.
+// bin earns more by turning a block away and then being asked for one, or by
+// trading with the depot.
 //
 // Hold lock() for every call. Destroying it leaves its blocks to the page
 // resource's destructor.
 class alignas(64) ThreadCache final : public ThreadState {
  public:
-  explicit ThreadCache(PageResource& pages);
+  // `made` counts the space's caches, the first 255 of which get a bias.
+  ThreadCache(PageResource& pages, std::atomic<size_t>& made);
+
+  // What it writes in the tags of the blocks that its thread acquires.
+  Bias bias() const { return bias_; }
+  void DropBias() { bias_ = Bias::kNone; }
 
   bool IsEmpty(Pages size) { return BinFor(size).top == BinFor(size).floor; }
   Page Pop(Pages size) {
@@ -39,11 +47,15 @@ class alignas(64) ThreadCache final : public ThreadState {
     blocks_[BinFor(size).top++] = static_cast<uint32_t>(first.value());
   }
 
-  // For an empty bin. All bins together earn no more than `allowance`.
-  void NoteMiss(Pages size, Pages allowance);
-  // Opens the bin, and gives half of a full one of up to 16 pages back to the
-  // page resource. Tells whether there is room now.
-  bool MakeRoom(Pages size);
+  // In these two, `depot` is null until blocks cross between threads. All bins
+  // together earn no more than `allowance`, and the depot holds no more.
+
+  // For an empty bin, which it fills from the depot if it can.
+  void Refill(Pages size, Depot* depot, Pages allowance);
+  // Opens the bin, and passes on half of a full one of up to 16 pages. Tells
+  // whether there is room now.
+  bool MakeRoom(Pages size, Depot* depot, Pages allowance);
+
   // Empties every bin and closes it, so that the next release looks at the
   // limits before it caches anything.
   void Flush();
@@ -71,6 +83,10 @@ class alignas(64) ThreadCache final : public ThreadState {
 
   void Vacate() override { Flush(); }
 
+  void Open(Pages size, const Depot* depot);
+  void Earn(Pages size, Pages allowance);
+
+  Bias bias_;
   PageResource& pages_;
   uint64_t acquires_ = 0;
   uint64_t releases_ = 0;
@@ -78,6 +94,9 @@ class alignas(64) ThreadCache final : public ThreadState {
   std::array<Bin, kBins> bins_;
   std::array<uint32_t, kMostBlocks> blocks_;  // Their first pages.
 };
+
+absl::Status VerifyCached(const PageResource& pages, Pages size,
+                          std::span<const uint32_t> blocks);
 
 }  // namespace unitheap
 

@@ -146,6 +146,52 @@ TEST(Threads, OfTwoRacingReleasesExactlyOneSucceeds) {
   EXPECT_EQ(released, blocks.size());
 }
 
+// The thread that acquired a block claims it with a plain store, until the
+// first release from another thread. Each round races that first one.
+TEST(Threads, TheFirstReleaseFromAnotherThreadCannotWinBesideTheOwners) {
+  const TestHeap heap;
+  for (int round = 0; round < 200; ++round) {
+    uh_space* const space = heap.NewSpace();
+    std::array<void*, 16> blocks{};
+    for (void*& block : blocks)
+      ASSERT_UH_OK(uh_pages_acquire(space, 1, &block));
+    ASSERT_UH_OK(uh_pages_release(space, blocks[0]));  // It opens the bin.
+    std::atomic<int> ready = 0;
+    std::atomic<size_t> released = 0;
+    const auto race = [&] {
+      for (++ready; ready < 2;) std::this_thread::yield();
+      for (void* block : blocks)
+        released += uh_pages_release(space, block) == UH_OK;
+    };
+    std::thread rival(race);
+    race();
+    rival.join();
+    ASSERT_EQ(released, blocks.size() - 1);
+    ASSERT_UH_OK(uh_heap_verify(heap));
+    uh_space_destroy(space);
+  }
+}
+
+TEST(Threads, AConsumersBlocksReachTheProducerAsCachedPages) {
+  const TestHeap heap;
+  uh_space* const space = heap.NewSpace();
+  std::vector<void*> blocks(3000);
+  for (void*& block : blocks) ASSERT_UH_OK(uh_pages_acquire(space, 1, &block));
+  std::thread([&] {
+    for (size_t i = 0; i < 500; ++i)
+      EXPECT_UH_OK(uh_pages_release(space, blocks[i]));
+  }).join();
+  const uint64_t waiting = heap.Stats().pages().cached();
+  EXPECT_GT(waiting, 400U);
+  EXPECT_EQ(heap.Stats().pages().used(), 2500U);
+  EXPECT_EQ(uh_pages_release(space, blocks[0]), UH_DOUBLE_FREE);
+  for (size_t i = 0; i < 100; ++i)
+    ASSERT_UH_OK(uh_pages_acquire(space, 1, &blocks[i]));
+  EXPECT_EQ(heap.Stats().pages().cached(), waiting - 100);
+  ASSERT_UH_OK(uh_heap_purge(heap));
+  EXPECT_EQ(heap.Stats().pages().cached(), 0U);
+}
+
 // Leaves four pages in a thread's cache until it is destroyed.
 class ThreadWithCache {
  public:
