@@ -38,6 +38,7 @@ void Load(const char* name, const char* file, std::vector<MallocPeer>& peers) {
   };
   MallocPeer& peer = peers.emplace_back();
   peer.name = name;
+  peer.file = file;
   find("malloc", peer.malloc);
   find("realloc", peer.realloc);
   find("aligned_alloc", peer.aligned_alloc);

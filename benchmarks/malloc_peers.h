@@ -12,6 +12,7 @@ namespace unitheap::bench {
 
 struct MallocPeer {
   std::string name;
+  std::string file;
   void* (*malloc)(size_t bytes);
   void* (*realloc)(void* block, size_t bytes);
   void* (*aligned_alloc)(size_t alignment, size_t bytes);

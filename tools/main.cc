@@ -10,6 +10,7 @@
 #include "absl/strings/str_cat.h"
 #include "tools/command.h"
 #include "tools/replay/commands.h"
+#include "tools/run/commands.h"
 #include "tools/script/commands.h"
 #include "tools/watch/commands.h"
 #include "vm_iface/unitheap.h"
@@ -39,10 +40,12 @@ ExitStatus Main(int argc, char** argv) {
   app.set_version_flag("--version", absl::StrCat("unitheap ", uh_version()));
   app.require_subcommand(0, 1);
   Command chosen;
+  AddRunCommand(app, chosen, argv);
   AddWatchCommands(app, chosen);
   AddReplayCommand(app, chosen);
   AddScriptCommand(app, chosen);
   app.footer(R"(Examples:
+  unitheap run --stats -- python3 script.py
   UNITHEAP_OPTIONS=stats_socket=vm.sock ./my-vm &
   unitheap stats vm.sock
   unitheap replay program.rep --on heap

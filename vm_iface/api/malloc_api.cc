@@ -10,6 +10,7 @@
 namespace unitheap {
 namespace {
 
+using malloc_heap::Arena;
 using malloc_heap::MallocOptions;
 using malloc_heap::MallocRequest;
 using malloc_heap::MallocSpace;
@@ -31,27 +32,41 @@ auto ValueOf(const char* call, uh_malloc_heap* heap, Body body) {
   return *outcome;
 }
 
-void* TryAllocateQuick(uh_malloc_heap* heap, size_t bytes) {
-  if (heap == nullptr) return nullptr;
-  return MallocSpaceOf(heap).TryAllocateQuick(Bytes(bytes));
+Arena* ArenaIn(uh_malloc_heap* heap) {
+  return heap != nullptr ? MallocSpaceOf(heap).MyArena() : nullptr;
 }
 
-void* Allocate(const char* call, uh_malloc_heap* heap,
-               const MallocRequest& request) {
-  return ValueOf(call, heap,
-                 [&](MallocSpace& space) { return space.Allocate(request); });
+void* TryAllocateSmall(uh_malloc_heap* heap, size_t bytes) {
+  Arena* const arena = ArenaIn(heap);
+  return arena != nullptr ? arena->TryAllocateSmall(Bytes(bytes)) : nullptr;
 }
 
-// The slow paths are out of line, so that the fast ones need no stack frame.
+void* TryAllocateMedium(uh_malloc_heap* heap, size_t bytes) {
+  Arena* const arena = ArenaIn(heap);
+  return arena != nullptr ? arena->TryAllocateMedium(Bytes(bytes)) : nullptr;
+}
+
+// The other paths are out of line, so that the fastest need no stack frame.
+[[gnu::noinline]] void* Allocate(const char* call, uh_malloc_heap* heap,
+                                 const MallocRequest& request) {
+  return ValueOf(call, heap, [&](MallocSpace& space) -> Result<void*> {
+    if (request.alignment > Bytes(kChunkBytes)) return Error::kMisaligned;
+    return space.Allocate(request);
+  });
+}
+
 [[gnu::noinline]] void* AllocatePlain(uh_malloc_heap* heap, size_t bytes,
                                       const char* call) {
-  return Allocate(call, heap, {Bytes(bytes)});
+  void* const block = TryAllocateMedium(heap, bytes);
+  return block != nullptr ? block : Allocate(call, heap, {Bytes(bytes)});
 }
 
 [[gnu::noinline]] uh_status Free(uh_malloc_heap* heap, void* block,
                                  const char* call) {
   if (heap == nullptr) return FailForNull(call);
   if (block == nullptr) return UH_OK;
+  Arena* const arena = ArenaIn(heap);
+  if (arena != nullptr && arena->TryFree(block)) return UH_OK;
   return Report(call, MallocSpaceOf(heap).Free(block));
 }
 
@@ -60,6 +75,11 @@ void* Allocate(const char* call, uh_malloc_heap* heap,
   if (bytes == 0) {
     Free(heap, block, call);
     return nullptr;
+  }
+  if (Arena* const arena = ArenaIn(heap)) {
+    if (void* const resized = arena->TryReallocate(block, Bytes(bytes))) {
+      return resized;
+    }
   }
   return ValueOf(call, heap, [&](MallocSpace& space) {
     return space.Reallocate(block, Bytes(bytes));
@@ -81,7 +101,7 @@ uh_space* uh_malloc_heap_space(uh_malloc_heap* heap) {
 }
 
 [[gnu::flatten]] void* uh_malloc(uh_malloc_heap* heap, size_t bytes) {
-  if (void* const block = TryAllocateQuick(heap, bytes)) [[likely]] {
+  if (void* const block = TryAllocateSmall(heap, bytes)) [[likely]] {
     return block;
   }
   return AllocatePlain(heap, bytes, __func__);
@@ -90,9 +110,9 @@ uh_space* uh_malloc_heap_space(uh_malloc_heap* heap) {
 void* uh_calloc(uh_malloc_heap* heap, size_t count, size_t bytes) {
   size_t total = 0;
   if (__builtin_mul_overflow(count, bytes, &total)) total = SIZE_MAX;
-  if (void* const block = TryAllocateQuick(heap, total)) {
-    return std::memset(block, 0, total);
-  }
+  void* block = TryAllocateSmall(heap, total);
+  if (block == nullptr) block = TryAllocateMedium(heap, total);
+  if (block != nullptr) return std::memset(block, 0, total);
   return Allocate(__func__, heap, {.bytes = Bytes(total), .zeroed = true});
 }
 
@@ -103,24 +123,25 @@ void* uh_aligned_alloc(uh_malloc_heap* heap, size_t alignment, size_t bytes) {
 [[gnu::flatten]] void* uh_realloc(uh_malloc_heap* heap, void* block,
                                   size_t bytes) {
   if (block == nullptr) {
-    void* const fresh = TryAllocateQuick(heap, bytes);
+    void* const fresh = TryAllocateSmall(heap, bytes);
     return fresh != nullptr ? fresh : AllocatePlain(heap, bytes, __func__);
-  }
-  if (heap != nullptr && bytes != 0 &&
-      MallocSpaceOf(heap).TryReallocateQuick(block, Bytes(bytes))) {
-    return block;
   }
   return Reallocate(heap, block, bytes, __func__);
 }
 
 [[gnu::flatten]] uh_status uh_free(uh_malloc_heap* heap, void* block) {
-  if (heap != nullptr && MallocSpaceOf(heap).TryFreeQuick(block)) [[likely]] {
+  Arena* const arena = ArenaIn(heap);
+  if (arena != nullptr && arena->TryFreeSmall(block)) [[likely]] {
     return UH_OK;
   }
   return Free(heap, block, __func__);
 }
 
 size_t uh_usable_size(uh_malloc_heap* heap, const void* block) {
+  if (Arena* const arena = ArenaIn(heap)) {
+    const Bytes usable = arena->TryMeasure(block);
+    if (usable != Bytes(0)) return usable.value();
+  }
   const auto measure = [&](MallocSpace& space) {
     return block == nullptr ? Bytes(0) : space.UsableSize(block);
   };

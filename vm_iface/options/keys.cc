@@ -76,6 +76,10 @@ void AddKeys(OptionParser& parser, HeapOptions* out) {
   parser.Add("stats_file", "a path", any_text, KeyKind::kText);
   parser.Add("stats_socket", "a path", any_text, KeyKind::kText);
   parser.Add("stats_tcp", "PORT or ADDRESS:PORT", any_text, KeyKind::kText);
+  parser.Add("on_misuse", "abort or report", [](absl::string_view text) {
+    return absl::EqualsIgnoreCase(text, "abort") ||
+           absl::EqualsIgnoreCase(text, "report");
+  });
 }
 
 void AddKeys(OptionParser& parser, SpaceOptions* out) {

@@ -1,156 +1,151 @@
-// One thread's segments, with the free list and quick lists over them.
+// One thread's share of a malloc heap: its small and medium blocks, and the
+// inbox through which other threads free them.
 
 #ifndef UNITHEAP_RUNTIME_SPACES_MALLOC_ARENA_H_
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_ARENA_H_
 
-#include <array>
-#include <atomic>
 #include <cstddef>
+#include <cstring>
 
+#include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
 #include "freelist/result.h"
-#include "runtime/base/locks.h"
-#include "runtime/base/page.h"
 #include "runtime/base/per_thread.h"
 #include "runtime/base/snapshot.h"
 #include "runtime/os/sanitizer.h"
-#include "runtime/pages/page_resource.h"
-#include "runtime/spaces/malloc/block.h"
-#include "runtime/spaces/malloc/explicit_free_list.h"
-#include "runtime/spaces/malloc/large_blocks.h"
-#include "runtime/spaces/malloc/page_uses.h"
-#include "runtime/spaces/malloc/quick_lists.h"
-#include "runtime/spaces/malloc/tally.h"
+#include "runtime/spaces/malloc/arena_context.h"
+#include "runtime/spaces/malloc/inbox.h"
+#include "runtime/spaces/malloc/medium_blocks.h"
+#include "runtime/spaces/malloc/small_blocks.h"
 
 namespace unitheap::malloc_heap {
 
-// What all the arenas of a heap have in common.
-struct ArenaContext {
-  PageResource& pages;
-  const LargeBlocks& large;
-  PageUses uses;
-  ChecksumKey key;
-  bool debug;
-};
-
-// Calls need lock() held, by the owner or a visitor, unless they say otherwise.
-// Those that take a payload accept any address. They give kOutOfRange for one
-// that is not in this arena's segments.
+// Calls that take a block accept any address. A thread reads other arenas'
+// slabs only while it holds some arena's lock, so nobody reads them while all
+// are held.
 class Arena final : public ThreadState {
  public:
-  // Larger requests take whole pages.
-  static constexpr Bytes kMaxPayload{128 << 10};
-
   explicit Arena(const ArenaContext& context);
 
-  // The paths of a quick-list hit. Where they give null or false, nothing has
-  // changed and the calls below decide.
-  Block* TryAllocateQuick(Bytes size) { return quick_.Pop(size); }
-  bool TryFreeQuick(const void* payload) {
-    if (shared_.load(std::memory_order_relaxed) || !Has(payload)) [[unlikely]] {
+  // A shortcut to this thread's arena, for the one heap that stands in for the
+  // C library's. Its caller sets it; it is cleared when the arena is vacated.
+  UNITHEAP_THREAD_LOCAL static inline Arena* pinned = nullptr;
+
+  // ---- Fast paths ----
+  //
+  // They are for the owner, and take the lock themselves. Where they give null
+  // or false, nothing has changed and MallocSpace decides. The first two are
+  // for small blocks of this arena, and make no call.
+
+  void* TryAllocateSmall(Bytes bytes) {
+    if (bytes > SmallBlocks::kMaxPayload || !lock().TryEnter()) [[unlikely]] {
+      return nullptr;
+    }
+    Bin& bin = small_.BinFor(bytes);
+    if (bin.empty()) [[unlikely]] {
+      lock().Leave();
+      return nullptr;
+    }
+    void* const block = bin.Pop();
+    lock().Leave();
+    if (block == nullptr) __builtin_unreachable();
+    AsanUnpoison(block, bytes.value());
+    return block;
+  }
+
+  bool TryFreeSmall(void* block) {
+    if (!lock().TryEnter()) [[unlikely]] {
       return false;
     }
-    Block* const block = Block::Of(payload);
-    const Bytes size = block->size();
-    if (block->state() != Block::State::kLive ||
-        !block->IsIntactWithSize(size, context_.key) || !quick_.HasRoom(size))
-        [[unlikely]] {
+    Slab* const slab = context_.uses.Of(block).slab();
+    if (!CanFreePlainly(slab, block)) [[unlikely]] {
+      lock().Leave();
       return false;
     }
-    AsanPoison(payload, (size - Block::kHeader).value());
-    quick_.Push(block, size);
+    AsanPoison(block, slab->size);
+    slab->bin->Push(block, slab->StateAt(block));
+    lock().Leave();
     return true;
   }
 
-  // kOutOfMemory only if no block fits after merging, and no page can be had.
-  Result<Block*> Allocate(Bytes size, Bytes alignment);
-  Error Free(const void* payload);
+  // Among small blocks, or within the last page of a large one.
+  void* TryReallocate(void* block, Bytes bytes);
+
+  // From a quick list.
+  void* TryAllocateMedium(Bytes bytes);
+  // To a bin, a quick list or another arena's inbox.
+  bool TryFree(void* block);
+  // Zero if it cannot tell.
+  Bytes TryMeasure(const void* block);
+
+  // ---- For the owner, about blocks of any arena ----
+
+  // The usable size of a live block, or zero if that takes a visit to tell.
+  Bytes Peek(const void* block) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  // Frees a block of `owner` through its inbox. False if that takes a visit.
+  bool TryPost(Arena& owner, void* block) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  // Follows a post to `owner`, and tells whether to trim that arena for it.
+  bool FindsNeglected(Arena& owner) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+
+  // ---- For the owner or a visitor, about this arena's blocks ----
+
+  // `bytes` is at most MediumBlocks::kMaxPayload, and `alignment` under a page.
+  Result<void*> Allocate(Bytes bytes, Bytes alignment)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  Error Free(void* block) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
   // Grows or shrinks in place if it can, and gives the usable size either way.
-  Result<Bytes> Resize(const void* payload, Bytes bytes);
-  Result<Bytes> UsableSize(const void* payload) const;
+  Result<Bytes> Resize(const void* block, Bytes bytes)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  Result<Bytes> UsableSize(const void* block) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
 
-  // Merges the quick lists if `more` would take the heap well past the most
-  // that was live since the last Trim.
-  void MergeBeforeGrowing(Bytes more);
-  // Merges everything, and releases every segment that is then empty.
-  void Trim();
+  // Spares other threads a visit for each free.
+  void OpenInbox() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  void CollectMail() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  // Comes before a large block of `bytes` is allocated.
+  void PrepareToGrow(Bytes bytes) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  // Releases every slab and segment that has no live block.
+  void Trim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  bool PurgeInside(bool stale_only) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
 
-  void AddTo(MallocSnapshot& snapshot);
-  // `firsts` has the first block of each of its segments.
-  absl::Status Verify(SortedBlocks firsts);
+  // ---- For a thread that holds every arena's lock ----
 
-  // These two are for other threads, which hold no lock. A block that is posted
-  // waits in the inbox. Where they give false or zero, visit for the reason.
-  bool Post(const void* payload);
-  Bytes PeekUsableSize(const void* payload);
-  // Comes after lock(). While it is held, nothing is posted and no segment
-  // goes.
-  SpinLock& inbox_lock() { return inbox_.lock; }
+  void TrimAndCompact() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  void AddTo(MallocSnapshot& snapshot) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  // `firsts` has the first block of each of its segments. The inbox is empty.
+  absl::Status Verify(SortedBlocks firsts)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
 
  private:
-  static constexpr size_t kCacheLine = 64;
+  void Vacate() override;
 
-  // A stack. Its blocks lie in other cores' caches, so each one's `prev` names
-  // a block further down, for the owner to fetch ahead.
-  struct alignas(kCacheLine) Inbox {
-    SpinLock lock;
-    Block* first = nullptr;
-    Bytes bytes;
-    size_t posts = 0;
-    std::array<Block*, 16> recent{};
-  };
-
-  void Vacate() override { Trim(); }
-
-  bool Has(const void* payload) const {
-    return context_.uses.OfHeader(payload) == PageUse::SegmentOf(this);
+  // Whether `block` is live in a slab of this arena, its bin has room, and no
+  // other thread can be freeing it.
+  bool CanFreePlainly(Slab* slab, const void* block) const {
+    return slab != nullptr && slab->arena == inbox_.closed_for() &&
+           slab->IsLive(block) && !slab->bin->full();
   }
-  bool LooksLive(const void* payload) const {
-    return Has(payload) &&
-           Block::Of(payload)->Is(Block::State::kLive, context_.key);
+  bool TryFreeInside(void* block) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  bool LooksLive(Block* block) const {
+    return block->Is(Block::State::kLive, context_.key);
   }
-  // Until another thread frees a block here, there is nobody to race with.
-  bool Claim(Block* block) const {
-    return !shared_.load(std::memory_order_relaxed) || block->TryClaim();
+  Error CheckSmall(Slab& slab, const void* block) const;
+  void ReviewInbox() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
+  Bytes footprint() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock()) {
+    return small_.footprint() + medium_.footprint();
   }
 
-  Result<Block*> Find(const void* payload) const;
-  Error Examine(const void* payload) const;
+  const ArenaContext context_;
+  // Since the last ReviewInbox: this arena's own frees while the inbox was
+  // open, and whether other threads have freed here.
+  size_t atomic_frees_ ABSL_GUARDED_BY(lock()) = 0;
+  bool had_mail_ ABSL_GUARDED_BY(lock()) = false;
+  // What the owner has posted to others since the last FindsNeglected.
+  Bytes posted_ ABSL_GUARDED_BY(lock());
 
-  Block* PopIfQuick(Bytes size, Bytes alignment);
-  Result<Block*> TakeFromList(Bytes size, Bytes alignment, Search search);
-  Result<Block*> TakeRunFromList(Bytes size);
-  Result<Block*> AllocateAfterMiss(Bytes size, Bytes alignment);
-  void Recycle(Block* block);
-  void Merge(Block* block);
-  void Enlist(Block* block);
-  void MergeQuickLists();
-  bool MergeRoomAfter(Block* block, Bytes wanted);
-  void CollectInbox();
-
-  Pages NextSegmentSize(Bytes room) const;
-  Error AddSegment(Pages size);
-  bool SpareIsEmpty() const;
-  void ReleaseSegment(Block* block);
-  Tally LiveBlocks() const;
-  Bytes LiveBytesWithHeaders() const;
-
-  // Other threads read these, so they keep off the lines that the owner writes.
-  alignas(kCacheLine) const ArenaContext context_;
-  std::atomic<bool> shared_{false};
-  std::atomic<bool> inbox_is_due_{false};
-  Inbox inbox_;
-
-  // Set when the quick lists overflow, until the next request: a VM that is
-  // only freeing has no use for them, and they would pin its segments.
-  bool draining_ = false;
-  QuickLists quick_;
-  FreeList list_;
-  Tally taken_;  // Every block that is not in `list_`.
-  size_t segments_ = 0;
-  Bytes segment_bytes_;
-  Bytes merge_above_;       // A footprint.
-  Block* spare_ = nullptr;  // Starts the one segment that may stay while empty.
+  Inbox inbox_{this};
+  SmallBlocks small_ ABSL_GUARDED_BY(lock()){context_, this, inbox_};
+  MediumBlocks medium_ ABSL_GUARDED_BY(lock()){context_, this, inbox_};
 };
 
 }  // namespace unitheap::malloc_heap

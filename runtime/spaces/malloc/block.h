@@ -1,13 +1,15 @@
-// The layout of a block: an 8-byte header, and the payload after it.
+// The layout of a medium block: an 8-byte header, and the payload after it.
 
 #ifndef UNITHEAP_RUNTIME_SPACES_MALLOC_BLOCK_H_
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_BLOCK_H_
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 #include "freelist/quantity.h"
 #include "runtime/os/sanitizer.h"
+#include "runtime/pages/idleness.h"
 
 namespace unitheap::malloc_heap {
 
@@ -15,9 +17,8 @@ namespace unitheap::malloc_heap {
 // header.
 enum class ChecksumKey : uint32_t {};
 
-//   live:  | checksum:32 | previous:8 | state:8 | size:16 | the VM's bytes ...
-//   | free:  | the same header                          | next | prev | footer
-//   |
+//   live:  | checksum:32 previous:8 state:8 size:16 | the VM's bytes ...     |
+//   free:  | the same header                        | next | prev ... footer |
 //
 // A size includes the header. The footer repeats it for the block that follows;
 // a minimal block may have no room for one, so that block's header says so.
@@ -82,18 +83,26 @@ class Block {
   void set_previous(Previous previous) { Store(previous_, previous); }
 
   // Of threads that race to take a live block, exactly one succeeds.
-  [[nodiscard]] UNITHEAP_NO_ASAN bool TryClaim() {
-    State expected = State::kLive;
-    State claimed = State::kClaimed;
-    return __atomic_compare_exchange(&state_, &expected, &claimed, false,
-                                     __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
+  [[nodiscard]] bool TryClaim() {
+    return Change(State::kLive, State::kClaimed);
   }
+  bool IsClaimed() const { return state() == State::kClaimed; }
+  void Unclaim() { Change(State::kClaimed, State::kLive); }
 
   // The rest is in the payload, so it is only for blocks that are not live.
   UNITHEAP_NO_ASAN Block* next() const { return next_; }
   UNITHEAP_NO_ASAN Block* prev() const { return prev_; }
   UNITHEAP_NO_ASAN void set_next(Block* next) { next_ = next; }
   UNITHEAP_NO_ASAN void set_prev(Block* prev) { prev_ = prev; }
+
+  // For a free block of a page or more.
+  Idleness idleness() { return Load(*IdlenessField()); }
+  void set_idleness(Idleness idleness) { Store(*IdlenessField(), idleness); }
+  // All of it that holds no bookkeeping.
+  std::span<std::byte> Unused() {
+    return {reinterpret_cast<std::byte*>(IdlenessField() + 1),
+            After()->address() - sizeof(size_t)};
+  }
 
   // The footer of the block that ends where this one starts.
   Bytes footer_before() const {
@@ -115,6 +124,12 @@ class Block {
     __atomic_store(&field, &value, __ATOMIC_RELAXED);
   }
 
+  UNITHEAP_NO_ASAN bool Change(State from, State to) {
+    return __atomic_compare_exchange(&state_, &from, &to, false,
+                                     __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST);
+  }
+
+  Idleness* IdlenessField() { return reinterpret_cast<Idleness*>(this + 1); }
   std::byte* address() { return reinterpret_cast<std::byte*>(this); }
 
   uint32_t ChecksumFor(Bytes size, ChecksumKey key) const {

@@ -12,8 +12,10 @@
 #include "absl/status/status.h"
 #include "freelist/quantity.h"
 #include "freelist/result.h"
+#include "runtime/base/page.h"
 #include "runtime/spaces/malloc/block.h"
 #include "runtime/spaces/malloc/list_order.h"
+#include "runtime/spaces/malloc/size_class.h"
 
 namespace unitheap::malloc_heap {
 
@@ -106,29 +108,6 @@ class ExplicitFreeList {
     return block;
   }
 
-  // Allocates as many blocks of `size`, up to `most`, as lie in the first free
-  // block that holds one. It returns the lowest, and passes the others to
-  // `take` from the highest down, with their state unset.
-  template <typename Receive>
-  Result<Block*> AllocateRun(Bytes size, size_t most, Receive take) {
-    const Result<Block*> found = TakeFit(size, Search::kBounded);
-    if (!found.ok()) return found;
-    Block* const first = *found;
-    const size_t count = std::min(first->size().value() / size.value(), most);
-    first->set_state(State::kLive);
-    Carve(first, first->size(), size * count);
-    const Bytes first_size = first->size() - size * (count - 1);
-    const ChecksumKey key = key_;
-    for (size_t i = count - 1; i > 0; --i) {
-      Block* const block = first->Plus(first_size + size * (i - 1));
-      block->SetSize(size, key);
-      block->set_previous(Previous::kUsed);
-      take(block);
-    }
-    first->SetSize(first_size, key);
-    return first;
-  }
-
   // Returns the free block that `block` is now part of.
   Block* Free(Block* block) {
     // If it is merged away, its header stays behind to refuse a second free.
@@ -156,6 +135,16 @@ class ExplicitFreeList {
     if (spare != Bytes(0)) order_.Remove(after, spare);
     Carve(block, room, size);
     return true;
+  }
+
+  // Visits the intact free blocks that are long enough to hold a page.
+  template <typename Visit>
+  void ForEachWithPages(Visit visit) const {
+    order_.FindIf(Bytes(kPageBytes), [&](Block* block) {
+      if (!IsFree(block)) return true;
+      if (block->size() >= Bytes(kPageBytes)) visit(block);
+      return false;
+    });
   }
 
   // `firsts` has the first block of every segment, in address order.
@@ -239,6 +228,7 @@ class ExplicitFreeList {
       after->set_previous(Previous::kFree);
       after->set_footer_before(size);
     }
+    if (size >= Bytes(kPageBytes)) block->set_idleness(Idleness::kBusy);
     order_.Insert(block, size);
   }
 
@@ -256,7 +246,6 @@ class ExplicitFreeList {
 };
 
 // The one behind the C API.
-inline constexpr Bytes kDefaultAlignment{16};
 using FreeList = ExplicitFreeList<BucketOrder, kDefaultAlignment.value()>;
 
 }  // namespace unitheap::malloc_heap

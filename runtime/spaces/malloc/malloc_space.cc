@@ -2,11 +2,11 @@
 
 #include "runtime/spaces/malloc/malloc_space.h"
 
+#include <bit>
 #include <chrono>
 #include <cstring>
+#include <optional>
 #include <utility>
-
-#include "absl/hash/hash.h"
 
 namespace unitheap::malloc_heap {
 namespace {
@@ -17,12 +17,15 @@ constexpr Bytes kLeastTailWorthAVisit{1024};
 
 // It differs between heaps, also when one takes the place of another.
 ChecksumKey NewKey(const void* space) {
+  constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
   const auto now = std::chrono::steady_clock::now().time_since_epoch();
-  return static_cast<ChecksumKey>(absl::HashOf(space, now.count()));
+  const uint64_t seed =
+      reinterpret_cast<uintptr_t>(space) + static_cast<uint64_t>(now.count());
+  return static_cast<ChecksumKey>(seed * kGoldenRatio >> 32);
 }
 
 bool IsLarge(const MallocRequest& request) {
-  return request.bytes > Arena::kMaxPayload ||
+  return request.bytes > MediumBlocks::kMaxPayload ||
          request.alignment >= Bytes(kPageBytes);
 }
 
@@ -39,6 +42,7 @@ absl::Status MallocSpace::Init() {
   const Reservation& reservation = pages().reservation();
   TableShape shape = TableShape::PerPage(Bytes(sizeof(PageUse)));
   shape.read_throughout = true;
+  shape.zero_when_free = true;
   absl::StatusOr<SideTable> table = reservation.address_space().AddTable(shape);
   if (!table.ok()) return table.status();
   use_table_ = *std::move(table);
@@ -46,31 +50,49 @@ absl::Status MallocSpace::Init() {
   return absl::OkStatus();
 }
 
-[[gnu::noinline]] Arena* MallocSpace::MakeMyArena() {
-  return arenas_.MakeMine(
-      ArenaContext{pages(), large_, uses_, key_, options_.debug});
-}
-
-inline bool MallocSpace::IsMine(const Arena* arena) {
-  const Arena* const mine = arenas_.Mine();
-  if (mine == nullptr && options_.single_threaded) {
-    return MakeMyArena() == arena;
+inline Arena* MallocSpace::MyArenaOrNew() {
+  if (Arena* const mine = MyArena()) [[likely]] {
+    return mine;
   }
-  return mine == arena;
+  const bool fast_paths = !options_.debug && !watch_.under_valgrind();
+  return arenas_.MakeMine(ArenaContext{
+      .uses = uses_,
+      .pages = pages(),
+      .large = large_,
+      .watch = watch_,
+      .key = key_,
+      .debug = options_.debug,
+      .fast_paths = fast_paths,
+      .may_peek =
+          fast_paths && !pages().reservation().release_guard().active()});
 }
 
-// Runs `call` with the arena's lock held, as its owner or as a visitor.
-template <typename Call>
-auto MallocSpace::InArena(Arena& arena, Call call) {
-  if (&arena == arenas_.Mine()) [[likely]] {
-    const BiasedLock::OwnerGuard guard(arena.lock());
-    return call();
+// Gives `inside(owner)`, with the lock held of the arena that has `block`. If
+// that is another thread's, it first tries `from_afar(mine, owner)`, with this
+// thread's own lock held, which gives an outcome or nothing.
+template <typename Outcome, typename FromAfar, typename Inside>
+Outcome MallocSpace::AskOwnerOf(const void* block, FromAfar from_afar,
+                                Inside inside) {
+  Arena* owner = nullptr;
+  if (Arena* const mine = MyArenaOrNew()) [[likely]] {
+    const BiasedLock::OwnerGuard guard(mine->lock());
+    owner = uses_.OwnerOf(block);
+    if (owner == mine) return inside(*mine);
+    if (owner != nullptr) {
+      if (const std::optional<Outcome> outcome = from_afar(*mine, *owner)) {
+        return *outcome;
+      }
+    }
+  } else {
+    const LockGuard guard(arenas_);
+    owner = uses_.OwnerOf(block);
   }
-  const LockGuard visit(arena.lock());
-  return call();
+  if (owner == nullptr) return Error::kOutOfRange;
+  const LockGuard visit(owner->lock());
+  return inside(*owner);
 }
 
-// For an address that is in no segment, only the page layer knows the reason.
+// For an address in no slab or segment, only the page layer knows the reason.
 [[gnu::noinline]] Error MallocSpace::Explain(Error error,
                                              const void* address) const {
   if (error != Error::kOutOfRange) return error;
@@ -83,49 +105,62 @@ auto MallocSpace::InArena(Arena& arena, Call call) {
 
 // ---- Allocating -------------------------------------------------------------
 
+Result<void*> MallocSpace::Allocate(const MallocRequest& request) {
+  if (!std::has_single_bit(request.alignment.value())) {
+    return Error::kMisaligned;
+  }
+  if (request.bytes > kMaxRequest) return Error::kTooLarge;
+  if (IsBusy()) return Error::kBusy;
+  return WithRetries(request.bytes, [&] { return AllocateOnce(request); });
+}
+
 [[gnu::noinline]] Result<void*> MallocSpace::AllocateOnce(
     const MallocRequest& request) {
+  const auto unwatched = watch_.LookAway();
   if (IsLarge(request)) return AllocateLarge(request);
-  Arena* arena = arenas_.Mine();
-  if (arena == nullptr) arena = MakeMyArena();
-
-  const Bytes size = FreeList::SizeFor(request.bytes);
-  Result<Block*> block = Error::kOutOfMemory;
-  if (arena != nullptr) {
+  Result<void*> block = Error::kOutOfMemory;
+  if (Arena* const arena = MyArenaOrNew()) {
     const BiasedLock::OwnerGuard guard(arena->lock());
-    block = arena->Allocate(size, request.alignment);
+    block = arena->Allocate(request.bytes, request.alignment);
   }
   if (block.error() == Error::kOutOfMemory) [[unlikely]] {
-    block = AllocateInAnyArena(size, request.alignment);
+    block = AllocateInAnyArena(request);
   }
-  if (!block.ok()) return block.error();
-  void* const payload = (*block)->payload();
-  AsanUnpoison(payload, request.bytes.value());
-  if (request.zeroed) std::memset(payload, 0, request.bytes.value());
-  return payload;
+  if (!block.ok()) return block;
+  watch_.NoteAllocated(*block, request.bytes, request.zeroed);
+  if (request.zeroed) std::memset(*block, 0, request.bytes.value());
+  return block;
 }
 
 [[gnu::noinline]] Result<void*> MallocSpace::AllocateLarge(
     const MallocRequest& request) {
-  Arena* const arena = arenas_.Mine();
+  Arena* const arena = MyArena();
   if (arena != nullptr) {
-    InArena(*arena, [&] { arena->MergeBeforeGrowing(request.bytes); });
+    const BiasedLock::OwnerGuard guard(arena->lock());
+    arena->PrepareToGrow(request.bytes);
   }
   const Result<void*> block =
       large_.Allocate(request.bytes, request.alignment, request.zeroed);
-  // The arena must not go on expecting the heap to be that large.
-  if (!block.ok() && arena != nullptr) InArena(*arena, [&] { arena->Trim(); });
+  if (block.ok()) {
+    watch_.NoteReserved(*block, BytesIn(large_.PagesFor(request.bytes)));
+    watch_.NoteAllocated(*block, request.bytes, request.zeroed);
+  } else if (arena != nullptr) {
+    // The arena must not go on expecting the heap to be that large.
+    const BiasedLock::OwnerGuard guard(arena->lock());
+    arena->Trim();
+  }
   return block;
 }
 
-// At a limit, the only free memory may be in the segments of other threads.
-[[gnu::noinline]] Result<Block*> MallocSpace::AllocateInAnyArena(
-    Bytes size, Bytes alignment) {
-  Result<Block*> block = Error::kOutOfMemory;
+// At a limit, the only free memory may be in the pages of other threads.
+[[gnu::noinline]] Result<void*> MallocSpace::AllocateInAnyArena(
+    const MallocRequest& request) {
+  Result<void*> block = Error::kOutOfMemory;
   const LockGuard guard(arenas_);
   arenas_.ForEach([&](Arena& arena) {
+    arena.lock().AssertHeld();
     if (block.error() == Error::kOutOfMemory) {
-      block = arena.Allocate(size, alignment);
+      block = arena.Allocate(request.bytes, request.alignment);
     }
   });
   return block;
@@ -133,23 +168,60 @@ auto MallocSpace::InArena(Arena& arena, Call call) {
 
 // ---- Resizing ---------------------------------------------------------------
 
-[[gnu::flatten]] Result<void*> MallocSpace::ReallocateOnce(void* block,
-                                                           Bytes bytes) {
+Result<void*> MallocSpace::Reallocate(void* block, Bytes bytes) {
+  if (bytes > kMaxRequest) return Error::kTooLarge;
+  if (IsBusy()) return Error::kBusy;
+  return WithRetries(bytes, [&] { return ReallocateOnce(block, bytes); });
+}
+
+[[gnu::noinline]] Result<void*> MallocSpace::ReallocateOnce(void* block,
+                                                            Bytes bytes) {
+  const auto unwatched = watch_.LookAway();
+  const Bytes before = watch_.under_valgrind()
+                           ? watch_.Accessible(block, *Measure(block))
+                           : Bytes(0);
   const Result<Bytes> usable = ResizeInPlace(block, bytes);
   if (!usable.ok()) return Explain(usable.error(), block);
-  if (bytes <= *usable) {
-    Expose(block, bytes, *usable);
-    return block;
+  if (bytes > *usable) return Move(block, *usable, bytes);
+  watch_.NoteResized(block, before, bytes, *usable);
+  return block;
+}
+
+// Gives the block's usable size afterwards, whether or not that is enough.
+inline Result<Bytes> MallocSpace::ResizeInPlace(void* block, Bytes bytes) {
+  if (const Bytes size = uses_.LargeSizeAt(block); size != Bytes(0)) {
+    return BytesIn(large_.PagesFor(bytes)) == size
+               ? size
+               : large_.Resize(block, bytes);
   }
-  void* moved = TryAllocateQuick(bytes);
+  // Another thread's block that must grow moves to this thread's arena.
+  const auto from_afar = [&](Arena& mine, Arena&) -> std::optional<Bytes> {
+    mine.lock().AssertHeld();
+    const Bytes usable = mine.Peek(block);
+    if (usable == Bytes(0) || usable >= bytes + kLeastTailWorthAVisit)
+      return {};
+    return usable;
+  };
+  return AskOwnerOf<Result<Bytes>>(block, from_afar, [&](Arena& owner) {
+    owner.lock().AssertHeld();
+    return owner.Resize(block, bytes);
+  });
+}
+
+inline Result<void*> MallocSpace::Move(void* block, Bytes usable, Bytes bytes) {
+  if (usable >= LargeBlocks::kHuge && !watch_.active()) {
+    return large_.Move(block, bytes);
+  }
+  Arena* const arena = MyArena();
+  void* moved = arena != nullptr ? arena->TryAllocateMedium(bytes) : nullptr;
   if (moved == nullptr) {
     const Result<void*> allocated = AllocateOnce({bytes});
     if (!allocated.ok()) return allocated;
     moved = *allocated;
   }
-  AsanUnpoison(block, usable->value());
-  std::memcpy(moved, block, usable->value());
-  if (TryFreeQuick(block)) return moved;
+  AsanUnpoison(block, usable.value());
+  std::memcpy(moved, block, watch_.Accessible(block, usable).value());
+  if (arena != nullptr && arena->TryFree(block)) return moved;
   // This fails only if another thread has freed the block meanwhile.
   const Error error = Free(block);
   if (error == Error::kOk) return moved;
@@ -157,52 +229,67 @@ auto MallocSpace::InArena(Arena& arena, Call call) {
   return error;
 }
 
-// Gives the block's usable size afterwards, whether or not that is enough.
-inline Result<Bytes> MallocSpace::ResizeInPlace(void* block, Bytes bytes) {
-  if (const Bytes size = uses_.LargeSizeAt(block); size != Bytes(0)) {
-    return large_.Resize(block, bytes);
-  }
-  Arena* const arena = uses_.OfHeader(block).arena();
-  if (arena == nullptr) return Error::kOutOfRange;
-  if (!IsMine(arena)) [[unlikely]] {
-    // A block that must grow moves to this thread's arena.
-    const Bytes usable = arena->PeekUsableSize(block);
-    if (usable != Bytes(0) && usable < bytes + kLeastTailWorthAVisit) {
-      return usable;
-    }
-  }
-  return InArena(*arena, [&] { return arena->Resize(block, bytes); });
-}
-
 // ---- Freeing and measuring --------------------------------------------------
 
-[[gnu::flatten, gnu::noinline]] Error MallocSpace::Free(void* block) {
-  if (IsWalking()) return Error::kBusy;
+[[gnu::noinline]] Error MallocSpace::Free(void* block) {
+  if (IsBusy()) return Error::kBusy;
+  const auto unwatched = watch_.LookAway();
+  if (watch_.under_valgrind() && Measure(block).ok()) watch_.NoteFreed(block);
   if (uses_.LargeSizeAt(block) != Bytes(0)) return large_.Free(block);
-  Arena* const arena = uses_.OfHeader(block).arena();
-  if (arena == nullptr) return Explain(Error::kOutOfRange, block);
-  if (!IsMine(arena) && arena->Post(block)) return Error::kOk;
-  const Error error = InArena(*arena, [&] { return arena->Free(block); });
+  const Error error = FreeInArena(block);
   return error == Error::kOk ? error : Explain(error, block);
 }
 
-Result<Bytes> MallocSpace::UsableSize(const void* block) {
-  if (IsWalking()) return Error::kBusy;
-  Bytes usable = uses_.LargeSizeAt(block);
-  if (usable == Bytes(0)) {
-    Arena* const arena = uses_.OfHeader(block).arena();
-    if (arena == nullptr) return Explain(Error::kOutOfRange, block);
-    if (!IsMine(arena)) usable = arena->PeekUsableSize(block);
-    if (usable == Bytes(0)) {
-      const Result<Bytes> exact =
-          InArena(*arena, [&] { return arena->UsableSize(block); });
-      if (!exact.ok()) return Explain(exact.error(), block);
-      usable = *exact;
-    }
+inline Error MallocSpace::FreeInArena(void* block) {
+  Arena* neglected = nullptr;
+  const auto post = [&](Arena& mine, Arena& owner) -> std::optional<Error> {
+    mine.lock().AssertHeld();
+    if (!mine.TryPost(owner, block)) return {};
+    if (mine.FindsNeglected(owner)) neglected = &owner;
+    return Error::kOk;
+  };
+  const Error error = AskOwnerOf<Error>(block, post, [&](Arena& owner) {
+    owner.lock().AssertHeld();
+    if (&owner != MyArena()) owner.OpenInbox();
+    return owner.Free(block);
+  });
+  if (neglected != nullptr) {
+    const LockGuard visit(neglected->lock());
+    neglected->Trim();
   }
-  // The VM may use all that it is told of.
-  AsanUnpoison(block, usable.value());
+  return error;
+}
+
+Result<Bytes> MallocSpace::UsableSize(const void* block) {
+  if (IsBusy()) return Error::kBusy;
+  const auto unwatched = watch_.LookAway();
+  const Result<Bytes> usable = Measure(block);
+  if (!usable.ok()) return Explain(usable.error(), block);
+  watch_.NoteMeasured(block, *usable);
   return usable;
+}
+
+Bytes MallocSpace::UncheckedSize(const void* block) const {
+  if (const Slab* const slab = uses_.Of(block).slab())
+    return slab->block_size();
+  return uses_.HeaderOwner(block) != nullptr ? Block::Of(block)->usable()
+                                             : uses_.LargeSizeAt(block);
+}
+
+Result<Bytes> MallocSpace::Measure(const void* block) {
+  if (const Bytes size = uses_.LargeSizeAt(block); size != Bytes(0)) {
+    return size;
+  }
+  const auto peek = [&](Arena& mine, Arena&) -> std::optional<Bytes> {
+    mine.lock().AssertHeld();
+    const Bytes usable = mine.Peek(block);
+    if (usable == Bytes(0)) return {};
+    return usable;
+  };
+  return AskOwnerOf<Result<Bytes>>(block, peek, [&](Arena& owner) {
+    owner.lock().AssertHeld();
+    return owner.UsableSize(block);
+  });
 }
 
 }  // namespace unitheap::malloc_heap

@@ -4,24 +4,26 @@
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_PAGE_USES_H_
 
 #include <atomic>
-#include <bit>
 #include <cstddef>
 #include <cstdint>
 
 #include "runtime/base/page.h"
 #include "runtime/pages/address_range.h"
-#include "runtime/spaces/malloc/explicit_free_list.h"
+#include "runtime/spaces/malloc/block.h"
+#include "runtime/spaces/malloc/size_class.h"
+#include "runtime/spaces/malloc/slab.h"
 
 namespace unitheap::malloc_heap {
 
-class Arena;
-
-// Nothing, a segment of an arena, or the first page of a large block.
+// Nothing, a slab, a segment of an arena, or the first page of a large block.
 class PageUse {
  public:
   constexpr PageUse() = default;
+  static PageUse Of(const Slab* slab) {
+    return PageUse(reinterpret_cast<uintptr_t>(slab) | kSlab);
+  }
   static PageUse SegmentOf(const Arena* arena) {
-    return PageUse(reinterpret_cast<uintptr_t>(arena));
+    return PageUse(reinterpret_cast<uintptr_t>(arena) | kSegment);
   }
   static PageUse LargeBlock(Pages size) {
     return PageUse(BytesIn(size).value() | kLarge);
@@ -30,17 +32,22 @@ class PageUse {
   bool operator==(const PageUse&) const = default;
 
   // Null and zero for the other uses.
-  Arena* arena() const {
-    return (bits_ & kLarge) == 0 ? reinterpret_cast<Arena*>(bits_) : nullptr;
+  Slab* slab() const { return reinterpret_cast<Slab*>(ValueIf(kSlab)); }
+  Arena* segment_owner() const {
+    return reinterpret_cast<Arena*>(ValueIf(kSegment));
   }
-  Bytes large_size() const {
-    return Bytes((bits_ & kLarge) != 0 ? bits_ - kLarge : 0);
-  }
+  Bytes large_size() const { return Bytes(ValueIf(kLarge)); }
 
  private:
-  static constexpr uintptr_t kLarge = 1;
+  enum Kind : uintptr_t { kSlab = 1, kSegment = 2, kLarge = 4 };
 
   explicit PageUse(uintptr_t bits) : bits_(bits) {}
+
+  uintptr_t ValueIf(Kind kind) const {
+    if ((bits_ & kind) == 0) return 0;
+    if (bits_ == kind) __builtin_unreachable();  // Saves callers a test.
+    return bits_ - kind;
+  }
 
   uintptr_t bits_ = 0;
 };
@@ -50,16 +57,9 @@ class PageUse {
 // cannot fault.
 class PageUses {
  public:
-  static Bytes TableBytes(Pages pages) {
-    return Bytes(pages.value() * sizeof(PageUse));
-  }
-
   PageUses() = default;
   PageUses(const AddressRange& addresses, void* table)
       : addresses_(addresses),
-        first_payload_(reinterpret_cast<uintptr_t>(addresses.base()) +
-                       kDefaultAlignment.value()),
-        payloads_(addresses.pages().value() * kPayloadsPerPage),
         table_(static_cast<std::atomic<PageUse>*>(table)) {}
 
   const AddressRange& addresses() const { return addresses_; }
@@ -73,31 +73,38 @@ class PageUses {
     }
   }
 
-  // The use of the page that would hold the header of `payload`, which may be
-  // any address. One that is misaligned is rotated far out of range.
-  PageUse OfHeader(const void* payload) const {
-    const size_t index =
-        std::rotr(reinterpret_cast<uintptr_t>(payload) - first_payload_,
-                  std::countr_zero(kDefaultAlignment.value()));
-    if (index >= payloads_) [[unlikely]] {
+  // The rest accept any address.
+  PageUse Of(const void* address) const {
+    const Page page = addresses_.PageOf(address);
+    if (!addresses_.Contains(page)) [[unlikely]] {
       return PageUse();
     }
-    return Get(Page(index / kPayloadsPerPage));
+    return Get(page);
   }
 
-  // Zero unless a large block starts at `address`, which may be any.
+  // The arena whose segment would hold the header of `payload`, or null.
+  Arena* HeaderOwner(const void* payload) const {
+    if (reinterpret_cast<uintptr_t>(payload) % kDefaultAlignment.value() != 0) {
+      return nullptr;
+    }
+    return Of(Block::Of(payload)).segment_owner();
+  }
+
+  // The arena with the slab or segment for `block`, or null. Hold some arena's
+  // lock.
+  Arena* OwnerOf(const void* block) const {
+    const Slab* const slab = Of(block).slab();
+    return slab != nullptr ? slab->arena : HeaderOwner(block);
+  }
+
+  // Zero unless a large block starts at `address`.
   Bytes LargeSizeAt(const void* address) const {
     const Page page = addresses_.PageStartingAt(address);
     return addresses_.Contains(page) ? Get(page).large_size() : Bytes(0);
   }
 
  private:
-  static constexpr size_t kPayloadsPerPage =
-      kPageBytes / kDefaultAlignment.value();
-
   AddressRange addresses_;
-  uintptr_t first_payload_ = 0;
-  size_t payloads_ = 0;
   std::atomic<PageUse>* table_ = nullptr;
 };
 

@@ -44,11 +44,6 @@ class QuickLists {
     return size <= kMaxSize && ListFor(size).count < ListFor(size).capacity;
   }
 
-  // How many more blocks of `size` fit.
-  size_t Room(Bytes size) {
-    return ListFor(size).capacity - ListFor(size).count;
-  }
-
   void Push(Block* block, Bytes size) {
     List& list = ListFor(size);
     Block* const below = list.top;
@@ -73,7 +68,7 @@ class QuickLists {
 
   // A stack is worth no more capacity than its size had blocks cut for it.
   // Realloc makes blocks of sizes that nobody asks for, which would pile up.
-  void NoteCut(Bytes size, size_t blocks) { cut_[IndexOf(size)] += blocks; }
+  void NoteCut(Bytes size) { ++cut_[IndexOf(size)]; }
   bool IsWorthWidening(Bytes size) {
     return ListFor(size).capacity < cut_[IndexOf(size)];
   }

@@ -4,7 +4,9 @@
 #include <bit>
 #include <utility>
 
+#include "freelist/check.h"
 #include "runtime/os/sanitizer.h"
+#include "runtime/pages/purge_inside.h"
 
 namespace unitheap {
 namespace {
@@ -34,6 +36,12 @@ absl::Status RangePool::Init() {
   if (options_.grow_by == Bytes(0) || options_.grow_by > Bytes(kChunkBytes)) {
     return absl::InvalidArgumentError("grow_by must be from 1 byte to 4M");
   }
+  absl::StatusOr<SideTable> table =
+      pages().reservation().address_space().AddTable(
+          TableShape::PerPage(Bytes(sizeof(Idleness))));
+  if (!table.ok()) return table.status();
+  const LockGuard guard(lock_);
+  idleness_ = *std::move(table);
   nodes_.set_max_nodes(options_.node_limit.value() / NodePool::kNodeBytes);
   free_ =
       *Failover::Create({.alignment = options_.grain, .node_pool = &nodes_});
@@ -58,42 +66,44 @@ Result<void*> RangePool::Allocate(Bytes size, Bytes alignment) {
       WithRetries(size, [&] { return TryAllocate(*rounded, alignment); });
   if (!base.ok()) return base.error();
   AsanUnpoison(PointerTo(*base), size.value());
+  if (under_valgrind_) valgrind::MarkUndefined(PointerTo(*base), size.value());
   return PointerTo(*base);
 }
 
 Result<uintptr_t> RangePool::TryAllocate(Bytes size, Bytes alignment) {
+  const auto unwatched = valgrind::UnwatchedIf(under_valgrind_);
   const LockGuard guard(lock_);
   Result<uintptr_t> base = Error::kNoFit;
   if (alignment == options_.grain) {
     const Result<Found> found = free_->FindFirst(size, FindDelete::kLow);
     base = found.ok() ? Result(found->range.base) : found.error();
   } else {
-    base = TakeAligned(size, alignment, kMostNearMisses);
+    base = CutAligned(size, alignment, kMostNearMisses);
   }
-  if (base.error() == Error::kNoFit) base = TakeFromNewSegment(size, alignment);
+  if (base.error() == Error::kNoFit) base = CutFromNewSegment(size, alignment);
   if (base.error() == Error::kOutOfMemory) {
-    base = TakeAligned(size, alignment, SIZE_MAX);
+    base = CutAligned(size, alignment, SIZE_MAX);
     if (base.error() == Error::kNoFit) return Error::kOutOfMemory;
   }
   if (base.ok()) ++allocations_;
   return base;
 }
 
-Result<uintptr_t> RangePool::TakeAligned(Bytes size, Bytes alignment,
-                                         size_t most_near_misses) {
+Result<uintptr_t> RangePool::CutAligned(Bytes size, Bytes alignment,
+                                        size_t most_near_misses) {
   const Bytes sure_size = size + alignment - options_.grain;
   uintptr_t searched = 0;
   for (size_t misses = 0;; ++misses) {
     const Result<Range> range =
         free_->FindNext(searched, misses < most_near_misses ? size : sure_size);
     if (!range.ok()) return range.error();
-    const Result<uintptr_t> base = TakeFrom(*range, size, alignment);
+    const Result<uintptr_t> base = CutFrom(*range, size, alignment);
     if (base.error() != Error::kNoFit) return base;
     searched = range->limit;
   }
 }
 
-Result<uintptr_t> RangePool::TakeFromNewSegment(Bytes size, Bytes alignment) {
+Result<uintptr_t> RangePool::CutFromNewSegment(Bytes size, Bytes alignment) {
   const Pages least = PagesToHold(size);
   PageRequest request{.size = std::max(least, PagesToHold(options_.grow_by)),
                       .alignment = std::max(alignment, Bytes(kPageBytes))};
@@ -113,15 +123,14 @@ Result<uintptr_t> RangePool::TakeFromNewSegment(Bytes size, Bytes alignment) {
     Must(pages().Release(*first));
     return merged.error();
   }
-  AsanPoison(*first, segment.size().value());
-  const Result<uintptr_t> base = TakeFrom(*merged, size, alignment);
+  NoteFree(segment, *merged);
+  const Result<uintptr_t> base = CutFrom(*merged, size, alignment);
   // A search that gave up early may have missed a fit just below the segment.
   if (*base + size.value() <= segment.base) Retire(segment);
   return base;
 }
 
-Result<uintptr_t> RangePool::TakeFrom(Range range, Bytes size,
-                                      Bytes alignment) {
+Result<uintptr_t> RangePool::CutFrom(Range range, Bytes size, Bytes alignment) {
   const uintptr_t base = RoundUp(range.base, alignment);
   const Range block{base, base + size.value()};
   if (!range.Contains(block)) return Error::kNoFit;
@@ -135,6 +144,7 @@ Error RangePool::Free(void* block, Bytes size) {
   if (!rounded.ok()) return rounded.error();
   const Range range = RangeAt(block, *rounded);
 
+  const auto unwatched = valgrind::UnwatchedIf(under_valgrind_);
   const LockGuard guard(lock_);
   Range segment = segments_.Holding(range.base);
   if (segment.empty() || !segments_.Covers({segment.limit, range.limit})) {
@@ -146,7 +156,7 @@ Error RangePool::Free(void* block, Bytes size) {
     if (merged.error() == Error::kMisaligned) return Error::kNotABlock;
     return merged.error();
   }
-  AsanPoison(block, rounded->value());
+  NoteFree(range, *merged);
   ++frees_;
 
   // Only the segments under this block can have become wholly free. If one was
@@ -187,14 +197,62 @@ void RangePool::Retire(Range segment) {
 }
 
 void RangePool::Release(Range segment) {
+  UNITHEAP_ASSERT(segments_.Holding(segment.base) == segment);
   if (!free_->Delete(segment).ok()) return;  // Verify() reports the corruption.
   segments_.Remove(segment);
   Must(pages().Release(PointerTo(segment.base)));
 }
 
 void RangePool::Trim() {
+  const auto unwatched = valgrind::UnwatchedIf(under_valgrind_);
   const LockGuard guard(lock_);
   if (IsFree(spare_)) Release(std::exchange(spare_, Range{}));
+}
+
+inline void RangePool::NoteFree(Range range, Range merged) {
+  AsanPoison(PointerTo(range.base), range.size().value());
+  if (under_valgrind_)
+    valgrind::MarkNoAccess(PointerTo(range.base), range.size().value());
+  if (merged.size() < Bytes(kPageBytes)) return;
+  std::fill(&IdlenessAt(range.base), &IdlenessAt(range.limit - 1) + 1,
+            Idleness::kBusy);
+  pages().reservation().RequestPurge();
+}
+
+inline Idleness& RangePool::IdlenessAt(uintptr_t address) {
+  const Page page =
+      pages().reservation().addresses().PageOf(PointerTo(address));
+  return idleness_.as<Idleness>()[page.value()];
+}
+
+bool RangePool::PurgeInside(bool stale_only) {
+  bool more = false;
+  // It lets other threads in between ranges.
+  for (uintptr_t done = 0;;) {
+    const auto unwatched = valgrind::UnwatchedIf(under_valgrind_);
+    const LockGuard guard(lock_);
+    const Result<Range> range = free_->FindNext(done, Bytes(kPageBytes));
+    if (!range.ok()) return more;
+    more |= PurgeIn(*range, stale_only);
+    done = range->limit;
+  }
+}
+
+bool RangePool::PurgeIn(Range range, bool stale_only) {
+  // A range in the list has its links in its first bytes.
+  if (free_->in_band_count() != 0) range.base += 2 * sizeof(void*);
+  bool more = false;
+  uintptr_t run = RoundUp(range.base, Bytes(kPageBytes));
+  for (uintptr_t page = run; page <= range.limit; page += kPageBytes) {
+    if (page + kPageBytes <= range.limit) {
+      if (ShouldPurge(IdlenessAt(page), stale_only)) continue;
+      more |= IdlenessAt(page) != Idleness::kPurged;
+    }
+    PurgePagesIn(pages(),
+                 {static_cast<std::byte*>(PointerTo(run)), page - run});
+    run = page + kPageBytes;
+  }
+  return more;
 }
 
 void RangePool::AddTo(SpaceSnapshot& space, CountPages count_pages) {
@@ -210,11 +268,13 @@ void RangePool::AddTo(SpaceSnapshot& space, CountPages count_pages) {
 }
 
 absl::Status RangePool::Verify() {
+  const auto unwatched = valgrind::UnwatchedIf(under_valgrind_);
   const LockGuard guard(lock_);
   if (absl::Status status = free_->Verify(); !status.ok()) return status;
   if (absl::Status status = segments_.Verify(); !status.ok()) return status;
   bool covered = true;
   Must(free_->Iterate([&](Range range) {
+    lock_.AssertHeld();
     covered = segments_.Covers(range);
     return covered;
   }));
@@ -226,6 +286,7 @@ absl::Status RangePool::Verify() {
     return absl::DataLossError("a segment is not a block of the pool's pages");
   }
   if (!segments_.AllOf([&](Range segment) {
+        lock_.AssertHeld();
         return segment == spare_ || !IsFree(segment);
       })) {
     return absl::DataLossError("a wholly free segment was not given back");

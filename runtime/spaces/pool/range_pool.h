@@ -13,6 +13,9 @@
 #include "freelist/result.h"
 #include "runtime/base/locks.h"
 #include "runtime/base/page.h"
+#include "runtime/os/valgrind.h"
+#include "runtime/pages/address_space.h"
+#include "runtime/pages/idleness.h"
 #include "runtime/pages/space.h"
 #include "runtime/spaces/pool/segment_set.h"
 
@@ -50,6 +53,7 @@ class RangePool final : public Space {
 
   absl::Status Init() override;
   void Trim() override;
+  bool PurgeInside(bool stale_only) override;
   void AddTo(SpaceSnapshot& space, CountPages count_pages) override;
   absl::Status Verify() override;
 
@@ -57,28 +61,40 @@ class RangePool final : public Space {
   Result<Bytes> RoundToGrain(Bytes size) const;
   Result<uintptr_t> TryAllocate(Bytes size, Bytes alignment);
 
-  // These return the address of a block that they have taken from `free_`.
-  Result<uintptr_t> TakeAligned(Bytes size, Bytes alignment,
-                                size_t most_near_misses);
-  Result<uintptr_t> TakeFromNewSegment(Bytes size, Bytes alignment);
-  Result<uintptr_t> TakeFrom(Range range, Bytes size, Bytes alignment);
+  // These return the address of a block that they have deleted from `free_`.
+  Result<uintptr_t> CutAligned(Bytes size, Bytes alignment,
+                               size_t most_near_misses)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Result<uintptr_t> CutFromNewSegment(Bytes size, Bytes alignment)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Result<uintptr_t> CutFrom(Range range, Bytes size, Bytes alignment)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
-  bool StartsInFreeMemory(Range range) const;
-  bool IsFree(Range range) const;
-  void Retire(Range segment);
-  void Release(Range segment);
+  bool StartsInFreeMemory(Range range) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool IsFree(Range range) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  void Retire(Range segment) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  void Release(Range segment) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+
+  // For bytes that have just become free, and are now part of `merged`.
+  void NoteFree(Range range, Range merged) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool PurgeIn(Range range, bool stale_only)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Idleness& IdlenessAt(uintptr_t address) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
   const RangePoolOptions options_;
+  const bool under_valgrind_ = valgrind::IsRunning();
 
-  SpinLock lock_;  // Guards all that follows.
-  NodePool nodes_;
-  std::unique_ptr<Failover> free_;
-  SegmentSet segments_;
+  SpinLock lock_;
+  NodePool nodes_ ABSL_GUARDED_BY(lock_);
+  std::unique_ptr<Failover> free_ ABSL_GUARDED_BY(lock_);
+  SegmentSet segments_ ABSL_GUARDED_BY(lock_);
   // The one segment that may be wholly free, so that a pool whose use hovers at
   // the end of a segment does not acquire and release it each time.
-  Range spare_;
-  uint64_t allocations_ = 0;
-  uint64_t frees_ = 0;
+  Range spare_ ABSL_GUARDED_BY(lock_);
+  SideTable idleness_ ABSL_GUARDED_BY(lock_);  // Of each page that is free.
+  uint64_t allocations_ ABSL_GUARDED_BY(lock_) = 0;
+  uint64_t frees_ ABSL_GUARDED_BY(lock_) = 0;
 };
 
 }  // namespace unitheap

@@ -57,6 +57,8 @@ class HeapCheck {
         CompareEverything();
       } else if (action < 100 || live_.empty()) {
         Allocate();
+      } else if (action < 103) {
+        Burst();
       } else if (action < 190) {
         Free(PickLive());
       } else if (action < 235) {
@@ -115,6 +117,25 @@ class HeapCheck {
     Expect(how != 2 || IsFilled(static_cast<uint8_t*>(block), bytes, 0),
            "calloc left a byte set");
     Adopt(block, bytes, std::max<size_t>(alignment, 16));
+  }
+
+  // Enough blocks of one size to overflow a bin, and to fill and empty slabs.
+  void Burst() {
+    const size_t bytes = choices_.Below(1100);
+    const size_t keep_one_in = 20 + choices_.Below(200);
+    std::vector<uint8_t*> blocks;
+    for (size_t count = choices_.Below(400); count > 0; --count) {
+      void* const block = uh_malloc(malloc_, bytes);
+      if (!Succeeded(block)) break;
+      Adopt(block, bytes, 16);
+      blocks.push_back(static_cast<uint8_t*>(block));
+    }
+    const auto free_most = [&] {
+      for (size_t i = 0; i < blocks.size(); ++i) {
+        if ((i + 1) % keep_one_in != 0) Free(blocks[i]);
+      }
+    };
+    choices_.Below(2) == 0 ? free_most() : std::thread(free_most).join();
   }
 
   void Forget(uint8_t* block) {

@@ -11,12 +11,19 @@
 #include <vector>
 
 #include "runtime/os/sanitizer.h"
+#include "runtime/spaces/malloc/bin.h"
 #include "runtime/spaces/malloc/explicit_free_list.h"
+#include "runtime/spaces/malloc/size_class.h"
 #include "tests/runtime/spaces/malloc/checks.h"
 #include "tests/runtime/spaces/malloc/test_malloc.h"
 
 namespace unitheap::malloc_heap {
 namespace {
+
+UNITHEAP_NO_ASAN void Scribble(volatile char* to, const volatile char* from,
+                               size_t bytes) {
+  for (size_t i = 0; i < bytes; ++i) to[i] = from[i];
+}
 
 // ---- The list ---------------------------------------------------------------
 
@@ -144,23 +151,99 @@ TEST(Malloc, RefusesBadArguments) {
   EXPECT_EQ(uh_malloc_heap_walk(malloc, nullptr, nullptr), UH_BAD_ARGUMENT);
 }
 
+// ---- Small blocks -----------------------------------------------------------
+
+TEST(SizeClass, IsTheLeastThatHoldsTheSizeAndKeepsItsAlignment) {
+  for (size_t bytes = 1; Bytes(bytes) <= SizeClass::kMaxSize; ++bytes) {
+    const SizeClass found = SizeClass::For(Bytes(bytes));
+    const size_t size = found.size().value();
+    EXPECT_GE(size, bytes);
+    EXPECT_LE(size, bytes + std::max<size_t>(15, bytes / 8));
+    EXPECT_EQ(size % (bytes & -bytes), 0) << bytes;
+    if (found.index() == 0) continue;
+    EXPECT_LT(SizeClass(found.index() - 1).size(), Bytes(bytes));
+  }
+}
+
+TEST(Slab, DividesEveryOffsetExactly) {
+  std::vector<std::byte> memory(BytesIn(Slab::kMaxPages).value());
+  Bin bin;
+  for (size_t i = 0; i < SizeClass::kCount; ++i) {
+    const size_t size = SizeClass(i).size().value();
+    const size_t bytes = std::min(memory.size(), size * Slab::kMaxBlocks);
+    Slab slab{};
+    slab.Format({memory.data(), bytes}, Bytes(size), bin);
+    for (size_t offset = 0; offset < bytes; ++offset) {
+      ASSERT_EQ(slab.StartsBlock(&memory[offset]), offset % size == 0);
+      ASSERT_EQ(&slab.StateAt(&memory[offset]), &slab.states[offset / size]);
+    }
+  }
+}
+
+TEST(SmallBlocks, HaveNoHeader) {
+  const TestMalloc malloc;
+  malloc.NewMany(15, kMiB / 16);
+  EXPECT_EQ(malloc.UsedBytes(), kMiB);
+}
+
+TEST(SmallBlocks, SurviveWritesToFreedOnes) {
+  const TestMalloc malloc;
+  const std::vector<char*> blocks = malloc.NewMany(40, 5000);
+  for (size_t i = 0; i < blocks.size(); i += 2) {
+    malloc.FreeAll({blocks[i]});
+    Scribble(blocks[i], "sixteen letters.", 16);
+  }
+  EXPECT_UH_OK(uh_heap_verify(malloc.heap()));
+  malloc.FreeAll(malloc.NewMany(40, 5000));
+}
+
+TEST(SmallBlocks, KeepWorkingWhenTheirRecordsArePacked) {
+  const TestMalloc malloc;
+  std::vector<char*> blocks = malloc.NewMany(15, 100'000);
+  std::vector<char*> kept;
+  for (size_t i = 0; i < blocks.size(); i += 1999) {
+    kept.push_back(std::exchange(blocks[i], nullptr));
+  }
+  malloc.FreeAll(blocks);
+  EXPECT_UH_OK(uh_heap_purge(malloc.heap()));
+  EXPECT_UH_OK(uh_heap_verify(malloc.heap()));
+  const std::vector<char*> more = malloc.NewMany(15, 20'000);
+  malloc.FreeAll(kept);
+  EXPECT_EQ(malloc.LiveBlocks(), more.size());
+}
+
+TEST(SmallBlocks, ServeSmallerRequestsAtTheLimit) {
+  const TestMalloc malloc("limit=1M");
+  const std::vector<char*> blocks = malloc.NewMany(100);
+  malloc.FreeAll({blocks[7]});
+  EXPECT_EQ(malloc.New(20), blocks[7]);
+}
+
+TEST(SmallBlocks, OfEverySizeFitUnderATinyLimit) {
+  const TestMalloc malloc("limit=40K");
+  for (size_t bytes = 16; bytes <= 1024; bytes += 16) {
+    EXPECT_NE(malloc.New(bytes), nullptr) << bytes;
+  }
+}
+
 // ---- Realloc ----------------------------------------------------------------
 
 TEST(Realloc, ShrinksInPlaceAndRecyclesTheTail) {
   const TestMalloc malloc;
-  char* const block = malloc.NewMany(1000, 2)[0];
+  char* const block = malloc.NewMany(2000, 2)[0];
   EXPECT_EQ(uh_realloc(malloc, block, 24), block);
   EXPECT_EQ(uh_usable_size(malloc, block), 24);
-  EXPECT_EQ(malloc.New(900), block + 32);
+  EXPECT_EQ(malloc.New(1900), block + 32);
 }
 
 TEST(Realloc, GrowsOverNeighboursInTheMiddleOfAQuickList) {
+  constexpr size_t kStride = 1152;
   const TestMalloc malloc;
-  const std::vector<char*> row = malloc.NewMany(40, 8);
+  const std::vector<char*> row = malloc.NewMany(kStride - 8, 8);
   malloc.FreeAll({row[4], row[1], row[2], row[6]});
-  EXPECT_EQ(uh_realloc(malloc, row[0], 3 * 48 - 8), row[0]);
-  EXPECT_EQ(malloc.NewMany(40, 2), std::vector({row[6], row[4]}));
-  EXPECT_NE(uh_realloc(malloc, row[0], 3 * 48), row[0]);
+  EXPECT_EQ(uh_realloc(malloc, row[0], 3 * kStride - 8), row[0]);
+  EXPECT_EQ(malloc.NewMany(kStride - 8, 2), std::vector({row[6], row[4]}));
+  EXPECT_NE(uh_realloc(malloc, row[0], 3 * kStride), row[0]);
 }
 
 TEST(Realloc, ResizesALargeBlockInPlace) {
@@ -184,12 +267,14 @@ TEST(Malloc, ReturnsEmptySegmentsWithoutAPurge) {
   EXPECT_LE(malloc.UsedBytes(), 512 * kKiB);
 }
 
-TEST(Malloc, MergesQuickListsBeforeGrowingMuch) {
-  const TestMalloc malloc;
-  for (size_t bytes = 24; bytes < 1000; bytes += 64) {
-    malloc.FreeAll(malloc.NewMany(bytes, kMiB / (bytes + 8)));
+TEST(Malloc, EmptiesBinsAndQuickListsBeforeGrowingMuch) {
+  for (const size_t least : {24, 1032}) {
+    const TestMalloc malloc;
+    for (size_t bytes = least; bytes < least + 980; bytes += 64) {
+      malloc.FreeAll(malloc.NewMany(bytes, kMiB / (bytes + 8)));
+    }
+    EXPECT_LE(malloc.Stats().peak_pages() * UH_PAGE_BYTES, 2 * kMiB) << least;
   }
-  EXPECT_LE(malloc.Stats().peak_pages() * UH_PAGE_BYTES, 2 * kMiB);
 }
 
 TEST(Malloc, FillsASmallLimitWithEachSizeInTurn) {
@@ -273,15 +358,10 @@ TEST_P(Misuse, ForeignPointers) {
   }
 }
 
-UNITHEAP_NO_ASAN void Scribble(volatile char* to, const volatile char* from,
-                               size_t bytes) {
-  for (size_t i = 0; i < bytes; ++i) to[i] = from[i];
-}
-
 TEST_P(Misuse, InteriorPointersEvenAfterACopiedHeader) {
   for (const size_t bytes : {size_t{9000}, kMiB}) {
     char* const block = malloc_.New(bytes);
-    Scribble(block + 56, malloc_.New(8) - 8, 8);
+    Scribble(block + 56, malloc_.New(2000) - 8, 8);
     for (const size_t offset : {1, 8, 16, 64, 4096}) {
       ExpectRefused(block + offset, UH_INTERIOR_ADDRESS);
     }
@@ -289,20 +369,32 @@ TEST_P(Misuse, InteriorPointersEvenAfterACopiedHeader) {
 }
 
 TEST_P(Misuse, AnOverwrittenHeader) {
-  const std::vector<char*> row = malloc_.NewMany(24, 3);
+  // In debug mode, small blocks have headers too.
+  const bool debug = *GetParam() != '\0';
+  const size_t bytes = debug ? 24 : 2008;
+  const std::vector<char*> row = malloc_.NewMany(bytes, 3);
   char saved[8];
-  Scribble(saved, row[0] + 24, 8);
-  Scribble(row[0] + 24, "overflow", 8);
+  Scribble(saved, row[0] + bytes, 8);
+  Scribble(row[0] + bytes, "overflow", 8);
   ExpectRefused(row[1], UH_CORRUPT);
   EXPECT_EQ(uh_heap_verify(malloc_.heap()), UH_CORRUPT);
   // Only debug mode blames the block that overflowed.
-  const bool debug = *GetParam() != '\0';
   EXPECT_EQ(uh_free(malloc_, row[0]), debug ? UH_CORRUPT : UH_OK);
-  Scribble(row[0] + 24, saved, 8);
+  Scribble(row[0] + bytes, saved, 8);
+}
+
+TEST_P(Misuse, EveryInteriorAddressOfASmallBlock) {
+  for (size_t bytes = 16; bytes <= 1024; bytes += 48) {
+    for (char* const block : malloc_.NewMany(bytes, 3)) {
+      for (size_t offset = 1; offset < bytes; ++offset) {
+        ASSERT_EQ(uh_free(malloc_, block + offset), UH_INTERIOR_ADDRESS);
+      }
+    }
+  }
 }
 
 TEST_P(Misuse, VerifyFindsOverwrittenLinks) {
-  char* const block = malloc_.NewMany(64, 3)[1];
+  char* const block = malloc_.NewMany(2000, 3)[1];
   malloc_.FreeAll({block});
   char saved[8];
   Scribble(saved, block, 8);
@@ -374,7 +466,7 @@ TEST(MallocSegments, OneThatIsAddedIsUsedAndSoGoesBack) {
 TEST(MallocSegments, ResizedBlocksDoNotPileUp) {
   const TestMalloc heap;
   for (int i = 0; i < 5000; ++i) {
-    ASSERT_UH_OK(uh_free(heap, uh_realloc(heap, heap.New(200), 50)));
+    ASSERT_UH_OK(uh_free(heap, uh_realloc(heap, heap.New(2000), 1050)));
   }
   EXPECT_LE(heap.UsedBytes(), size_t{32} << 10);
 }

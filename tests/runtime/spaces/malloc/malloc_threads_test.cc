@@ -4,12 +4,13 @@
 
 #include <array>
 #include <atomic>
-#include <barrier>
 #include <cstring>
+#include <functional>
 #include <random>
 #include <thread>
 #include <vector>
 
+#include "runtime/spaces/malloc/inbox.h"
 #include "tests/runtime/spaces/malloc/checks.h"
 #include "tests/runtime/spaces/malloc/test_malloc.h"
 #include "tests/vm_iface/in_child.h"
@@ -32,7 +33,7 @@ class Exchange {
   }
 
   void Step(std::mt19937& random) {
-    const size_t most = random() % 200 == 0 ? 300 * kKiB : 600;
+    const size_t most = random() % 200 == 0 ? 300 * kKiB : 1500;
     const size_t bytes = sizeof(size_t) + random() % most;
     char* block = slots_[random() % slots_.size()].exchange(nullptr);
     if (random() % 4 != 0) Discard(std::exchange(block, nullptr));
@@ -94,7 +95,7 @@ TEST(MallocThreads, TradeBlocksBesideStatsWalksAndPurges) {
   const TestMalloc malloc("reservation=256M");
   WhileThreadsTrade(malloc, 30, [&] {
     const auto visit = [](void*, size_t usable, void*) {
-      EXPECT_GE(usable, 24);
+      EXPECT_GE(usable, 16);
       return 0;
     };
     EXPECT_UH_OK(uh_malloc_heap_walk(malloc, visit, nullptr));
@@ -120,37 +121,124 @@ TEST(MallocThreads, LeaveAForkedChildAWholeHeap) {
 }
 
 TEST(MallocThreads, RefuseADoubleFreeFromEitherSide) {
-  const TestMalloc malloc;
-  const std::vector<char*> row = malloc.NewMany(40, 3);
-  malloc.FreeAll({row[0]});
-  OnAnotherThread([&] {
-    EXPECT_EQ(uh_free(malloc, row[0]), UH_DOUBLE_FREE);
-    EXPECT_UH_OK(uh_free(malloc, row[1]));
-    EXPECT_EQ(uh_free(malloc, row[1]), UH_DOUBLE_FREE);
-    EXPECT_EQ(uh_free(malloc, row[2] + 16), UH_INTERIOR_ADDRESS);
-  });
-  EXPECT_EQ(uh_free(malloc, row[1]), UH_DOUBLE_FREE);
-  EXPECT_EQ(malloc.LiveBlocks(), 1);
+  for (const size_t bytes : {40, 2000}) {
+    const TestMalloc malloc;
+    const std::vector<char*> row = malloc.NewMany(bytes, 4);
+    malloc.FreeAll({row[0]});
+    OnAnotherThread([&] {
+      EXPECT_EQ(uh_free(malloc, row[0]), UH_DOUBLE_FREE);
+      EXPECT_UH_OK(uh_free(malloc, row[1]));
+      EXPECT_EQ(uh_free(malloc, row[1]), UH_DOUBLE_FREE);
+      EXPECT_EQ(uh_free(malloc, row[2] + 16), UH_INTERIOR_ADDRESS);
+      EXPECT_UH_OK(uh_free(malloc, row[3]));
+    });
+    EXPECT_EQ(uh_free(malloc, row[3]), UH_DOUBLE_FREE);
+    EXPECT_EQ(malloc.LiveBlocks(), 1);
+  }
+}
+
+// The two threads meet before each block, and one then waits for a varying few
+// cycles. So both free every block, and many of the frees overlap.
+void RaceToFree(const TestMalloc& malloc, const std::vector<char*>& blocks) {
+  std::atomic<size_t> arrivals{0};
+  const auto free_all = [&](size_t delays, std::vector<uh_status>& results) {
+    for (size_t i = 0; i < blocks.size(); ++i) {
+      ++arrivals;
+      for (int spins = 0; arrivals < 2 * (i + 1); ++spins) {
+        if (spins > 2000) std::this_thread::yield();
+      }
+      for (size_t wait = i % delays; wait > 0; --wait) asm volatile("");
+      results.push_back(uh_free(malloc, blocks[i]));
+    }
+  };
+  std::vector<uh_status> owners;
+  std::vector<uh_status> others;
+  std::thread other([&] { free_all(199, others); });
+  free_all(211, owners);
+  other.join();
+  for (size_t i = 0; i < blocks.size(); ++i) {
+    ASSERT_EQ(std::minmax(owners[i], others[i]),
+              std::minmax(UH_OK, UH_DOUBLE_FREE))
+        << i;
+  }
+  EXPECT_EQ(malloc.LiveBlocks(), 0);
 }
 
 TEST(MallocThreads, LetOneOfTwoRacingFreesSucceed) {
-  const TestMalloc malloc("released=protect");
-  for (const size_t bytes : {size_t{40}, 9 * kKiB, 200 * kKiB}) {
-    const std::vector<char*> blocks = malloc.NewMany(bytes, 4 * kMiB / bytes);
-    std::atomic<size_t> freed{0};
-    std::barrier start(2);
-    const auto free_all = [&] {
-      start.arrive_and_wait();
-      for (size_t i; (i = freed) < blocks.size();) {
-        if (uh_free(malloc, blocks[i]) == UH_OK) ++freed;
-      }
-    };
-    std::thread other(free_all);
-    free_all();
-    other.join();
-    EXPECT_EQ(freed, blocks.size());
-    EXPECT_EQ(malloc.LiveBlocks(), 0);
+  for (const char* const options : {"", "released=protect"}) {
+    const TestMalloc malloc(options);
+    RaceToFree(malloc, malloc.NewMany(40, 2000));
+    RaceToFree(malloc, malloc.NewMany(2000, 500));
+    RaceToFree(malloc, malloc.NewMany(200 * kKiB, 100));
   }
+}
+
+// A small block's state, on which a rival acts just after it is claimed. It
+// makes certain the interleavings that real threads meet only by luck.
+struct Contested {
+  bool TryClaim() {
+    const bool claimed = state.TryClaim();
+    std::exchange(rival, [] {})();
+    return claimed;
+  }
+  bool IsClaimed() const { return state.IsClaimed(); }
+  void Unclaim() { state.Unclaim(); }
+
+  StateByte state;
+  std::function<void()> rival = [] {};
+};
+
+class InboxRace : public testing::Test {
+ protected:
+  InboxRace() { block_.state.Set(SmallState::kLive); }
+
+  Inbox inbox_{reinterpret_cast<const Arena*>(this)};
+  Contested block_;
+};
+
+TEST_F(InboxRace, AClosedInboxTurnsOtherThreadsAway) {
+  EXPECT_FALSE(inbox_.TryClaimFromAfar(block_));
+  EXPECT_EQ(block_.state.Get(), SmallState::kLive);
+}
+
+TEST_F(InboxRace, TheFirstClaimWins) {
+  inbox_.Open();
+  block_.rival = [&] { EXPECT_FALSE(inbox_.TryClaimAsHolder(block_)); };
+  EXPECT_TRUE(inbox_.TryClaimFromAfar(block_));
+  block_.state.Set(SmallState::kLive);
+  block_.rival = [&] { EXPECT_FALSE(inbox_.TryClaimFromAfar(block_)); };
+  EXPECT_TRUE(inbox_.TryClaimAsHolder(block_));
+}
+
+TEST_F(InboxRace, AClaimIsUndoneIfTheInboxCloses) {
+  inbox_.Open();
+  block_.rival = [&] { inbox_.Close(); };
+  EXPECT_FALSE(inbox_.TryClaimFromAfar(block_));
+  EXPECT_EQ(block_.state.Get(), SmallState::kLive);
+}
+
+TEST_F(InboxRace, AClaimLosesToAPlainFreeThatItOverlapped) {
+  for (const bool opened_again : {false, true}) {
+    inbox_.Open();
+    block_.state.Set(SmallState::kLive);
+    block_.rival = [&] {
+      inbox_.Close();
+      block_.state.Set(SmallState::kCached);
+      if (opened_again) inbox_.Open();
+    };
+    EXPECT_FALSE(inbox_.TryClaimFromAfar(block_));
+    EXPECT_EQ(block_.state.Get(), SmallState::kCached);
+  }
+}
+
+TEST(MallocThreads, FreeFromAfarWhileTheInboxOpensAndCloses) {
+  const TestMalloc malloc;
+  for (int round = 0; round < 3; ++round) {
+    const std::vector<char*> blocks = malloc.NewMany(40, 3000);
+    const std::jthread other([&] { malloc.FreeAll(blocks); });
+    for (int i = 0; i < 30'000; ++i) malloc.FreeAll({malloc.New(40)});
+  }
+  EXPECT_EQ(malloc.LiveBlocks(), 0);
 }
 
 TEST(MallocThreads, UseHolesInAnotherArenaAtTheLimit) {
@@ -171,8 +259,24 @@ TEST(MallocThreads, ReturnThePagesOfAnOwnerThatIsGone) {
   const TestMalloc malloc;
   std::vector<char*> blocks;
   OnAnotherThread([&] { blocks = malloc.NewMany(1000, 20'000); });
+  const size_t once = malloc.Stats().peak_pages();
   malloc.FreeAll(blocks);
-  EXPECT_LE(malloc.UsedBytes(), 3 * kMiB);  // A full inbox, and a spare.
+  // Stats would collect the inbox, so this sees the pages by using them.
+  malloc.New(17 * kMiB);
+  EXPECT_LE(malloc.Stats().peak_pages(), once);
+}
+
+TEST(MallocThreads, ReuseThePagesOfAnOwnerThatIsIdle) {
+  for (const size_t bytes : {100, 3000}) {
+    const TestMalloc malloc;
+    const std::vector<char*> blocks = malloc.NewMany(bytes, 16 * kMiB / bytes);
+    const size_t once = malloc.Stats().peak_pages();
+    OnAnotherThread([&] {
+      malloc.FreeAll(blocks);
+      malloc.NewMany(bytes, blocks.size());
+    });
+    EXPECT_LE(malloc.Stats().peak_pages(), once + once / 4) << bytes;
+  }
 }
 
 TEST(MallocThreads, ShrinkAnotherThreadsBlockInPlace) {

@@ -1,5 +1,9 @@
 // The range pool against a model, then through the C API and std::pmr.
 
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <array>
 #include <atomic>
 #include <cstring>
 #include <map>
@@ -222,6 +226,34 @@ TEST(PoolResourceTest, ServesStandardContainersAndThrowsAtTheLimit) {
   }
   resource.deallocate(resource.allocate(0, 256), 0, 256);
   EXPECT_EQ(pool.Stats().pool().live_bytes(), 0);
+}
+
+TEST(RangePool, PurgesTheWholePagesInFreeRanges) {
+  for (const char* const options : {"", "node_limit=0"}) {
+    const TestPool pool(options, "purge_delay=0s");
+    char* const block = pool.Alloc(kSegmentBytes);
+    std::memset(block, 1, kSegmentBytes);
+    char* const hole = block + UH_PAGE_BYTES;
+    const size_t hole_bytes = 10 * UH_PAGE_BYTES + 8;
+    ASSERT_UH_OK(pool.Free(hole, hole_bytes));
+    const auto resident = [&] {
+      std::array<unsigned char, kSegmentBytes / UH_PAGE_BYTES> pages{};
+      EXPECT_EQ(mincore(block, kSegmentBytes, pages.data()), 0);
+      return std::count(pages.begin(), pages.end(), 1);
+    };
+    EXPECT_UH_OK(uh_heap_tick(pool.heap));
+    EXPECT_EQ(resident(), 16);
+    EXPECT_UH_OK(uh_heap_tick(pool.heap));
+    // A range with no node keeps the page that has its links.
+    EXPECT_EQ(resident(), *options == '\0' ? 6 : 7);
+    EXPECT_EQ(hole[-1] + hole[hole_bytes], 2);
+
+    ASSERT_EQ(pool.Alloc(hole_bytes), hole);
+    std::memset(hole, 1, hole_bytes);
+    ASSERT_UH_OK(pool.Free(hole, hole_bytes));
+    EXPECT_UH_OK(uh_heap_purge(pool.heap));
+    EXPECT_LE(resident(), 7);
+  }
 }
 
 }  // namespace

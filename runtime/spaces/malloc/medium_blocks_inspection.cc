@@ -1,15 +1,16 @@
-// How an arena looks at itself: to explain a pointer, to count, and to verify.
+// How an arena explains a pointer into its segments, and counts and verifies
+// its medium blocks.
 
 #include <vector>
 
-#include "runtime/spaces/malloc/arena.h"
+#include "runtime/spaces/malloc/medium_blocks.h"
 
 namespace unitheap::malloc_heap {
 
 using State = Block::State;
 
 // Gives the exact answer, by walking the segment from its start.
-Error Arena::Examine(const void* payload) const {
+Error MediumBlocks::Examine(const void* payload) const {
   if (!Has(payload)) return Error::kOutOfRange;
   Block* const sought = Block::Of(payload);
   const AddressRange& addresses = context_.uses.addresses();
@@ -31,7 +32,7 @@ Error Arena::Examine(const void* payload) const {
   return holder->After()->IsIntact(context_.key) ? Error::kOk : Error::kCorrupt;
 }
 
-Tally Arena::LiveBlocks() const {
+Tally MediumBlocks::LiveBlocks() const {
   Tally live = taken_;
   quick_.ForEachSize([&](Bytes size, size_t count) {
     live.Remove(size - Block::kHeader, count);
@@ -39,13 +40,12 @@ Tally Arena::LiveBlocks() const {
   return live;
 }
 
-Bytes Arena::LiveBytesWithHeaders() const {
+Bytes MediumBlocks::LiveBytesWithHeaders() const {
   const Tally live = LiveBlocks();
   return live.bytes() + Block::kHeader * live.blocks();
 }
 
-void Arena::AddTo(MallocSnapshot& snapshot) {
-  CollectInbox();
+void MediumBlocks::AddTo(MallocSnapshot& snapshot) const {
   const Tally live = LiveBlocks();
   const Bytes overhead =
       Block::kHeader * live.blocks() + FreeList::kSegmentOverhead * segments_;
@@ -54,7 +54,7 @@ void Arena::AddTo(MallocSnapshot& snapshot) {
   snapshot.free += segment_bytes_ - live.bytes() - overhead;
 }
 
-absl::Status Arena::Verify(SortedBlocks firsts) {
+absl::Status MediumBlocks::Verify(SortedBlocks firsts) const {
   if (absl::Status status = list_.Verify(firsts); !status.ok()) return status;
   Tally taken;
   Bytes segment_bytes = FreeList::kSegmentOverhead * firsts.size();
@@ -72,7 +72,7 @@ absl::Status Arena::Verify(SortedBlocks firsts) {
   if (!quick_.Holds(quick)) {
     return absl::DataLossError("the links of a quick list are wrong");
   }
-  if (claimed != inbox_.bytes) {
+  if (claimed != Bytes(0)) {
     return absl::DataLossError("a freed block is in no list");
   }
   if (firsts.size() != segments_ || segment_bytes != segment_bytes_) {

@@ -1,0 +1,131 @@
+// Stock programs on the drop-in, beside glibc and the packaged peers. Each must
+// print on every allocator what it printed on the first.
+
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+#include <iostream>
+#include <iterator>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "benchmarks/harness.h"
+#include "benchmarks/malloc_peers.h"
+#include "benchmarks/malloc_stock_programs.h"
+
+namespace unitheap::bench {
+namespace {
+
+namespace fs = std::filesystem;
+
+[[noreturn]] void Fail(const std::string& reason) {
+  std::cerr << reason << "\n";
+  std::exit(1);
+}
+
+// Runs a program to its end, with little but `variable` in its environment.
+void Spawn(std::vector<std::string> words, const std::string& variable) {
+  std::vector<char*> arguments;
+  arguments.reserve(words.size() + 1);
+  for (std::string& word : words) arguments.push_back(word.data());
+  arguments.push_back(nullptr);
+  const std::array<const char*, 3> variables{"PATH=/usr/bin:/bin", variable.c_str()};
+  pid_t child = 0;
+  int status = -1;
+  if (posix_spawn(&child, arguments[0], nullptr, nullptr, arguments.data(),
+                  const_cast<char* const*>(variables.data())) == 0) {
+    waitpid(child, &status, 0);
+  }
+  if (status != 0) Fail(absl::StrCat(words.back(), " failed with ", variable));
+}
+
+// One program's scratch folder, and what it first printed.
+class Workload {
+ public:
+  explicit Workload(const StockProgram& program) : program_(program) {}
+  ~Workload() {
+    if (!folder_.empty()) fs::remove_all(folder_);
+  }
+
+  Pass Run(const std::string& preload) {
+    if (folder_.empty()) {
+      folder_ = fs::temp_directory_path() / "unitheap-bench-XXXXXX";
+      if (mkdtemp(folder_.data()) == nullptr) Fail("cannot make " + folder_);
+      std::ofstream(folder_ + "/input") << program_.input;
+    }
+    // A child of this process would start with this one's peak memory.
+    const std::string script = absl::StrCat(
+        "cd \"$0\" && export LD_PRELOAD=\"$LIBRARY\" && { ", program_.command, "; } >output");
+    const double nanos = NanosPer(1, [&] {
+      Spawn({"/usr/bin/time", "-f", "%M", "-o", folder_ + "/peak", "sh", "-c",
+             script, folder_},
+            "LIBRARY=" + preload);
+    });
+    const std::string output = Read("output");
+    if (!expected_.has_value()) expected_ = output;
+    if (output.empty() || output != expected_) {
+      Fail(absl::StrCat(program_.contest, " prints otherwise on ", preload));
+    }
+    return {nanos / 1e6, {{"MiB", std::stod(Read("peak")) / 1024}}};
+  }
+
+ private:
+  std::string Read(const char* name) const {
+    std::ifstream file(fs::path(folder_) / name);
+    return {std::istreambuf_iterator(file), {}};
+  }
+
+  const StockProgram& program_;
+  std::string folder_;
+  std::optional<std::string> expected_;
+};
+
+Pass StartAndEnd(const std::string& preload) {
+  constexpr size_t kProcesses = 40;
+  const double nanos = NanosPer(kProcesses, [&] {
+    for (size_t i = 0; i < kProcesses; ++i) {
+      Spawn({"/usr/bin/printf", ""}, "LD_PRELOAD=" + preload);
+    }
+  });
+  return {nanos / 1e3};
+}
+
+// `run(preload)` makes one pass.
+template <typename Run>
+std::vector<Contender> AllPreloads(Run run) {
+  std::vector<Contender> contenders;
+  const auto add = [&](const std::string& name, const std::string& preload) {
+    contenders.push_back({name, [=]() -> Runner { return [=] { return run(preload); }; }});
+  };
+  add("unitheap", fs::read_symlink("/proc/self/exe").parent_path() /
+                      "../vm_iface/malloc/libunitheap_malloc.so");
+  for (const MallocPeer& peer : MallocPeers()) {
+    add(peer.name, peer.name == "glibc" ? "" : peer.file);
+  }
+  return contenders;
+}
+
+const Suite kSuite([] {
+  std::vector<Contest> contests;
+  for (const StockProgram& program : kStockPrograms) {
+    const auto workload = std::make_shared<Workload>(program);
+    contests.push_back({program.contest, AllPreloads([=](const std::string& preload) {
+                          return workload->Run(preload);
+                        }),
+                        /*passes=*/5, "ms"});
+  }
+  contests.push_back({"malloc-start/a process that does nothing",
+                      AllPreloads(StartAndEnd), /*passes=*/5, "us"});
+  return contests;
+});
+
+}  // namespace
+}  // namespace unitheap::bench

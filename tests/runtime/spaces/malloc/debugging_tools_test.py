@@ -1,0 +1,32 @@
+#!/usr/bin/env python3
+"""A malloc heap and a pool under valgrind's memcheck and LeakSanitizer."""
+
+import subprocess
+import unittest
+
+HERE = "tests/runtime/spaces/malloc/"
+
+
+def run(*command):
+    return subprocess.run(command, capture_output=True, text=True, timeout=120)
+
+
+class DebuggingTools(unittest.TestCase):
+    def test_a_correct_program_gets_no_error(self):
+        result = run("valgrind", "-q", HERE + "debuggee", "behaves")
+        self.assertEqual((result.returncode, result.stderr), (0, ""))
+
+    def test_each_mistake_is_reported_at_each_size(self):
+        result = run("valgrind", HERE + "debuggee", "misbehaves")
+        self.assertIn("ERROR SUMMARY: 18 errors", result.stderr)
+        self.assertIn("inside a block of size 15 free'd", result.stderr)
+
+    def test_pointers_in_blocks_are_found(self):
+        result = run(HERE + "leak_checked_debuggee", "behaves")
+        self.assertEqual((result.returncode, result.stderr), (0, ""))
+        result = run(HERE + "leak_checked_debuggee", "leaks")
+        self.assertIn("detected memory leaks", result.stderr)
+
+
+if __name__ == "__main__":
+    unittest.main()

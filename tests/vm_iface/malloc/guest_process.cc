@@ -1,0 +1,173 @@
+// What a process does around its allocator: starting, forking, signals, ending.
+
+#include <dlfcn.h>
+#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/time.h>
+#include <sys/wait.h>
+
+#include <atomic>
+#include <csignal>
+#include <cstdlib>
+#include <cstring>
+#include <fstream>
+#include <thread>
+#include <utility>
+#include <vector>
+
+#include "tests/vm_iface/malloc/guest.h"
+
+namespace {
+
+size_t Status(const char* name) {
+  std::ifstream fields("/proc/self/status");
+  for (std::string word; fields >> word && word != name;) {
+  }
+  size_t number = 0;
+  CHECK(fields >> number);
+  return number;
+}
+
+void* Touched(size_t bytes) {
+  void* const block = std::malloc(bytes);
+  CHECK(block != nullptr);
+  return Opaque(std::memset(block, 1, bytes));
+}
+
+void Churn() {
+  for (const size_t bytes : {30, 3000, 300'000}) {
+    std::free(std::realloc(Touched(bytes), 2 * bytes));
+  }
+}
+
+// This runs before any library's constructor, even the C library's.
+char* earliest = nullptr;
+void BeforeConstructors() {
+  earliest = strdup("early");
+  Churn();
+}
+[[gnu::used, gnu::section(".preinit_array")]] void (*const kPreinit)() =
+    BeforeConstructors;
+
+// A stream is flushed after every destructor has run.
+SCENARIO(first_and_last) {
+  earliest = static_cast<char*>(std::realloc(earliest, 5000));
+  CHECK(std::strcmp(earliest, "early") == 0);
+  cookie_io_functions_t functions{};
+  functions.write = [](void*, const char* text, size_t bytes) {
+    Churn();
+    std::free(earliest);
+    return write(STDOUT_FILENO, text, bytes);
+  };
+  std::fputs("last\n", fopencookie(nullptr, "w", functions));
+}
+
+// Enough keys that glibc allocates to store a value, and stacks that it frees
+// with its cache of them locked.
+SCENARIO(threads_and_libraries) {
+  static pthread_key_t key;
+  for (int i = 0; i < 40; ++i) CHECK(pthread_key_create(&key, std::free) == 0);
+  std::free(Touched(64 * kMi));
+  for (int round = 0; round < 10; ++round) {
+    std::vector<std::jthread> threads(8);
+    for (std::jthread& thread : threads) {
+      thread = std::jthread([] {
+        thread_local const std::string text(100, 'x');
+        pthread_setspecific(key, Touched(text.size()));
+        CHECK(dlclose(dlopen("libresolv.so.2", RTLD_NOW)) == 0);
+        Churn();
+      });
+    }
+  }
+}
+
+SCENARIO(fork_beside_threads) {
+  pthread_atfork(Churn, Churn, Churn);
+  std::atomic<void*> shared{nullptr};
+  const auto trade = [&](const std::stop_token& stop) {
+    for (size_t i = 0; !stop.stop_requested(); ++i) {
+      std::free(shared.exchange(Touched(i % 3000)));
+    }
+  };
+  const std::jthread one(trade);
+  const std::jthread other(trade);
+  for (int i = 0; i < 20; ++i) {
+    const pid_t child = fork();
+    if (child == 0) {
+      std::free(shared);
+      std::thread(Churn).join();
+      execlp("true", "true", nullptr);
+      _exit(1);
+    }
+    int status = -1;
+    CHECK(waitpid(child, &status, 0) == child && status == 0);
+  }
+}
+
+SCENARIO(exit_in_signal_handler) {
+  static void* const kept[] = {Touched(30), Touched(3000), Touched(300'000)};
+  std::atexit([] {
+    for (void* const block : kept) {
+      char* const grown = static_cast<char*>(std::realloc(block, 400'000));
+      CHECK(grown != nullptr && grown[29] == 1);
+      std::free(grown);
+    }
+    Churn();
+  });
+  std::signal(SIGALRM, [](int) { std::exit(0); });
+  const itimerval soon{.it_interval = {},
+                       .it_value = {0, 1000 + getpid() % 997}};
+  setitimer(ITIMER_REAL, &soon, nullptr);
+  for (std::vector<void*> blocks(5000);;) {
+    for (size_t i = 0; i < blocks.size(); ++i) {
+      blocks[i] = std::malloc(i % 100 == 0 ? 200'000 : i % 2000);
+    }
+    for (void* const block : blocks) std::free(block);
+  }
+}
+
+SCENARIO(stays_single_threaded) {
+  for (int i = 0; i < 50; ++i) {
+    std::free(Touched(8 * kMi));
+    Churn();
+    CHECK(Status("Threads:") == 1);
+  }
+}
+
+SCENARIO(gives_much_back_when_idle) {
+  const size_t before_kib = Status("VmRSS:");
+  std::vector<void*> blocks(100'000);
+  for (void*& block : blocks) block = Touched(1000);
+  for (void* const block : blocks) std::free(block);
+  const auto settled = [&] {
+    return Status("VmRSS:") < before_kib + 8192 && Status("Threads:") == 1;
+  };
+  for (int wait = 0; wait < 200 && !settled(); ++wait) usleep(100'000);
+  CHECK(settled());
+}
+
+// Prints how many MiB it could have, after mapping some of its own.
+SCENARIO(exhaust) {
+  std::printf("%s", "");
+  void* const own =
+      mmap(nullptr, 64 * kMi, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  CHECK(own != MAP_FAILED && munmap(own, 64 * kMi) == 0);
+  void* last = nullptr;
+  int count = 0;
+  for (void* block; count < 4096 && (block = std::malloc(kMi)) != nullptr;
+       ++count) {
+    last = block;
+  }
+  std::free(last);
+  std::printf("%d\n", count);
+}
+
+// Keeps 1000 blocks until its standard input ends.
+SCENARIO(hold) {
+  for (int i = 0; i < 1000; ++i) Touched(5000);
+  std::puts("ready");
+  std::fflush(stdout);
+  std::getchar();
+}
+
+}  // namespace

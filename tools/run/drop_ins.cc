@@ -1,0 +1,60 @@
+#include "tools/run/drop_ins.h"
+
+#include <cstdlib>
+#include <filesystem>
+#include <system_error>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
+
+namespace unitheap::run {
+namespace {
+
+namespace fs = std::filesystem;
+
+absl::StatusOr<fs::path> Find(const DropIn& drop_in) {
+  std::error_code error;
+  const fs::path here = fs::read_symlink("/proc/self/exe", error).parent_path();
+  for (const char* const place : {drop_in.installed, drop_in.built}) {
+    fs::path library = (here / place).lexically_normal();
+    if (fs::exists(library, error)) return library;
+  }
+  return absl::NotFoundError(
+      absl::StrCat("the drop-in is missing: ",
+                   (here / drop_in.installed).lexically_normal().string()));
+}
+
+// A sanitizer's runtime, for one, must stay first in its list.
+void Append(const char* variable, const std::string& item) {
+  const char* const list = std::getenv(variable);
+  const bool has_items = list != nullptr && *list != '\0';
+  setenv(variable, (has_items ? absl::StrCat(list, ":", item) : item).c_str(),
+         1);
+}
+
+}  // namespace
+
+absl::Status Preload(const DropIn& drop_in) {
+  if (!drop_in.is_in_this_build()) {
+    return absl::UnimplementedError(absl::StrCat(
+        drop_in.flag, ": this build has no drop-in for ", drop_in.replaces));
+  }
+  const absl::StatusOr<fs::path> library = Find(drop_in);
+  if (!library.ok()) return library.status();
+  // The loader cuts LD_PRELOAD at spaces and colons, and LD_LIBRARY_PATH at
+  // colons and semicolons. Neither has a way to escape them.
+  const std::string path = library->string();
+  if (path.find_first_of(" :") == std::string::npos) {
+    Append("LD_PRELOAD", path);
+  } else if (path.find_first_of(":;") == std::string::npos) {
+    Append("LD_LIBRARY_PATH", library->parent_path());
+    Append("LD_PRELOAD", library->filename());
+  } else {
+    return absl::FailedPreconditionError(
+        absl::StrCat("the loader cannot be given ", path,
+                     "; move it to a path with no ':' or ';'"));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace unitheap::run

@@ -1,0 +1,114 @@
+#include "tools/run/program_file.h"
+
+#include <link.h>
+#include <sys/stat.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdlib>
+#include <cstring>
+#include <fstream>
+#include <iomanip>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+
+namespace unitheap::run {
+namespace {
+
+// The kernel's limits on "#!".
+constexpr int kMostInterpreters = 4;
+constexpr int kLongestInterpreter = 256;
+
+// Zero if the file can be run, and otherwise an errno.
+int WhyNotRunnable(const std::string& path) {
+  struct stat file {};
+  if (stat(path.c_str(), &file) != 0) return errno;
+  if (S_ISDIR(file.st_mode)) return EISDIR;
+  return access(path.c_str(), X_OK) == 0 ? 0 : errno;
+}
+
+template <typename T>
+bool ReadAt(std::ifstream& file, size_t offset, T& out) {
+  file.seekg(static_cast<std::streamoff>(offset));
+  return file.read(reinterpret_cast<char*>(&out), sizeof out).good();
+}
+
+const char* ObstacleInElf(std::ifstream& file) {
+  ElfW(Ehdr) header{};
+  ElfW(Ehdr) ours{};
+  std::ifstream self("/proc/self/exe", std::ios::binary);
+  if (!ReadAt(file, 0, header) || !ReadAt(self, 0, ours) ||
+      std::memcmp(header.e_ident, ELFMAG, SELFMAG) != 0) {
+    return nullptr;
+  }
+  if (header.e_ident[EI_CLASS] != ours.e_ident[EI_CLASS] ||
+      header.e_machine != ours.e_machine) {
+    return "is for another architecture";
+  }
+  for (size_t i = 0; i < header.e_phnum; ++i) {
+    ElfW(Phdr) segment{};
+    if (!ReadAt(file, header.e_phoff + i * header.e_phentsize, segment) ||
+        segment.p_type == PT_INTERP) {
+      return nullptr;
+    }
+  }
+  return "is statically linked";
+}
+
+// The loader ignores LD_PRELOAD for a program that gains privileges.
+const char* ObstacleInMode(const std::string& path) {
+  struct stat file {};
+  if (stat(path.c_str(), &file) != 0) return nullptr;
+  if ((file.st_mode & S_ISUID) != 0) {
+    return file.st_uid != getuid() ? "is set-user-id"
+                                   : "is set-user-id, for users but its owner";
+  }
+  if ((file.st_mode & S_ISGID) != 0 && file.st_gid != getgid()) {
+    return "is set-group-id";
+  }
+  const bool capable =
+      getxattr(path.c_str(), "security.capability", nullptr, 0) > 0;
+  return capable && getuid() != 0 ? "has file capabilities" : nullptr;
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> FindProgram(const std::string& command) {
+  int cause = ENOENT;
+  if (absl::StrContains(command, '/')) {
+    if ((cause = WhyNotRunnable(command)) == 0) return command;
+  } else if (!command.empty()) {
+    const char* const folders = std::getenv("PATH");
+    for (const absl::string_view folder :
+         absl::StrSplit(folders != nullptr ? folders : "/bin:/usr/bin", ':')) {
+      std::string path =
+          absl::StrCat(folder.empty() ? "." : folder, "/", command);
+      if (WhyNotRunnable(path) == 0) return path;
+    }
+  }
+  return absl::NotFoundError(absl::StrCat("cannot run \"",
+                                          absl::Utf8SafeCHexEscape(command),
+                                          "\": ", std::strerror(cause)));
+}
+
+std::optional<std::string> ObstacleToPreloading(const std::string& path) {
+  std::string program = path;
+  for (int depth = 0; depth <= kMostInterpreters; ++depth) {
+    std::ifstream file(program, std::ios::binary);
+    if (file.get() == '#' && file.get() == '!') {
+      file >> std::setw(kLongestInterpreter) >> program;
+      continue;
+    }
+    const char* obstacle = ObstacleInElf(file);
+    if (obstacle == nullptr) obstacle = ObstacleInMode(program);
+    if (obstacle == nullptr) break;
+    return absl::StrCat(absl::Utf8SafeCHexEscape(program), " ", obstacle);
+  }
+  return std::nullopt;
+}
+
+}  // namespace unitheap::run

@@ -1,0 +1,22 @@
+// Finds a command's file, and tells whether the loader will preload into it.
+
+#ifndef UNITHEAP_TOOLS_RUN_PROGRAM_FILE_H_
+#define UNITHEAP_TOOLS_RUN_PROGRAM_FILE_H_
+
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+
+namespace unitheap::run {
+
+// Searches PATH as execvp does.
+absl::StatusOr<std::string> FindProgram(const std::string& command);
+
+// Such as "/sbin/ldconfig is statically linked". For a script, it looks at the
+// interpreter. Nothing if there is no obstacle, or the file cannot be read.
+std::optional<std::string> ObstacleToPreloading(const std::string& path);
+
+}  // namespace unitheap::run
+
+#endif  // UNITHEAP_TOOLS_RUN_PROGRAM_FILE_H_

@@ -1,0 +1,221 @@
+#include "vm_iface/malloc/calls.h"
+
+#include <algorithm>
+#include <atomic>
+#include <cerrno>
+#include <cstring>
+#include <new>
+#include <utility>
+
+#include "runtime/base/critical_section.h"
+#include "runtime/base/metadata.h"
+#include "runtime/base/per_thread.h"
+#include "vm_iface/malloc/process_heap.h"
+
+namespace unitheap::drop_in {
+
+// Whether this thread is in a call of the drop-in, past the inline paths.
+UNITHEAP_THREAD_LOCAL bool busy = false;
+
+namespace {
+
+using malloc_heap::kDefaultAlignment;
+using malloc_heap::MallocRequest;
+
+void SetBusy(bool now) {
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  busy = now;
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+}
+
+// Gives `call(arena)`, or else what a fast path gives when it fails.
+template <typename Call>
+auto TryArena(Call call) {
+  Arena* const arena = Arena::pinned;
+  if (arena == nullptr || busy) return decltype(call(*arena))();
+  SetBusy(true);
+  const auto outcome = call(*arena);
+  SetBusy(false);
+  return outcome;
+}
+
+// Spans a use of the heap. It closes this thread's fast paths to nested calls,
+// and puts errno back.
+class SlowPath {
+ public:
+  explicit SlowPath(const void* caller = nullptr) : caller_(caller) {
+    if (nested_) return;
+    Arena::pinned = nullptr;
+    SetBusy(true);
+    heap_ = ProcessHeap::Get();
+  }
+  ~SlowPath() {
+    if (heap_ != nullptr) {
+      if (caller_ != nullptr) heap_->PurgeIfDue(caller_);
+      Arena::pinned = heap_->space().MyArena();
+    }
+    if (!nested_) SetBusy(false);
+    errno = errno_;
+  }
+  SlowPath(const SlowPath&) = delete;
+  SlowPath& operator=(const SlowPath&) = delete;
+
+  // Null if the call is nested, or there is no heap yet.
+  ProcessHeap* heap() const { return heap_; }
+  void FailWith(int error) { errno_ = error; }
+
+ private:
+  const void* const caller_;
+  const bool nested_ = busy || CriticalSection::Inside();
+  int errno_ = errno;
+  ProcessHeap* heap_ = nullptr;
+};
+
+[[gnu::cold]] void* AllocateMetadata(const MallocRequest& request) {
+  void* const block = metadata::Allocate(request.bytes, request.alignment);
+  if (block != nullptr && request.zeroed) {
+    std::memset(block, 0, request.bytes.value());
+  }
+  return block;
+}
+
+[[gnu::noinline]] void* AllocateSlowly(const MallocRequest& request,
+                                       const void* caller) {
+  SlowPath path(caller);
+  void* const block = path.heap() != nullptr
+                          ? *path.heap()->space().Allocate(request)
+                          : AllocateMetadata(request);
+  if (block == nullptr) path.FailWith(ENOMEM);
+  return block;
+}
+
+// Outside the slow path, so that a handler of SIGABRT finds the heap working.
+[[gnu::cold]] void ReportMisuse(const char* call, const void* block,
+                                Error error) {
+  const int before = errno;
+  ProcessHeap::Get()->ReportMisuse(call, block, error);
+  errno = before;
+}
+
+// A nested call cannot free a block of the space, and so leaves it.
+[[gnu::noinline]] void FreeSlowly(void* block, const void* caller) {
+  Error error = Error::kOutOfRange;
+  {
+    const SlowPath path(caller);
+    if (path.heap() != nullptr) error = path.heap()->space().Free(block);
+    if (error == Error::kOk) return;
+    if (metadata::Owns(block)) return metadata::Free(block);
+    if (path.heap() == nullptr) return;
+  }
+  ReportMisuse("free", block, error);
+}
+
+Result<Bytes> MeasureSlowly(const void* block) {
+  const SlowPath path;
+  if (metadata::Owns(block)) return metadata::UsableSize(block);
+  if (path.heap() != nullptr) return path.heap()->space().UsableSize(block);
+  const ProcessHeap* const heap = ProcessHeap::GetIfMade();
+  return heap != nullptr ? heap->space().UncheckedSize(block) : Bytes(0);
+}
+
+// For a block in metadata, or in a nested call.
+[[gnu::cold]] void* CopyAndFree(void* block, size_t bytes, const void* caller) {
+  void* const copy = Allocate(bytes, caller);
+  if (copy == nullptr) return nullptr;
+  std::memcpy(copy, block, std::min(bytes, MeasureSlowly(block)->value()));
+  Free(block, caller);
+  return copy;
+}
+
+[[gnu::constructor]] void FinishLoading() {
+  const int before = errno;
+  ProcessHeap::FinishLoading();
+  errno = before;
+}
+
+}  // namespace
+
+[[gnu::flatten]] void* Allocate(size_t bytes, const void* caller) {
+  void* const block = TryArena(
+      [&](Arena& arena) { return arena.TryAllocateMedium(Bytes(bytes)); });
+  return block != nullptr ? block : AllocateSlowly({Bytes(bytes)}, caller);
+}
+
+void* AllocateZeroed(size_t bytes, const void* caller) {
+  void* const block = TryArena(
+      [&](Arena& arena) { return arena.TryAllocateMedium(Bytes(bytes)); });
+  if (block != nullptr) return std::memset(block, 0, bytes);
+  return AllocateSlowly({.bytes = Bytes(bytes), .zeroed = true}, caller);
+}
+
+void* AllocateAligned(size_t bytes, size_t alignment, const void* caller) {
+  // A small block is as aligned as its size.
+  const size_t last_byte = std::max<size_t>(bytes, 1) - 1;
+  if (const size_t last = last_byte | (alignment - 1); last != SIZE_MAX) {
+    if (void* const block = TryAllocateSmall(last + 1)) return block;
+  }
+  if (Bytes(alignment) <= kDefaultAlignment) return Allocate(bytes, caller);
+  return AllocateSlowly({Bytes(bytes), Bytes(alignment)}, caller);
+}
+
+void* Reallocate(void* block, size_t bytes, const void* caller) {
+  Result<void*> resized = Error::kBusy;
+  {
+    SlowPath path(caller);
+    if (path.heap() != nullptr) {
+      resized = path.heap()->space().Reallocate(block, Bytes(bytes));
+    }
+    if (resized.ok()) return *resized;
+  }
+  if (resized.error() == Error::kBusy || metadata::Owns(block)) {
+    return CopyAndFree(block, bytes, caller);
+  }
+  if (resized.error() != Error::kOutOfMemory &&
+      resized.error() != Error::kTooLarge) {
+    ReportMisuse("realloc", block, resized.error());
+  }
+  errno = ENOMEM;
+  return nullptr;
+}
+
+void Free(void* block, const void* caller) {
+  if (block == nullptr) return;
+  if (!TryArena([&](Arena& arena) { return arena.TryFree(block); })) {
+    FreeSlowly(block, caller);
+  }
+}
+
+size_t UsableSize(const void* block) {
+  if (block == nullptr) return 0;
+  const Bytes quick =
+      TryArena([&](Arena& arena) { return arena.TryMeasure(block); });
+  if (quick != Bytes(0)) return quick.value();
+  const Result<Bytes> usable = MeasureSlowly(block);
+  if (!usable.ok()) ReportMisuse("malloc_usable_size", block, usable.error());
+  return usable->value();
+}
+
+bool Purge() try {
+  const SlowPath path;
+  if (path.heap() == nullptr || ThreadSlot::ThisThreadIsInFastPath()) {
+    return false;
+  }
+  const Reservation& reservation = path.heap()->space().pages().reservation();
+  const Pages before = reservation.resident();
+  path.heap()->heap().Purge().IgnoreError();
+  return reservation.resident() < before;
+} catch (const std::bad_alloc&) {
+  return false;
+}
+
+SpaceSnapshot Measure() try {
+  const SlowPath path;
+  if (path.heap() == nullptr || ThreadSlot::ThisThreadIsInFastPath()) return {};
+  HeapSnapshot heap = path.heap()->heap().Snapshot();
+  heap.spaces.front().pages.resident += heap.unowned_resident;
+  return std::move(heap.spaces.front());
+} catch (const std::bad_alloc&) {
+  return {};
+}
+
+}  // namespace unitheap::drop_in

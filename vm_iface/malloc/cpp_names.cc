@@ -1,0 +1,185 @@
+// Every replaceable operator new and operator delete.
+//
+// A program may replace some forms and leave the rest. The standard then has
+// each of the rest call a more basic one, so ours do that unless all are ours.
+
+#include <dlfcn.h>
+
+#include <cstddef>
+#include <cstdlib>
+#include <new>
+
+#include "vm_iface/malloc/calls.h"
+
+namespace unitheap::drop_in {
+namespace {
+
+// False until the constructor below has looked.
+constinit bool all_forms_are_ours = false;
+
+bool IsOurs(const void* code) {
+  Dl_info ours;
+  Dl_info theirs;
+  return dladdr(&all_forms_are_ours, &ours) != 0 &&
+         dladdr(code, &theirs) != 0 && ours.dli_fbase == theirs.dli_fbase;
+}
+
+template <typename Function>
+bool AreOurs(Function* single, Function* array) {
+  return IsOurs(reinterpret_cast<void*>(single)) &&
+         IsOurs(reinterpret_cast<void*>(array));
+}
+
+[[gnu::constructor]] void LookForReplacedForms() {
+  all_forms_are_ours =
+      AreOurs<void*(size_t)>(::operator new, ::operator new[]) &&
+      AreOurs<void(void*)>(::operator delete, ::operator delete[]) &&
+      AreOurs<void*(size_t, std::align_val_t)>(::operator new,
+                                               ::operator new[]);
+}
+
+// Calls the same form in the program's own C++ library, by its mangled name.
+// That one asks malloc again, runs the program's new-handler, and throws an
+// exception that the program's runtime knows.
+template <typename... Args>
+[[gnu::cold, gnu::noinline]] void* InCppLibrary(const char* name,
+                                                Args... args) {
+  void* form = dlsym(RTLD_NEXT, name);
+  // It is not in the global scope if only a plugin uses it.
+  for (const int mode : {RTLD_NOLOAD, 0}) {
+    for (const char* const library : {"libstdc++.so.6", "libc++.so.1"}) {
+      if (form != nullptr) break;
+      void* const handle = dlopen(library, RTLD_LAZY | mode);
+      if (handle != nullptr) form = dlsym(handle, name);
+    }
+  }
+  if (form == nullptr) std::abort();
+  return reinterpret_cast<void* (*)(Args...)>(form)(args...);
+}
+
+[[gnu::noinline]] void* NewSlowly(size_t bytes, const void* caller) {
+  void* const block = Allocate(bytes, caller);
+  return block != nullptr ? block : InCppLibrary("_Znwm", bytes);
+}
+
+[[gnu::always_inline]] inline void* New(size_t bytes) {
+  if (void* const block = TryAllocateSmall(bytes)) [[likely]] {
+    return block;
+  }
+  return NewSlowly(bytes, UNITHEAP_CALLER);
+}
+
+[[gnu::always_inline]] inline void Delete(void* block) {
+  if (!TryFreeSmall(block)) [[unlikely]] {
+    Free(block, UNITHEAP_CALLER);
+  }
+}
+
+}  // namespace
+}  // namespace unitheap::drop_in
+
+using std::align_val_t;
+using std::nothrow_t;
+using unitheap::drop_in::all_forms_are_ours;
+using unitheap::drop_in::Delete;
+using unitheap::drop_in::InCppLibrary;
+using unitheap::drop_in::New;
+
+// ---- Default alignment ------------------------------------------------------
+
+[[gnu::flatten]] void* operator new(size_t bytes) { return New(bytes); }
+
+[[gnu::flatten]] void* operator new[](size_t bytes) {
+  return all_forms_are_ours ? New(bytes) : ::operator new(bytes);
+}
+
+void* operator new(size_t bytes, const nothrow_t& tag) noexcept {
+  void* const block = all_forms_are_ours ? std::malloc(bytes) : nullptr;
+  return block != nullptr ? block
+                          : InCppLibrary("_ZnwmRKSt9nothrow_t", bytes, &tag);
+}
+
+void* operator new[](size_t bytes, const nothrow_t& tag) noexcept {
+  void* const block = all_forms_are_ours ? std::malloc(bytes) : nullptr;
+  return block != nullptr ? block
+                          : InCppLibrary("_ZnamRKSt9nothrow_t", bytes, &tag);
+}
+
+[[gnu::flatten]] void operator delete(void* block) noexcept { Delete(block); }
+
+[[gnu::flatten]] void operator delete[](void* block) noexcept {
+  all_forms_are_ours ? Delete(block) : ::operator delete(block);
+}
+
+[[gnu::flatten]] void operator delete(void* block, size_t) noexcept {
+  all_forms_are_ours ? Delete(block) : ::operator delete(block);
+}
+
+[[gnu::flatten]] void operator delete[](void* block, size_t) noexcept {
+  all_forms_are_ours ? Delete(block) : ::operator delete[](block);
+}
+
+void operator delete(void* block, const nothrow_t&) noexcept {
+  ::operator delete(block);
+}
+
+void operator delete[](void* block, const nothrow_t&) noexcept {
+  ::operator delete[](block);
+}
+
+// ---- Extended alignment -----------------------------------------------------
+
+void* operator new(size_t bytes, align_val_t alignment) {
+  void* const block = aligned_alloc(static_cast<size_t>(alignment), bytes);
+  return block != nullptr
+             ? block
+             : InCppLibrary("_ZnwmSt11align_val_t", bytes, alignment);
+}
+
+void* operator new[](size_t bytes, align_val_t alignment) {
+  return ::operator new(bytes, alignment);
+}
+
+void* operator new(size_t bytes, align_val_t alignment,
+                   const nothrow_t& tag) noexcept {
+  void* const block = all_forms_are_ours
+                          ? aligned_alloc(static_cast<size_t>(alignment), bytes)
+                          : nullptr;
+  return block != nullptr ? block
+                          : InCppLibrary("_ZnwmSt11align_val_tRKSt9nothrow_t",
+                                         bytes, alignment, &tag);
+}
+
+void* operator new[](size_t bytes, align_val_t alignment,
+                     const nothrow_t& tag) noexcept {
+  void* const block = all_forms_are_ours
+                          ? aligned_alloc(static_cast<size_t>(alignment), bytes)
+                          : nullptr;
+  return block != nullptr ? block
+                          : InCppLibrary("_ZnamSt11align_val_tRKSt9nothrow_t",
+                                         bytes, alignment, &tag);
+}
+
+void operator delete(void* block, align_val_t) noexcept { std::free(block); }
+
+void operator delete[](void* block, align_val_t alignment) noexcept {
+  ::operator delete(block, alignment);
+}
+
+void operator delete(void* block, size_t, align_val_t alignment) noexcept {
+  ::operator delete(block, alignment);
+}
+
+void operator delete[](void* block, size_t, align_val_t alignment) noexcept {
+  ::operator delete[](block, alignment);
+}
+
+void operator delete(void* block, align_val_t alignment,
+                     const nothrow_t&) noexcept {
+  ::operator delete(block, alignment);
+}
+
+void operator delete[](void* block, align_val_t alignment,
+                       const nothrow_t&) noexcept {
+  ::operator delete[](block, alignment);
+}

@@ -1,0 +1,52 @@
+#include "vm_iface/malloc/stats_loader.h"
+
+#include <dlfcn.h>
+
+#include <new>
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "vm_iface/api/stats_file.h"
+#include "vm_iface/malloc/stats_library.h"
+
+namespace unitheap {
+namespace {
+
+using drop_in::StatsLibrary;
+
+constinit const StatsLibrary* library = nullptr;
+
+void TakeSnapshot(size_t map_runs, StatsLibrary::Sink snapshot) try {
+  snapshot(SnapshotProcess(map_runs));
+} catch (const std::bad_alloc&) {
+  // The server finds that it was given nothing.
+}
+
+}  // namespace
+
+// In a drop-in, this takes the place of runtime/stats.
+std::string SerializeSnapshot(const HeapRecords& heaps) {
+  return drop_in::Receive(
+      [&](StatsLibrary::Sink sink) { library->serialize(heaps, sink); });
+}
+
+absl::Status drop_in::LoadStatsLibrary() {
+  void* const handle =
+      dlopen("$ORIGIN/unitheap/libunitheap_stats.so", RTLD_LAZY | RTLD_LOCAL);
+  if (handle != nullptr) {
+    library =
+        static_cast<const StatsLibrary*>(dlsym(handle, kStatsLibrarySymbol));
+  }
+  if (library != nullptr) return absl::OkStatus();
+  return absl::UnavailableError(
+      absl::StrCat("there are no stats: ", dlerror()));
+}
+
+absl::Status drop_in::ServeStats(const char* socket, const char* tcp) {
+  const std::string error = Receive([&](StatsLibrary::Sink sink) {
+    library->serve(socket, tcp, TakeSnapshot, sink);
+  });
+  return error.empty() ? absl::OkStatus() : absl::UnavailableError(error);
+}
+
+}  // namespace unitheap

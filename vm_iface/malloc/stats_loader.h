@@ -1,0 +1,18 @@
+// The drop-in's side of stats_library.h.
+
+#ifndef UNITHEAP_VM_IFACE_MALLOC_STATS_LOADER_H_
+#define UNITHEAP_VM_IFACE_MALLOC_STATS_LOADER_H_
+
+#include "absl/status/status.h"
+
+namespace unitheap::drop_in {
+
+// Once this has succeeded, SerializeSnapshot and ServeStats work.
+absl::Status LoadStatsLibrary();
+
+// Either address may be null.
+absl::Status ServeStats(const char* socket, const char* tcp);
+
+}  // namespace unitheap::drop_in
+
+#endif  // UNITHEAP_VM_IFACE_MALLOC_STATS_LOADER_H_
