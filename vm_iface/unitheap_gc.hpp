@@ -46,6 +46,36 @@ class Collector {
   uh_status RemoveRange(const void* first) {
     return uh_gc_remove_range(get(), first);
   }
+  uh_status AddStack(const void* first, size_t bytes) {
+    return uh_gc_add_stack(get(), first, bytes);
+  }
+  uh_status RemoveStack(const void* first) {
+    return uh_gc_remove_stack(get(), first);
+  }
+
+  Expected<uh_gc_kind> DefineKind(const char* name, const char* layout,
+                                  const char* options = nullptr) {
+    uh_gc_kind kind = UH_GC_LEAF;
+    if (const uh_status failure =
+            uh_gc_define_kind(get(), name, layout, options, &kind)) {
+      return failure;
+    }
+    return kind;
+  }
+  Expected<uh_gc_kind> DefineTracedKind(const char* name,
+                                        uh_gc_trace_callback trace,
+                                        void* context = nullptr) {
+    uh_gc_kind kind = UH_GC_LEAF;
+    if (const uh_status failure =
+            uh_gc_define_traced_kind(get(), name, trace, context, &kind)) {
+      return failure;
+    }
+    return kind;
+  }
+
+  uh_status SetObserver(uh_gc_observer observer, void* context = nullptr) {
+    return uh_gc_set_observer(get(), observer, context);
+  }
   void* Find(const void* address, size_t* bytes = nullptr) const {
     return uh_gc_find(get(), address, bytes);
   }
@@ -75,22 +105,56 @@ class Mutator {
 
   uh_gc_mutator* get() const { return handle_.get(); }
 
-  // These two give null on failure, with uh_last_status() set.
+  // These three give null on failure, with uh_last_status() set.
   void* Alloc(size_t bytes, uh_gc_kind kind = UH_GC_TRACED) {
     return uh_gc_alloc(get(), bytes, kind);
   }
   template <typename T, uh_gc_kind kKind = UH_GC_TRACED, typename... Args>
   T* New(Args&&... args) {
+    return NewOfKind<T>(kKind, std::forward<Args>(args)...);
+  }
+  template <typename T, typename... Args>
+  T* NewOfKind(uh_gc_kind kind, Args&&... args) {
     static_assert(alignof(T) <= UH_GC_GRANULE_BYTES);
     static_assert(std::is_trivially_destructible_v<T>,
                   "the collector runs no destructors");
-    void* const memory = Alloc(sizeof(T), kKind);
+    void* const memory = Alloc(sizeof(T), kind);
     if (memory == nullptr) return nullptr;
     return new (memory) T{std::forward<Args>(args)...};
   }
 
+  // Sets a field of `object`, with the write barrier.
+  template <typename Field, typename Value>
+  void Write(const void* object, Field& field, Value&& value) {
+    field = std::forward<Value>(value);
+    // NOLINTNEXTLINE(bugprone-sizeof-expression): it is usually a pointer.
+    uh_gc_write_barrier(get(), object, &field, sizeof(Field));
+  }
+
   uh_status Safepoint() { return uh_gc_safepoint(get()); }
   uh_status Collect() { return uh_gc_collect(get()); }
+  uh_status CollectMinor() { return uh_gc_collect_minor(get()); }
+  uh_status NoteExternal(size_t bytes) {
+    return uh_gc_note_external(get(), bytes);
+  }
+
+  // Collects, and calls `visit(object, bytes, kind)` for each one that is left.
+  template <typename Visit>
+  uh_status Walk(Visit visit) {
+    const auto call = [](void* object, size_t bytes, uh_gc_kind kind,
+                         void* context) {
+      (*static_cast<Visit*>(context))(object, bytes, kind);
+    };
+    return uh_gc_walk(get(), call, &visit);
+  }
+
+  // Calls `switch_away()`, which moves to another stack.
+  template <typename Switch>
+  uh_status SwitchStack(Switch switch_away) {
+    return uh_gc_switch_stack(
+        get(), [](void* context) { (*static_cast<Switch*>(context))(); },
+        &switch_away);
+  }
 
   // Calls `blocking()` while parked.
   template <typename Blocking>

@@ -1,8 +1,10 @@
-// How a VM embeds unitheap's precise collector, in four steps: trace an object,
-// visit the roots, create the heap, allocate. The rest is optional.
+// How a VM embeds unitheap's precise collector, in four steps: describe the
+// objects, visit the roots, create the heap, allocate. The rest is optional, as
+// is the write barrier in heap.h.
 
 #include "examples/jvm/heap.h"
 
+#include <algorithm>
 #include <cstdlib>
 
 #include "examples/jvm/text.h"
@@ -25,22 +27,31 @@ void Check(uh_status status) {
   std::_Exit(EXIT_FAILURE);
 }
 
-// ---- 1. Trace an object ----------------------------------------------------
-// Objects without references are allocated as leaves, and never come here.
+}  // namespace
 
-void TraceObject(uh_gc_tracer* tracer, void* address, void* /*context*/) {
-  Object* const object = static_cast<Object*>(address);
-  if (object->klass == nullptr) return;  // Still inside uh_gc_alloc.
-  if (object->klass->component != nullptr) {
-    const auto elements = static_cast<Array*>(object)->elements<Object*>();
-    uh_gc_visit_array(tracer, elements.data(), elements.size());
+// ---- 1. Describe the objects -----------------------------------------------
+// A layout has a character for each word, and `r` is a reference. Classes with
+// the same layout share a kind, and so share pages.
+
+uh_gc_kind Heap::KindOf(const Class& klass) {
+  std::string layout = klass.component != nullptr ? "--[r]" : "";
+  for (size_t index : klass.reference_fields) {
+    layout.resize(std::max(layout.size(), index + 2), '-');
+    layout[index + 1] = 'r';  // The first word is the class.
   }
-  for (size_t index : object->klass->reference_fields) {
-    uh_gc_visit(tracer, object->field(index).As<Object*>());
+  if (layout.empty()) return UH_GC_LEAF;
+  // When the collector has no more kinds, a class is scanned conservatively.
+  const auto [entry, added] = kinds_.try_emplace(layout, UH_GC_TRACED);
+  if (added) {
+    const char* const name = klass.component != nullptr ? "array" : "instance";
+    Check(uh_gc_define_kind(gc_, name, layout.c_str(), "", &entry->second));
   }
+  return entry->second;
 }
 
 // ---- 2. Visit the roots ----------------------------------------------------
+
+namespace {
 
 // The stack map of a frame's current instruction says which slots to visit.
 void VisitFrames(uh_gc_tracer* tracer, const std::vector<Frame>& frames) {
@@ -85,11 +96,12 @@ void Heap::VisitRoots(uh_gc_tracer* tracer, void* context) {
 // ---- 3. Create the heap ----------------------------------------------------
 
 absl::Status Heap::Open(const HeapOptions& options) {
-  uh_gc* gc = nullptr;
+  const std::string collector =
+      "scan_stacks=no generational=yes " + options.collector;
   if (uh_heap_create(("limit=" + options.limit).c_str(), &heap_) != UH_OK ||
-      uh_gc_create(heap_, "java", options.collector.c_str(), VisitRoots,
-                   TraceObject, this, &gc) != UH_OK ||
-      uh_gc_attach(gc, nullptr, nullptr, &mutator_) != UH_OK) {
+      uh_gc_create(heap_, "java", collector.c_str(), VisitRoots, nullptr, this,
+                   &gc_) != UH_OK ||
+      uh_gc_attach(gc_, nullptr, nullptr, &mutator_) != UH_OK) {
     return absl::InvalidArgumentError(uh_last_error());
   }
   // This does nothing unless the option `stats_socket` or `stats_tcp` is given.
@@ -106,14 +118,15 @@ Heap::~Heap() { uh_heap_destroy(heap_); }
 // ---- 4. Allocate -----------------------------------------------------------
 // With one thread, no other safepoint is needed.
 
-void* Heap::Allocate(size_t bytes, bool has_references) {
+void* Heap::Allocate(Class& klass, size_t bytes) {
+  if (!klass.gc_kind.has_value()) klass.gc_kind = KindOf(klass);
   if (reserve_ == nullptr && bytes_without_reserve_ > kReserveBytes) {
     // More was allocated than the reserve gave, so there may be room again.
     reserve_ = uh_gc_alloc(mutator_, kReserveBytes, UH_GC_LEAF);
     bytes_without_reserve_ = 0;
   }
   void* const object =
-      uh_gc_alloc(mutator_, bytes, has_references ? UH_GC_TRACED : UH_GC_LEAF);
+      uh_gc_alloc(mutator_, bytes, static_cast<uh_gc_kind>(*klass.gc_kind));
   if (object == nullptr) {
     Check(uh_last_status());
     reserve_ = nullptr;
@@ -125,8 +138,7 @@ void* Heap::Allocate(size_t bytes, bool has_references) {
 
 Object* Heap::NewObject(Class& klass) {
   const size_t bytes = sizeof(Object) + klass.field_count * sizeof(Slot);
-  auto* const object =
-      static_cast<Object*>(Allocate(bytes, !klass.reference_fields.empty()));
+  auto* const object = static_cast<Object*>(Allocate(klass, bytes));
   if (object != nullptr) object->klass = &klass;
   return object;
 }
@@ -134,8 +146,7 @@ Object* Heap::NewObject(Class& klass) {
 Array* Heap::NewArray(Class& klass, int32_t length) {
   const size_t bytes =
       sizeof(Array) + static_cast<size_t>(length) * klass.element_bytes;
-  auto* const array =
-      static_cast<Array*>(Allocate(bytes, klass.component != nullptr));
+  auto* const array = static_cast<Array*>(Allocate(klass, bytes));
   if (array != nullptr) {
     array->klass = &klass;
     array->length = length;

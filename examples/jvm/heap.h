@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/container/flat_hash_map.h"
 #include "absl/status/status.h"
 #include "examples/jvm/class_loader.h"
 #include "examples/jvm/model.h"
@@ -53,6 +54,17 @@ class Heap {
   Object* NewObject(Class& klass);
   Array* NewArray(Class& klass, int32_t length);
 
+  // Goes with every write of references into an object, unless nothing was
+  // allocated after it. A minor collection reads no other old object.
+  void NoteWrite(const Object* object, const void* first,
+                 size_t bytes = sizeof(Slot)) {
+    uh_gc_write_barrier(mutator_, object, first, bytes);
+  }
+  void SetField(Object& object, size_t index, Object* value) {
+    object.field(index) = Slot::Of(value);
+    NoteWrite(&object, &object.field(index));
+  }
+
   // Keeps `object` for good.
   void Keep(Object* object) { kept_.push_back(object); }
 
@@ -65,7 +77,8 @@ class Heap {
 
  private:
   static void VisitRoots(uh_gc_tracer* tracer, void* context);
-  void* Allocate(size_t bytes, bool has_references);
+  uh_gc_kind KindOf(const Class& klass);
+  void* Allocate(Class& klass, size_t bytes);
   void ReleaseDeadReferences();
 
   const ClassLoader& loader_;
@@ -76,7 +89,9 @@ class Heap {
   size_t bytes_without_reserve_ = 0;
 
   uh_heap* heap_ = nullptr;
+  uh_gc* gc_ = nullptr;
   uh_gc_mutator* mutator_ = nullptr;
+  absl::flat_hash_map<std::string, uh_gc_kind> kinds_;  // By layout.
 };
 
 }  // namespace jvm

@@ -246,6 +246,9 @@ class Interpreter {
         return RejectObject(vm_, object);
       }
       place = &object->field(field.index);
+      if (is_store && field.signature.result[0] == kReference) {
+        vm_.heap().NoteWrite(object, place);
+      }
     }
     if (!is_store) return PushSlot(*place, slots);
     *place = value;
@@ -327,6 +330,7 @@ class Interpreter {
       if (value != nullptr && !value->klass->IsAssignableTo(component)) {
         return RejectStore(vm_, *value->klass);
       }
+      vm_.heap().NoteWrite(top_->As<Ref>(), element);
     }
     *element = value;
     return true;

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <bit>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <type_traits>
@@ -122,6 +123,7 @@ struct Class {
 
   size_t field_count = 0;  // In an instance, inherited fields included.
   std::vector<size_t> reference_fields;
+  std::optional<unsigned> gc_kind;  // From its first instance on.
 
   size_t element_bytes = 0;    // Zero unless this is an array class.
   Class* component = nullptr;  // Of an array of references.

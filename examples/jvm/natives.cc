@@ -73,11 +73,15 @@ Array* NewArrayLike(Vm& vm, Array* array, int32_t length) {
   return vm.NewArray(*array->klass, length);
 }
 
-void CopyElements(Vm&, Array* from, uint32_t from_index, Array* to,
+void CopyElements(Vm& vm, Array* from, uint32_t from_index, Array* to,
                   uint32_t to_index, uint32_t count) {
   const size_t size = from->klass->element_bytes;
-  std::memmove(to->elements<char>().data() + to_index * size,
-               from->elements<char>().data() + from_index * size, count * size);
+  char* const first = to->elements<char>().data() + to_index * size;
+  std::memmove(first, from->elements<char>().data() + from_index * size,
+               count * size);
+  if (to->klass->component != nullptr) {
+    vm.heap().NoteWrite(to, first, count * size);
+  }
 }
 
 Object* CopyFields(Vm& vm, Object* object) {

@@ -81,6 +81,7 @@ bool Vm::Launch(absl::string_view class_name,
   const Heap::Pin pin(heap_, strings);
   for (size_t i = 0; i < arguments.size() && ok(); ++i) {
     strings->elements<Object*>()[i] = NewString(arguments[i]);
+    heap_.NoteWrite(strings, &strings->elements<Object*>()[i]);
   }
   return ok() && Initialize(*klass) && Call(*main, strings);
 }
@@ -109,10 +110,10 @@ bool Vm::Throw(absl::string_view name, absl::string_view message) {
   Object* const exception = NewObject(*Load(absl::StrCat("java/lang/", name)));
   if (exception == nullptr) return false;
   thread_.exception = exception;
-  exception->field(kThrowableBacktrace) = Slot::Of(Backtrace());
+  heap_.SetField(*exception, kThrowableBacktrace, Backtrace());
   if (!message.empty()) {
     const Heap::Pin pin(heap_, exception);
-    exception->field(kThrowableMessage) = Slot::Of(NewString(message));
+    heap_.SetField(*exception, kThrowableMessage, NewString(message));
   }
   return false;
 }
@@ -120,7 +121,7 @@ bool Vm::Throw(absl::string_view name, absl::string_view message) {
 bool Vm::ThrowOutOfMemory() {
   thread_.exception = out_of_memory_;
   if (out_of_memory_ != nullptr) {
-    out_of_memory_->field(kThrowableBacktrace) = Slot::Of(Backtrace());
+    heap_.SetField(*out_of_memory_, kThrowableBacktrace, Backtrace());
   }
   return false;
 }
@@ -276,6 +277,7 @@ Array* Vm::NewArrays(Class& klass, std::span<const Slot> lengths) {
   for (Object*& element : array->elements<Object*>()) {
     element = NewArrays(*klass.component, lengths.subspan(1));
     if (element == nullptr) return nullptr;
+    heap_.NoteWrite(array, &element);
   }
   return array;
 }

@@ -43,6 +43,10 @@ struct GcSnapshot {
   std::chrono::nanoseconds total_pause{};
   std::chrono::nanoseconds max_pause{};
   std::chrono::nanoseconds last_pause{};
+  uint64_t minor_collections = 0;
+  std::chrono::nanoseconds minor_pause{};
+  Bytes external;
+  uint64_t finalizable = 0;
 };
 
 using AllocatorSnapshot =

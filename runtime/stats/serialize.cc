@@ -84,6 +84,10 @@ void Fill(const GcSnapshot& gc, wire::SpaceStats& space) {
   out.set_total_pause_nanos(Nanos(gc.total_pause));
   out.set_max_pause_nanos(Nanos(gc.max_pause));
   out.set_last_pause_nanos(Nanos(gc.last_pause));
+  out.set_minor_collections(gc.minor_collections);
+  out.set_minor_pause_nanos(Nanos(gc.minor_pause));
+  out.set_external_bytes(gc.external.value());
+  out.set_finalizable_objects(gc.finalizable);
 }
 
 void Fill(const SpaceSnapshot& space, wire::SpaceStats& out) {

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "runtime/os/cgroup.h"
 #include "vm_iface/options/characters.h"
 #include "vm_iface/options/values.h"
@@ -33,6 +34,15 @@ void AddChunks(OptionParser& parser, const char* key,
                const Bytes size = ParseSize(text).value_or(Bytes(0));
                *out = ChunksToHold(PagesToHold(size));
                return size != Bytes(0);
+             });
+}
+
+void AddBits(OptionParser& parser, const char* key, uintptr_t* out) {
+  parser.Add(key, "a 64-bit number such as 7 or 0xffff000000000000",
+             [out](absl::string_view text) {
+               return absl::StartsWithIgnoreCase(text, "0x")
+                          ? absl::SimpleHexAtoi(text, out)
+                          : absl::SimpleAtoi(text, out);
              });
 }
 
@@ -100,11 +110,23 @@ void AddKeys(OptionParser& parser, malloc_heap::MallocOptions* out) {
 
 void AddKeys(OptionParser& parser, gc::CollectorOptions* out) {
   parser.AddFlag("scan_stacks", &out->scan_stacks);
-  parser.AddSize("min_heap", &out->min_heap);
-  parser.AddCount("growth", 1, kMostGrowthPercent, &out->growth_percent);
+  parser.AddSize("min_heap", &out->pacer.min_heap);
+  parser.AddCount("growth", 1, kMostGrowthPercent, &out->pacer.growth_percent);
+  parser.AddFlag("generational", &out->pacer.generational);
   parser.AddSize("mark_stack", &out->marker.max_stack);
   parser.AddCount("markers", 1, gc::kMostMarkers, &out->marker.threads);
   parser.AddCount("stress", 0, UINT32_MAX, &out->stress);
+  parser.AddChoice("past_end",
+                   {{"never", gc::PastEnd::kNever},
+                    {"sparingly", gc::PastEnd::kSparingly},
+                    {"always", gc::PastEnd::kAlways}},
+                   &out->marker.past_end);
+}
+
+void AddKeys(OptionParser& parser, gc::Tagging* out) {
+  AddBits(parser, "tag_mask", &out->mask);
+  AddBits(parser, "tag", &out->tag);
+  AddBits(parser, "ignore_bits", &out->ignored);
 }
 
 }  // namespace unitheap

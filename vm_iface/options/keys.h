@@ -26,6 +26,8 @@ void AddKeys(OptionParser& parser, SpaceOptions* out);
 void AddKeys(OptionParser& parser, RangePoolOptions* out);
 void AddKeys(OptionParser& parser, malloc_heap::MallocOptions* out);
 void AddKeys(OptionParser& parser, gc::CollectorOptions* out);
+// For a kind of object.
+void AddKeys(OptionParser& parser, gc::Tagging* out);
 
 using EverySpacesOptions =
     std::tuple<SpaceOptions, RangePoolOptions, malloc_heap::MallocOptions,

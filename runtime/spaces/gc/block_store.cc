@@ -1,148 +1,164 @@
 #include "runtime/spaces/gc/block_store.h"
 
+#include <algorithm>
 #include <cstdint>
-#include <cstring>
 #include <utility>
 
+#include "freelist/check.h"
 #include "freelist/result.h"
-#include "runtime/os/sanitizer.h"
+#include "runtime/spaces/gc/access.h"
 
 namespace unitheap::gc {
 namespace {
 
-// As a pointer this faults, and as a length it is absurd.
-constexpr int kPoisonByte = 0xDB;
-
-// Releases blocks many at a time, and the rest when it is destroyed.
-class BatchReleaser {
- public:
-  explicit BatchReleaser(PageResource& pages) : pages_(pages) {}
-  ~BatchReleaser() { Flush(); }
-
-  void Add(void* first) {
-    batch_[size_++] = first;
-    if (size_ == batch_.size()) Flush();
-  }
-
- private:
-  void Flush() {
-    Must(pages_.ReleaseBatch({batch_.data(), std::exchange(size_, 0)}));
-  }
-
-  PageResource& pages_;
-  std::array<void*, 128> batch_;
-  size_t size_ = 0;
-};
-
-// Calls `visit` on each block of a list, which it may move to another.
-template <typename Visit>
-void ForEachInList(Block* block, Visit visit) {
-  while (block != nullptr) visit(*std::exchange(block, block->next));
+OpenedBlock Pop(Block*& list) {
+  return {.block = std::exchange(list, list->next)};
 }
 
 }  // namespace
 
-Block& BlockStore::AddSmall(void* first, Pages pages, size_t size_class,
-                            Kind kind) {
-  held_ += pages;
-  return table_.Add(first, pages, kClasses[size_class].cell_bytes, kind);
+KindId BlockStore::AddKind(Kind kind) {
+  UNITHEAP_ASSERT(kinds() < kMaxKinds);
+  shelves_.push_back({std::move(kind)});
+  return static_cast<KindId>(kinds() - 1);
 }
 
-void BlockStore::AddLarge(void* object, size_t bytes, Kind kind) {
-  const Pages pages = PagesToHold(Bytes(bytes));
-  held_ += pages;
-  Keep(table_.Add(object, pages, bytes, kind), /*has_room=*/false);
-  table_.WordOf(object).allocated = BlockTable::BitOf(object);
-  CountAllocated(Bytes(bytes));
+OpenedBlock BlockStore::Open(KindId kind, size_t size_class, Pages most) {
+  Partial& partial = shelves_[IndexOf(kind)].by_class[size_class];
+  if (partial.abandoned != nullptr) return Pop(partial.abandoned);
+  if (partial.roomy != nullptr) return Pop(partial.roomy);
+  const SizeClass& cells = kClasses[size_class];
+  if (const auto [first, size] = spare_.Remove(cells.tile, most);
+      first != nullptr) {
+    ForbidAccess(first, BytesIn(size).value());
+    return {.block = &Add(first, size, cells.cell_bytes, kind), .empty = true};
+  }
+  MakeWayFor(std::max(most, cells.tile));
+  const OpenedBlock acquired = Acquire(kind, cells, most);
+  if (acquired.block != nullptr || partial.nearly_full == nullptr) {
+    return acquired;
+  }
+  return Pop(partial.nearly_full);
 }
 
-Block* BlockStore::TakeWithRoom(size_t size_class, Kind kind) {
-  Block*& list = lists_[AllocatorIndex(size_class, kind)];
-  return list == nullptr ? nullptr : std::exchange(list, list->next);
+// Asking for one tile and then growing it uses up the short runs of free pages
+// that sweeping leaves, where asking for a long run would pass them by. It
+// does not grow into the next chunk, which may not be the one to assign next.
+OpenedBlock BlockStore::Acquire(KindId kind, const SizeClass& size_class,
+                                Pages most) {
+  const Result<void*> first =
+      pages_.Acquire({.size = size_class.tile, .dense = true});
+  if (!first.ok()) return {};
+  const Reservation& reservation = pages_.reservation();
+  const Page page = reservation.addresses().PageOf(*first);
+  most = std::min(most, PagesOf(ChunkOf(page)).end() - page);
+  size_t tiles = std::max<size_t>(most.value() / size_class.tile.value(), 1);
+  while (tiles > 1 &&
+         pages_.Resize(*first, size_class.tile * tiles) != Error::kOk) {
+    tiles /= 2;
+  }
+  const PageRange range{page, size_class.tile * tiles};
+  uint32_t stale = 0;
+  reservation.states().ForEachStaleRun(range, [&](PageRange run) {
+    stale |= ((1U << run.size.value()) - 1)
+             << (run.first - range.first).value();
+  });
+  ForbidAccess(*first, BytesIn(range.size).value());
+  return {.block = &Add(*first, range.size, size_class.cell_bytes, kind),
+          .empty = true,
+          .zero_pages = static_cast<uint16_t>(~stale)};
 }
 
-void BlockStore::Close(BumpAllocator& allocator) {
-  if (allocator.block() == nullptr) return;
-  Keep(*allocator.block(), !allocator.HasPassedEveryCell());
-  CountAllocated(allocator.Close(table_));
+void BlockStore::Close(BumpAllocator& allocator, Cursor& cursor) {
+  Block& block = *allocator.block();
+  const bool has_room = allocator.HasRoom(cursor);
+  any_abandoned_ |= has_room;
+  Push(has_room ? PartialOf(block).abandoned : filled_, block);
+  allocated_.store(allocated() + allocator.Close(table_, cursor),
+                   std::memory_order_relaxed);
 }
 
-void BlockStore::Keep(Block& block, bool has_room) {
-  Block*& list = has_room ? lists_[block.allocator_index()] : lists_.back();
+void BlockStore::AddLarge(void* object, size_t bytes, KindId kind) {
+  Block& block = Add(object, PagesToHold(Bytes(bytes)), bytes, kind);
+  StoreState(table_.StateOf(object), block.new_state);
+  Push(filled_, block);
+  allocated_.store(allocated() + Bytes(bytes), std::memory_order_relaxed);
+}
+
+Bytes BlockStore::RoomInBlocks(KindId kind, size_t bytes) const {
+  const bool usable =
+      bytes == 0 ||
+      (bytes <= kMaxSmallBytes &&
+       shelves_[IndexOf(kind)].by_class[ClassOf(bytes)].roomy != nullptr);
+  return usable ? in_cells_ - kept() - young() : Bytes(0);
+}
+
+void BlockStore::Push(Block*& list, Block& block) {
   block.next = std::exchange(list, &block);
 }
 
-void BlockStore::CountAllocated(Bytes bytes) {
-  allocated_.store(allocated() + bytes, std::memory_order_relaxed);
+BlockStore::Partial& BlockStore::PartialOf(const Block& block) {
+  return shelves_[IndexOf(table_.KindOf(block))]
+      .by_class[ClassOf(block.cell_bytes)];
 }
 
-void BlockStore::FreeUnmarked(bool poison) {
-  BatchReleaser releaser(pages_);
-  for (Block* const list : std::exchange(lists_, {})) {
-    ForEachInList(list, [&](Block& block) {
-      if (poison || kAsanEnabled) PoisonUnmarked(block, poison);
-      if (KeepOnlyMarked(block)) {
-        Keep(block, /*has_room=*/!table_.IsFull(block));
-        return;
-      }
-      held_ -= Pages(block.pages);
-      table_.Remove(block);
-      releaser.Add(table_.StartOf(block));
-    });
-  }
+Block& BlockStore::Add(void* first, Pages pages, size_t cell_bytes, KindId id) {
+  Block& block = table_.Add(first, pages, cell_bytes, id, kind(id));
+  held_ += pages;
+  if (kind(id).serial) held_serial_ += pages;
+  in_cells_ += Bytes(block.cells() * cell_bytes);
+  return block;
 }
 
-bool BlockStore::KeepOnlyMarked(const Block& block) {
-  uint64_t any = 0;
-  for (BitWord& word : table_.BitsOf(block)) {
-    any |= word.marked;
-    word = {.allocated = word.marked, .marked = 0};
-  }
-  return any != 0;
+void BlockStore::Remove(Block& block) {
+  held_ -= Pages(block.pages);
+  if (kind(table_.KindOf(block)).serial) held_serial_ -= Pages(block.pages);
+  in_cells_ -= Bytes(block.cells() * block.cell_bytes);
+  table_.Remove(block);
 }
 
-void BlockStore::PoisonUnmarked(const Block& block, bool overwrite) {
-  table_.ForEachObject(
-      block, [](const BitWord& word) { return word.allocated & ~word.marked; },
-      [&](std::byte* object) {
-        if (overwrite) std::memset(object, kPoisonByte, block.cell_bytes);
-        AsanPoison(object, block.cell_bytes);
-      });
-}
-
-void BlockStore::ClearMarks() {
-  for (Block* const list : lists_) {
-    ForEachInList(list, [&](const Block& block) {
-      for (BitWord& word : table_.BitsOf(block)) word.marked = 0;
-    });
-  }
-}
-
-absl::Status BlockStore::Verify(Pages in_allocators) const {
-  Pages listed = in_allocators;
-  for (size_t i = 0; i < lists_.size(); ++i) {
-    // Counting pages also ends the walk of a list that has become a cycle.
-    for (const Block* block = lists_[i]; block != nullptr && listed <= held_;
-         block = block->next) {
-      if (absl::Status status = table_.Verify(*block); !status.ok()) {
-        return status;
-      }
-      if (*pages_.Size(table_.StartOf(*block)) != Pages(block->pages)) {
-        return absl::DataLossError("a block's pages are not the collector's");
-      }
-      const bool in_right_list = i + 1 == lists_.size()
-                                     ? table_.IsFull(*block)
-                                     : i == block->allocator_index();
-      if (!in_right_list) {
-        return absl::DataLossError("a block is on the wrong list");
-      }
-      listed += Pages(block->pages);
+void BlockStore::ForEachBlock(absl::FunctionRef<void(Block&)> visit) const {
+  // Counting pages ends the walk of a list that was damaged into a cycle.
+  Pages seen;
+  const auto walk = [&](Block* block) {
+    for (; block != nullptr && seen <= held_; block = block->next) {
+      seen += Pages(block->pages);
+      visit(*block);
+    }
+  };
+  walk(filled_);
+  walk(full_);
+  for (const Shelf& shelf : shelves_) {
+    for (const Partial& partial : shelf.by_class) {
+      walk(partial.abandoned);
+      walk(partial.roomy);
+      walk(partial.nearly_full);
     }
   }
+}
+
+absl::Status BlockStore::Verify(Pages in_allocators, bool generational) const {
+  absl::Status status;
+  Pages listed = in_allocators;
+  ForEachBlock([&](const Block& block) {
+    listed += Pages(block.pages);
+    status.Update(table_.Verify(block, generational));
+    const Result<Pages> acquired = pages_.Size(table_.StartOf(block));
+    if (!acquired.ok() || *acquired != Pages(block.pages)) {
+      status.Update(
+          absl::DataLossError("a block's pages are not the collector's"));
+    }
+  });
   if (listed != held_) {
-    return absl::DataLossError("a block is on no list, or on two");
+    status.Update(absl::DataLossError("a block is on no list, or on two"));
   }
-  return absl::OkStatus();
+  for (const Block* block = full_; status.ok() && block != nullptr;
+       block = block->next) {
+    if (block->kept_cells != block->cells()) {
+      return absl::DataLossError("a block is on the wrong list");
+    }
+  }
+  return status;
 }
 
 }  // namespace unitheap::gc

@@ -1,63 +1,124 @@
-// Every block that no mutator is filling, sorted by whether it has room.
+// Every block that no mutator is filling: where allocators get them, and how a
+// collection sweeps them.
 
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_BLOCK_STORE_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_BLOCK_STORE_H_
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cstddef>
+#include <deque>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "freelist/quantity.h"
 #include "runtime/base/page.h"
 #include "runtime/pages/page_resource.h"
 #include "runtime/spaces/gc/block_table.h"
 #include "runtime/spaces/gc/bump_allocator.h"
-#include "runtime/spaces/gc/size_class.h"
+#include "runtime/spaces/gc/kind.h"
+#include "runtime/spaces/gc/pacer.h"
+#include "runtime/spaces/gc/spare_blocks.h"
 
 namespace unitheap::gc {
 
-// Hold the collector's lock for every call but allocated().
+struct SweepOptions {
+  // Survivors stay marked, and so become old.
+  bool keep_marks = false;
+  // Freed objects are overwritten.
+  bool poison = false;
+};
+
+// Hold the collector's lock for every call but allocated() and spare().
 class BlockStore {
  public:
   BlockStore(BlockTable& table, PageResource& pages)
-      : table_(table), pages_(pages) {}
+      : table_(table), pages_(pages), spare_(table, pages) {}
 
-  // Take over pages that the caller has acquired.
-  Block& AddSmall(void* first, Pages pages, size_t size_class, Kind kind);
-  void AddLarge(void* object, size_t bytes, Kind kind);
+  // ---- Kinds
 
-  // A block that may have free cells, or null. It must be opened in an
-  // allocator.
-  Block* TakeWithRoom(size_t size_class, Kind kind);
-  // Closes the allocator, if it is open, and keeps its block.
-  void Close(BumpAllocator& allocator);
+  KindId AddKind(Kind kind);
+  size_t kinds() const { return shelves_.size(); }
+  const Kind& kind(KindId id) const { return shelves_[IndexOf(id)].kind; }
+
+  // ---- Allocation (block_store.cc)
+
+  // A block with free cells, or none at a limit. A new one has up to `most`
+  // pages, and at least a tile.
+  OpenedBlock Open(KindId kind, size_t size_class, Pages most);
+  // Closes an open allocator, and keeps its block.
+  void Close(BumpAllocator& allocator, Cursor& cursor);
+  // Takes over an object whose pages the caller has acquired.
+  void AddLarge(void* object, size_t bytes, KindId kind);
+
+  Pages spare() const { return spare_.pages(); }
+  void KeepSpare(Pages most) { spare_.ReleaseDownTo(most); }
+  // Comes before so many pages are acquired, lest the space grow while it has
+  // pages to spare.
+  void MakeWayFor(Pages pages) {
+    KeepSpare(spare() - std::min(spare(), pages));
+  }
 
   // The bytes of all objects ever allocated, but for those of open allocators.
   Bytes allocated() const { return allocated_.load(std::memory_order_relaxed); }
+  // The bytes of the objects that the last sweep left, and of those since.
+  Bytes kept() const { return kept_; }
+  Bytes young() const { return allocated() - allocated_at_sweep_; }
+  // The pages of the blocks that are in use.
+  Pages held() const { return held_; }
+  // Those of the kinds that only one thread may trace.
+  Pages held_serial() const { return held_serial_; }
+  // The bytes of all free cells, if objects of this kind and size can use some
+  // or the size is 0.
+  Bytes RoomInBlocks(KindId kind, size_t bytes) const;
 
-  // These end a marking, for which every allocator was closed. The first frees
-  // the unmarked objects and releases the blocks that hold no others; it
-  // touches no object unless it is to `poison` the freed ones. The second frees
-  // nothing.
-  void FreeUnmarked(bool poison);
+  // ---- Collection (sweep.cc), for which every allocator is closed
+
+  // Frees the unmarked objects, of all blocks or of those that were allocated
+  // in since the last sweep, and makes every empty tile spare.
+  void Sweep(Scope scope, SweepOptions options);
+  // Makes every object unmarked.
   void ClearMarks();
 
+  void ForEachBlock(absl::FunctionRef<void(Block&)> visit) const;
+
   // `in_allocators` counts the pages of the open allocators' blocks.
-  absl::Status Verify(Pages in_allocators) const;
+  absl::Status Verify(Pages in_allocators, bool generational) const;
 
  private:
-  void Keep(Block& block, bool has_room);
-  void CountAllocated(Bytes bytes);
-  // False if no object is left.
-  bool KeepOnlyMarked(const Block& block);
-  void PoisonUnmarked(const Block& block, bool overwrite);
+  // The blocks of one kind and class that have free cells.
+  struct Partial {
+    Block* abandoned = nullptr;  // By a mutator, since the last sweep.
+    Block* roomy = nullptr;
+    // Filling these would cost more than it gains, so they wait for a limit.
+    Block* nearly_full = nullptr;
+  };
+  struct Shelf {
+    Kind kind;
+    std::array<Partial, kSizeClasses> by_class{};
+  };
+  class Sweeper;
+
+  static void Push(Block*& list, Block& block);
+  Partial& PartialOf(const Block& block);
+  OpenedBlock Acquire(KindId kind, const SizeClass& size_class, Pages most);
+  Block& Add(void* first, Pages pages, size_t cell_bytes, KindId kind);
+  void Remove(Block& block);
 
   BlockTable& table_;
   PageResource& pages_;
-  // The blocks with room, by AllocatorIndex; and last, the full ones.
-  std::array<Block*, kAllocators + 1> lists_{};
+  SpareBlocks spare_;
+  std::deque<Shelf> shelves_;  // By kind.
+  Block* filled_ = nullptr;    // Since the last sweep.
+  Block* full_ = nullptr;      // Of objects that the last sweep kept.
+  bool any_abandoned_ = false;
+
   Pages held_;
+  Pages held_serial_;
+  Bytes in_cells_;  // Free or not.
+  Bytes kept_;
+  Bytes allocated_at_sweep_;
   std::atomic<Bytes> allocated_{};
 };
 

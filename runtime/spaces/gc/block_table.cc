@@ -4,121 +4,145 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "freelist/check.h"
 
 namespace unitheap::gc {
-namespace {
 
-// By word of a block's bits, the granules at which a whole cell starts.
-class CellStarts {
- public:
-  explicit CellStarts(const Block& block)
-      : pattern_(block.large() ? nullptr : &block.size_class()),
-        granules_(BlockTable::CellBytesIn(block) / kGranuleBytes) {}
-
-  uint64_t operator[](size_t word) const {
-    if (pattern_ == nullptr) return 1;
-    const size_t first = word * kGranulesPerWord;
-    if (first >= granules_) return 0;
-    const uint64_t starts = pattern_->cell_starts[word];
-    if (granules_ - first >= kGranulesPerWord) return starts;
-    return starts & ((uint64_t{1} << (granules_ - first)) - 1);
-  }
-
- private:
-  const SizeClass* pattern_;  // Null for a large object.
-  size_t granules_;
-};
-
-}  // namespace
-
-absl::Status BlockTable::Open(AddressSpace& space) {
-  const size_t sizes[] = {kWordsPerPage * sizeof(BitWord), sizeof(Block),
-                          sizeof(PageRecord)};
+absl::Status BlockTable::Open(Reservation& reservation) {
+  const std::array sizes = {kGranulesPerPage * sizeof(State),
+                            sizeof(PageRecord), sizeof(Block)};
   for (size_t i = 0; i < tables_.size(); ++i) {
-    auto table = space.AddTable(TableShape::PerPage(Bytes(sizes[i])));
+    TableShape shape = TableShape::PerPage(Bytes(sizes[i]));
+    shape.zero_when_free = true;
+    absl::StatusOr<SideTable> table =
+        reservation.address_space().AddTable(shape);
     if (!table.ok()) return table.status();
     tables_[i] = *std::move(table);
   }
-  addresses_ = space.addresses();
-  words_ = tables_[0].as<BitWord>();
-  blocks_ = tables_[1].as<Block>();
-  records_ = tables_[2].as<PageRecord>();
+  addresses_ = reservation.addresses();
+  chunk_map_ = &reservation.chunk_map();
+  states_ = tables_[0].as<State>();
+  records_ = tables_[1].as<PageRecord>();
+  blocks_ = tables_[2].as<Block>();
   return absl::OkStatus();
 }
 
-PageRecord BlockTable::RecordFor(const Block& block, uint32_t pages_before) {
-  return {
-      .pages_before = pages_before,
-      .cell_bytes = static_cast<uint16_t>(block.large() ? 0 : block.cell_bytes),
-      .kind = block.kind,
-      .in_block = true};
-}
-
-Block& BlockTable::Add(void* first, Pages pages, size_t cell_bytes, Kind kind) {
-  const size_t page = addresses_.PageOf(first).value();
-  Block& block = blocks_[page];
+Block& BlockTable::Add(void* first, Pages pages, size_t cell_bytes, KindId id,
+                       const Kind& kind) {
+  UNITHEAP_ASSERT(!RecordOf(first).in_block);
+  Block& block = EntryAt(first);
   block = {.cell_bytes = cell_bytes,
            .next = nullptr,
-           .next_to_rescan = nullptr,
+           .next_deferred = nullptr,
            .pages = static_cast<uint32_t>(pages.value()),
-           .kind = kind,
-           .needs_rescan = false};
-  for (uint32_t i = 0; i < block.pages; ++i) {
-    records_[page + i] = RecordFor(block, i);
-  }
+           .kept_cells = 0,
+           .new_state = kind.NewState(),
+           .has_deferred = false};
 
-  const auto start = reinterpret_cast<uintptr_t>(first);
-  const uintptr_t end =
-      std::max(lowest_ + covered_bytes_, start + BytesIn(pages).value());
-  lowest_ = covered_bytes_ == 0 ? start : std::min(lowest_, start);
-  covered_bytes_ = end - lowest_;
+  const ScanPlan plan = kind.PlanFor(cell_bytes);
+  const bool sliced = block.large() && plan.ReadsWholeObject();
+  const size_t tile = block.large() ? 1 : block.size_class().tile.value();
+  PageRecord record = {
+      .scan_detail = plan.detail,
+      .pages_before = 0,
+      .kind = id,
+      .cell_bytes = static_cast<uint16_t>(block.large() ? 0 : cell_bytes),
+      .scan = sliced ? Scan::kSlices : plan.scan,
+      .pages_before_in_tile = 0,
+      .dirty_cards = 0,
+      .in_block = true};
+  for (PageRecord& each : RecordsOf(block)) {
+    each = record;
+    ++record.pages_before;
+    if (++record.pages_before_in_tile == tile) record.pages_before_in_tile = 0;
+  }
+  Cover(block);
   return block;
 }
 
-void BlockTable::Remove(Block& block) {
-  std::fill_n(&records_[PageOf(block).value()], block.pages, PageRecord{});
-}
-
-bool BlockTable::IsFull(const Block& block) const {
-  const CellStarts starts(block);
-  const std::span<BitWord> words = BitsOf(block);
-  for (size_t i = 0; i < words.size(); ++i) {
-    if (words[i].allocated != starts[i]) return false;
+void BlockTable::Cover(const Block& block) {
+  const std::byte* first = StartOf(block);
+  const std::byte* end = first + block.pages * kPageBytes;
+  if (view_.granules != 0) {
+    const auto* const base = reinterpret_cast<const std::byte*>(view_.base);
+    first = std::min(first, base);
+    end = std::max(end, base + view_.granules * kGranuleBytes);
   }
-  return true;
+  view_ = {.base = reinterpret_cast<uintptr_t>(first),
+           .granules = static_cast<size_t>(end - first) / kGranuleBytes,
+           .states = &StateOf(first),
+           .records = &RecordOf(first)};
 }
 
-std::byte* BlockTable::CellOf(const void* address) const {
-  if (!RecordOf(address).in_block) return nullptr;
-  const Block& block = BlockOf(address);
-  std::byte* const start = StartOf(block);
-  const auto offset =
-      static_cast<size_t>(static_cast<const std::byte*>(address) - start);
-  if (block.large()) return offset < block.cell_bytes ? start : nullptr;
-  return start + block.size_class().CellStart(offset);
+void BlockTable::Remove(Block& block) {
+  const std::span<PageRecord> records = RecordsOf(block);
+  std::fill(records.begin(), records.end(), PageRecord{});
+  block = {};
 }
 
-absl::Status BlockTable::Verify(const Block& block) const {
+Block& BlockTable::Split(Block& block, Pages pages) {
+  UNITHEAP_ASSERT(!block.large() && pages < Pages(block.pages));
+  const auto kept = static_cast<uint32_t>(pages.value());
+  Block& rest = (&block)[kept];
+  rest = block;
+  rest.pages -= kept;
+  block.pages = kept;
+  for (PageRecord& record : RecordsOf(rest)) record.pages_before -= kept;
+  return rest;
+}
+
+std::span<std::byte> BlockTable::CellOf(const void* address) const {
+  if (!Covers(address)) return {};
+  const PageRecord& record = RecordOf(address);
+  if (!record.in_block) return {};
+  if (record.large()) {
+    const Block& block = BlockOf(address);
+    if (address >= StartOf(block) + block.cell_bytes) return {};
+    return {StartOf(block), block.cell_bytes};
+  }
+  const size_t offset = OffsetOf(address);
+  const size_t tile =
+      (offset / kPageBytes - record.pages_before_in_tile) * kPageBytes;
+  const size_t cell =
+      kClasses[ClassOf(record.cell_bytes)].CellStart(offset - tile);
+  return {addresses_.base() + tile + cell, record.cell_bytes};
+}
+
+absl::Status BlockTable::Verify(const Block& block, bool generational) const {
   const bool well_sized =
-      block.large() ? PagesToHold(Bytes(block.cell_bytes)) == Pages(block.pages)
-                    : block.cell_bytes != 0 && block.pages <= kMaxBlockPages &&
-                          block.cell_bytes == block.size_class().cell_bytes;
+      block.large()
+          ? PagesToHold(Bytes(block.cell_bytes)) == Pages(block.pages)
+          : block.cell_bytes != 0 &&
+                block.cell_bytes == block.size_class().cell_bytes &&
+                Pages(block.pages) <= kMaxBlockPages &&
+                block.size_class().tile * block.tiles() == Pages(block.pages);
   if (!well_sized) return absl::DataLossError("a block's size fits no class");
   if (!Covers(StartOf(block))) {
     return absl::DataLossError("a block lies outside the covered addresses");
   }
-  for (uint32_t i = 0; i < block.pages; ++i) {
-    if (records_[PageOf(block).value() + i] != RecordFor(block, i)) {
+  uint32_t pages_before = 0;
+  for (const PageRecord& record : RecordsOf(block)) {
+    if (!record.in_block || record.pages_before != pages_before++ ||
+        record.kind != KindOf(block) ||
+        record.cell_bytes != (block.large() ? 0 : block.cell_bytes)) {
       return absl::DataLossError("a page's record disagrees with its block");
     }
   }
-  const CellStarts starts(block);
-  const std::span<BitWord> words = BitsOf(block);
-  for (size_t i = 0; i < words.size(); ++i) {
-    if ((words[i].allocated & ~starts[i]) != 0) {
+
+  const std::span<State> states = StatesOf(block);
+  for (size_t i = 0; i < states.size(); ++i) {
+    const State state = LoadState(states[i]);
+    if (state == 0) continue;
+    std::byte* const object = StartOf(block) + i * kGranuleBytes;
+    if (CellOf(object).data() != object) {
       return absl::DataLossError("an object does not start at a cell");
     }
-    if (words[i].marked != 0 || block.needs_rescan) {
+    const auto age = static_cast<State>(state & kAges);
+    if (WithAge(state, kUnmarked) != block.new_state ||
+        !std::has_single_bit(age)) {
+      return absl::DataLossError("an object's state does not fit its kind");
+    }
+    if ((age != kUnmarked && !generational) || block.has_deferred) {
       return absl::DataLossError("a mark outlived its collection");
     }
   }

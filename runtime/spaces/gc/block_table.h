@@ -1,9 +1,11 @@
-// The collector's side tables: what each page holds, and two bits per granule.
-// No bookkeeping lives in the heap, so a VM's stray write cannot reach it.
+// The collector's side tables: a state for each granule, a record for each
+// page, and a description of each block. No bookkeeping lives in the heap, so a
+// VM's stray write cannot reach it.
 
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_BLOCK_TABLE_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_BLOCK_TABLE_H_
 
+#include <array>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -11,119 +13,145 @@
 
 #include "absl/status/status.h"
 #include "runtime/base/page.h"
-#include "runtime/os/mapping.h"
-#include "runtime/os/virtual_memory.h"
+#include "runtime/pages/address_range.h"
 #include "runtime/pages/address_space.h"
+#include "runtime/pages/reservation.h"
+#include "runtime/spaces/gc/kind.h"
+#include "runtime/spaces/gc/object_state.h"
 #include "runtime/spaces/gc/size_class.h"
 
 namespace unitheap::gc {
 
-// Pages that hold the cells of one size class, or one large object as their
-// only cell.
+// Pages that hold the cells of one kind and size class, or one large object as
+// their only cell.
 struct Block {
   bool large() const { return cell_bytes > kMaxSmallBytes; }
+  size_t cells() const {
+    return large() ? 1 : tiles() * size_class().cells_per_tile;
+  }
+  Bytes kept_bytes() const { return Bytes(kept_cells * cell_bytes); }
+
   // These two are for small blocks.
   const SizeClass& size_class() const { return kClasses[ClassOf(cell_bytes)]; }
-  size_t allocator_index() const {
-    return AllocatorIndex(ClassOf(cell_bytes), kind);
-  }
+  size_t tiles() const { return pages / size_class().tile.value(); }
 
   size_t cell_bytes;
-  Block* next;            // In one of the store's lists.
-  Block* next_to_rescan;  // In the marker's list.
+  Block* next;  // In one of the store's lists.
+  union {
+    Block* next_deferred;  // In a marker's list.
+    Block* previous_spare;
+  };
   uint32_t pages;
-  Kind kind;
-  bool needs_rescan;
+  uint16_t kept_cells;  // By the last sweep.
+  State new_state;
+  bool has_deferred;
 };
 
-// What marking needs to know of a page, kept apart so that it stays in cache.
+// The write barrier remembers a large object a card at a time.
+inline constexpr size_t kCardBytes = kPageBytes / 8;
+
+// All that marking needs to know of a page.
 struct PageRecord {
   bool operator==(const PageRecord&) const = default;
+  bool large() const { return cell_bytes == 0; }
 
+  uint32_t scan_detail;
   uint32_t pages_before;  // In its block.
-  uint16_t cell_bytes;    // 0 in a large object.
-  Kind kind;
+  KindId kind;
+  uint16_t cell_bytes;  // 0 in a large object.
+  Scan scan;
+  uint8_t pages_before_in_tile;
+  uint8_t dirty_cards;  // A bit for each.
   bool in_block;
 };
 
-// The bits of 64 granules. Only an object's first granule has any set.
-struct BitWord {
-  // Lags behind in a block that a mutator is filling; see BumpAllocator.
-  uint64_t allocated;
-  // Zero between collections.
-  uint64_t marked;
+// The tables from the collector's lowest block to its highest. It is a value so
+// that a marker can keep it in registers.
+struct TableView {
+  // Below `granules` just if the address is covered and starts a granule.
+  size_t GranuleAt(uintptr_t address) const {
+    return std::rotr(address - base, std::countr_zero(kGranuleBytes));
+  }
+  size_t GranuleAround(uintptr_t address) const {
+    return (address - base) / kGranuleBytes;
+  }
+
+  uintptr_t base = 0;
+  size_t granules = 0;
+  State* states = nullptr;
+  const PageRecord* records = nullptr;
 };
 
-// The tables span the reservation, but only the parts that describe the
-// collector's own pages are ever written. The caller synchronizes.
+// The entries of a page that is in no block are zero, and are purged with it.
+// The caller synchronizes.
 class BlockTable {
  public:
-  absl::Status Open(AddressSpace& space);
+  absl::Status Open(Reservation& reservation);
 
   // Describes pages as a block with no objects, or forgets one that has none.
-  Block& Add(void* first, Pages pages, size_t cell_bytes, Kind kind);
+  Block& Add(void* first, Pages pages, size_t cell_bytes, KindId id,
+             const Kind& kind);
   void Remove(Block& block);
+  // Leaves a small block its first `pages`, and gives the rest as a new one.
+  Block& Split(Block& block, Pages pages);
 
   std::byte* StartOf(const Block& block) const {
     return addresses_.AddressOf(PageOf(block));
   }
-  // The length of the block's whole cells.
-  static size_t CellBytesIn(const Block& block) {
-    return block.pages * kPageBytes / block.cell_bytes * block.cell_bytes;
+  KindId KindOf(const Block& block) const {
+    return records_[PageOf(block).value()].kind;
   }
-  // The words that can have bits set.
-  std::span<BitWord> BitsOf(const Block& block) const {
-    return {&WordOf(StartOf(block)),
-            block.large() ? 1 : block.pages * kWordsPerPage};
+  // The states that can be other than zero.
+  std::span<State> StatesOf(const Block& block) const {
+    return {&StateOf(StartOf(block)),
+            block.large() ? 1 : block.pages * kGranulesPerPage};
   }
-  bool IsFull(const Block& block) const;
 
-  // Calls `visit(object)` for each bit of `select(word)` in the block's words.
-  template <typename Select, typename Visit>
-  void ForEachObject(const Block& block, Select select, Visit visit) const {
-    std::byte* first = StartOf(block);
-    for (const BitWord& word : BitsOf(block)) {
-      for (uint64_t bits = select(word); bits != 0; bits &= bits - 1) {
-        visit(first +
-              static_cast<size_t>(std::countr_zero(bits)) * kGranuleBytes);
-      }
-      first += kGranulesPerWord * kGranuleBytes;
+  // Calls `visit(object)` for each one whose state has any of `flags`.
+  template <typename Visit>
+  void ForEachObject(const Block& block, State flags, Visit visit) const {
+    const std::span<State> states = StatesOf(block);
+    for (size_t i = 0; i < states.size(); ++i) {
+      if ((states[i] & flags) != 0) visit(StartOf(block) + i * kGranuleBytes);
     }
   }
 
+  // Whether an object starts at any `address`, or a cell that a cursor holds.
+  // It needs no lock.
+  bool HasState(const void* address) const {
+    return ChunkOf(addresses_.PageOf(address)) < chunk_map_->high_water() &&
+           OffsetOf(address) % kGranuleBytes == 0 &&
+           LoadState(StateOf(address)) != 0;
+  }
+
+  const TableView& view() const { return view_; }
   // False for most addresses that are in no block. The calls below need an
   // address for which it is true.
   bool Covers(const void* address) const {
-    return reinterpret_cast<uintptr_t>(address) - lowest_ < covered_bytes_;
+    return view_.GranuleAround(reinterpret_cast<uintptr_t>(address)) <
+           view_.granules;
   }
 
-  BitWord& WordOf(const void* address) const {
-    return words_[OffsetOf(address) / (kGranuleBytes * kGranulesPerWord)];
+  State& StateOf(const void* address) const {
+    return states_[OffsetOf(address) / kGranuleBytes];
   }
-  static uint64_t BitOf(const void* address) {
-    const size_t granule = reinterpret_cast<uintptr_t>(address) / kGranuleBytes;
-    return uint64_t{1} << granule % kGranulesPerWord;
-  }
-  bool IsAllocated(const void* address) const {
-    return (WordOf(address).allocated & BitOf(address)) != 0;
-  }
-  bool IsMarked(const void* address) const {
-    return (WordOf(address).marked & BitOf(address)) != 0;
-  }
-
-  const PageRecord& RecordOf(const void* address) const {
+  PageRecord& RecordOf(const void* address) const {
     return records_[OffsetOf(address) / kPageBytes];
+  }
+  // The entry for a block that would start at `address`.
+  Block& EntryAt(const void* address) const {
+    return blocks_[OffsetOf(address) / kPageBytes];
   }
   // The address must be in a block.
   Block& BlockOf(const void* address) const {
     return blocks_[OffsetOf(address) / kPageBytes -
                    RecordOf(address).pages_before];
   }
-  // The start of the cell that holds `address`, or null. The cell may be free.
-  std::byte* CellOf(const void* address) const;
+  // The cell that holds any `address`, which may be free; or an empty span.
+  std::span<std::byte> CellOf(const void* address) const;
 
-  // Checks the records and bits of one block.
-  absl::Status Verify(const Block& block) const;
+  // Checks the records and states of one block, between collections.
+  absl::Status Verify(const Block& block, bool generational) const;
 
  private:
   size_t OffsetOf(const void* address) const {
@@ -133,14 +161,15 @@ class BlockTable {
   Page PageOf(const Block& block) const {
     return Page(static_cast<size_t>(&block - blocks_));
   }
-  static PageRecord RecordFor(const Block& block, uint32_t pages_before);
+  std::span<PageRecord> RecordsOf(const Block& block) const {
+    return {&records_[PageOf(block).value()], block.pages};
+  }
+  void Cover(const Block& block);
 
   AddressRange addresses_;
-  // The stretch that holds every block there has been.
-  uintptr_t lowest_ = 0;
-  size_t covered_bytes_ = 0;
-
-  BitWord* words_ = nullptr;
+  const ChunkMap* chunk_map_ = nullptr;
+  TableView view_;
+  State* states_ = nullptr;
   PageRecord* records_ = nullptr;
   Block* blocks_ = nullptr;  // By first page.
   std::array<SideTable, 3> tables_;

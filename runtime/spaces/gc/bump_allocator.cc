@@ -1,86 +1,120 @@
 #include "runtime/spaces/gc/bump_allocator.h"
 
-#include <algorithm>
-#include <bit>
-#include <cstdint>
+#include <array>
 #include <cstring>
-#include <span>
 
-#include "runtime/os/sanitizer.h"
+#include "freelist/check.h"
+#include "runtime/spaces/gc/access.h"
 
 namespace unitheap::gc {
 namespace {
 
-// The first granule from `from` on whose bit is set in `bits(word)`, or `end`.
-template <typename Bits>
-size_t FindBit(size_t from, size_t end, Bits bits) {
-  uint64_t wanted = ~uint64_t{0} << from % kGranulesPerWord;
-  for (size_t word = from / kGranulesPerWord; word * kGranulesPerWord < end;
-       ++word) {
-    if (const uint64_t found = bits(word) & wanted; found != 0) {
-      return std::min(end, word * kGranulesPerWord +
-                               static_cast<size_t>(std::countr_zero(found)));
+// Cells of up to this size are so many that a page of them gets its states from
+// a mask, which is all ones where a cell starts.
+constexpr size_t kMaskedClasses = 8;
+alignas(StateVector) constexpr auto kCellStarts = [] {
+  std::array<std::array<State, kGranulesPerPage>, kMaskedClasses> masks{};
+  for (size_t i = 0; i < kMaskedClasses; ++i) {
+    for (size_t cell = 0; cell < kClasses[i].cells_per_tile; ++cell) {
+      masks[i][cell * (i + 1)] = 0xFF;
     }
-    wanted = ~uint64_t{0};
   }
-  return end;
+  return masks;
+}();
+
+// Another thread may read a state meanwhile, to find an object or to verify.
+// Either value is right for it, since the cursor already holds the cells.
+__attribute__((no_sanitize("thread"))) void FillPageOfStates(State* states,
+                                                             size_t size_class,
+                                                             State state) {
+  const auto* const mask =
+      reinterpret_cast<const StateVector*>(kCellStarts[size_class].data());
+  auto* const vectors = reinterpret_cast<StateVector*>(states);
+#pragma GCC unroll 16
+  for (size_t i = 0; i < kGranulesPerPage / sizeof(StateVector); ++i) {
+    vectors[i] = mask[i] & state;
+  }
 }
 
-size_t GranulesBetween(const std::byte* first, const std::byte* end) {
-  return static_cast<size_t>(end - first) / kGranuleBytes;
+void SetStates(State* states, size_t bytes, size_t cell_bytes, State state) {
+  for (size_t at = 0; at < bytes; at += cell_bytes) {
+    StoreState(states[at / kGranuleBytes], state);
+  }
 }
 
 }  // namespace
 
-void BumpAllocator::Open(const BlockTable& table, Block& block,
+void BumpAllocator::Open(const BlockTable& table, OpenedBlock opened,
                          bool cell_by_cell) {
-  block_ = &block;
+  UNITHEAP_ASSERT(block() == nullptr && !opened.block->large());
+  opened_ = opened;
+  unseen_ = tile_ = table.StartOf(*block());
+  block_end_ = tile_ + block()->pages * kPageBytes;
+  claimed_bytes_ = 0;
+  cell_bytes_ = static_cast<uint16_t>(block()->cell_bytes);
   cell_by_cell_ = cell_by_cell;
-  cursor_->end = table.StartOf(block);
-  set_next(cursor_->end);
-  cells_end_ = cursor_->end + BlockTable::CellBytesIn(block);
-  swept_bytes_ = 0;
 }
 
-Bytes BumpAllocator::Close(const BlockTable& table) {
-  const std::span<BitWord> words = table.BitsOf(*block_);
-  const auto& starts = block_->size_class().cell_starts;
-  const size_t passed = GranulesBetween(table.StartOf(*block_), next());
-  const size_t whole_words = passed / kGranulesPerWord;
-  for (size_t i = 0; i < whole_words; ++i) words[i].allocated = starts[i];
-  if (const size_t rest = passed % kGranulesPerWord; rest != 0) {
-    words[whole_words].allocated |=
-        starts[whole_words] & ((uint64_t{1} << rest) - 1);
+Bytes BumpAllocator::Close(const BlockTable& table, Cursor& cursor) {
+  UNITHEAP_ASSERT(block() != nullptr);
+  size_t unused = 0;
+  // A fork may have caught another thread between setting the two.
+  if (cursor.next() < cursor.end()) {
+    unused = static_cast<size_t>(cursor.end() - cursor.next());
+    SetStates(&table.StateOf(cursor.next()), unused, cell_bytes_, 0);
+    ForbidAccess(cursor.next(), unused);
+  }
+  const Bytes allocated(claimed_bytes_ - unused);
+  cursor.Set(nullptr, nullptr);
+  *this = {};
+  return allocated;
+}
+
+// A hole ends with its tile, so that memory is zeroed just before it is used
+// and is then still in the cache.
+bool BumpAllocator::MoveToNextHole(const BlockTable& table, Cursor& cursor) {
+  const auto is_free = [&](const std::byte* cell) {
+    return LoadState(table.StateOf(cell)) == 0;
+  };
+  while (tile_ != block_end_) {
+    const SizeClass& size_class = kClasses[ClassOf(cell_bytes_)];
+    std::byte* const cells_end =
+        tile_ + size_class.cells_per_tile * cell_bytes_;
+    std::byte* first = unseen_;
+    std::byte* end = cells_end;
+    if (!opened_.empty) {
+      while (first != cells_end && !is_free(first)) first += cell_bytes_;
+      end = first;
+      while (end != cells_end && is_free(end)) end += cell_bytes_;
+    }
+    if (cell_by_cell_ && first != end) end = first + cell_bytes_;
+
+    unseen_ = end;
+    if (end == cells_end) unseen_ = tile_ += BytesIn(size_class.tile).value();
+    if (first == end) continue;
+    claimed_bytes_ += static_cast<uint32_t>(end - first);
+    cursor.Set(first, end);
+    Claim(table, first, end);
+    return true;
+  }
+  return false;
+}
+
+void BumpAllocator::Claim(const BlockTable& table, std::byte* first,
+                          std::byte* end) {
+  const auto bytes = static_cast<size_t>(end - first);
+  const size_t size_class = ClassOf(cell_bytes_);
+  if (size_class < kMaskedClasses && bytes + cell_bytes_ > kPageBytes) {
+    FillPageOfStates(&table.StateOf(first), size_class, block()->new_state);
+  } else {
+    SetStates(&table.StateOf(first), bytes, cell_bytes_, block()->new_state);
   }
 
-  const auto unused = static_cast<size_t>(cursor_->end - next());
-  block_ = nullptr;
-  cells_end_ = cursor_->end = nullptr;
-  set_next(nullptr);
-  return Bytes(swept_bytes_ - unused);
-}
-
-bool BumpAllocator::SweepToNextHole(const BlockTable& table) {
-  if (block_ == nullptr) return false;
-  std::byte* const start = table.StartOf(*block_);
-  const std::span<BitWord> words = table.BitsOf(*block_);
-  const auto& starts = block_->size_class().cell_starts;
-  const size_t granules = GranulesBetween(start, cells_end_);
-
-  const size_t first =
-      FindBit(GranulesBetween(start, next()), granules,
-              [&](size_t i) { return starts[i] & ~words[i].allocated; });
-  const size_t end =
-      FindBit(first, granules, [&](size_t i) { return words[i].allocated; });
-  std::byte* const hole = start + first * kGranuleBytes;
-  size_t bytes = (end - first) * kGranuleBytes;
-  if (cell_by_cell_) bytes = std::min(bytes, block_->cell_bytes);
-  AsanUnpoison(hole, bytes);
-  std::memset(hole, 0, bytes);
-  set_next(hole);
-  cursor_->end = hole + bytes;
-  swept_bytes_ += bytes;
-  return bytes != 0;
+  AllowAccess(first, bytes);
+  const auto offset = static_cast<size_t>(first - table.StartOf(*block()));
+  const uint32_t pages =
+      (2U << (offset + bytes - 1) / kPageBytes) - (1U << offset / kPageBytes);
+  if ((opened_.zero_pages & pages) != pages) std::memset(first, 0, bytes);
 }
 
 }  // namespace unitheap::gc

@@ -1,66 +1,88 @@
-// How one mutator fills one block: this is where lazy sweeping happens.
+// How one mutator fills one block, a hole at a time.
 
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_BUMP_ALLOCATOR_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_BUMP_ALLOCATOR_H_
 
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
 
 #include "freelist/quantity.h"
 #include "runtime/spaces/gc/block_table.h"
 
 namespace unitheap::gc {
 
-// The unused part of a hole: a zeroed run of free cells.
-struct Cursor {
-  std::atomic<std::byte*> next{nullptr};
-  std::byte* end = nullptr;
-};
-
-// Moves a cursor through the holes of a block in address order. Every cell
-// below the cursor thus holds an object, so no bit is set until the allocator
-// is closed. Opening and closing need the collector's lock; Allocate does not.
-class BumpAllocator {
+// The unused part of a hole: a zeroed run of cells. Only its mutator writes it.
+class Cursor {
  public:
-  // Comes before any other call.
-  void Bind(Cursor& cursor) { cursor_ = &cursor; }
+  std::byte* next() const { return next_.load(std::memory_order_relaxed); }
+  std::byte* end() const { return end_.load(std::memory_order_relaxed); }
+  bool Holds(const std::byte* cell) const {
+    return next() <= cell && cell < end();
+  }
 
-  // Null while the allocator is closed.
-  Block* block() const { return block_; }
-
-  // With `cell_by_cell`, no cell is zeroed before it is allocated.
-  void Open(const BlockTable& table, Block& block, bool cell_by_cell);
-
-  // Sets the bits of the objects allocated since Open, and gives their size.
-  Bytes Close(const BlockTable& table);
-
-  // Null if the allocator is closed or its block is full.
-  void* Allocate(const BlockTable& table) {
-    if (next() == cursor_->end && !SweepToNextHole(table)) return nullptr;
+  void Set(std::byte* next, std::byte* end) {
+    next_.store(next, std::memory_order_relaxed);
+    end_.store(end, std::memory_order_release);
+  }
+  // The cursor must not be at its end.
+  void* Bump(size_t bytes) {
     std::byte* const object = next();
-    set_next(object + block_->cell_bytes);
+    next_.store(object + bytes, std::memory_order_relaxed);
     return object;
   }
 
-  // Whether the cursor has passed `cell`, which is in the allocator's block.
-  bool HasPassed(const std::byte* cell) const { return cell < next(); }
-  bool HasPassedEveryCell() const { return next() == cells_end_; }
+ private:
+  std::atomic<std::byte*> next_{nullptr};
+  std::atomic<std::byte*> end_{nullptr};
+};
+
+// A block that was taken from the store for an allocator to fill.
+struct OpenedBlock {
+  Block* block = nullptr;
+  bool empty = false;
+  // A bit for each page that is zero already, having come from the OS.
+  uint16_t zero_pages = 0;
+};
+
+// Moves a cursor through the holes of a block in address order. All the cells
+// of a hole get an object's state at once, so that the inline path writes none;
+// closing frees those that were not used. Opening and closing need the
+// collector's lock, and Allocate does not.
+class BumpAllocator {
+ public:
+  // Null while the allocator is closed.
+  Block* block() const { return opened_.block; }
+
+  // With `cell_by_cell`, no cell is zeroed before it is allocated.
+  void Open(const BlockTable& table, OpenedBlock opened, bool cell_by_cell);
+  // Gives the size of the objects that were allocated since Open.
+  Bytes Close(const BlockTable& table, Cursor& cursor);
+
+  // Null if the allocator is closed or its block is full.
+  void* Allocate(const BlockTable& table, Cursor& cursor) {
+    if (cursor.next() == cursor.end() && !MoveToNextHole(table, cursor)) {
+      return nullptr;
+    }
+    return cursor.Bump(cell_bytes_);
+  }
+
+  // Whether the block may have a free cell once the allocator is closed.
+  bool HasRoom(const Cursor& cursor) const {
+    return tile_ != block_end_ || cursor.next() != cursor.end();
+  }
 
  private:
-  std::byte* next() const {
-    return cursor_->next.load(std::memory_order_relaxed);
-  }
-  void set_next(std::byte* next) {
-    cursor_->next.store(next, std::memory_order_relaxed);
-  }
+  bool MoveToNextHole(const BlockTable& table, Cursor& cursor);
+  void Claim(const BlockTable& table, std::byte* first, std::byte* end);
 
-  bool SweepToNextHole(const BlockTable& table);
-
-  Cursor* cursor_ = nullptr;
-  Block* block_ = nullptr;
-  std::byte* cells_end_ = nullptr;
+  OpenedBlock opened_;
+  std::byte* tile_ = nullptr;
+  std::byte* unseen_ = nullptr;  // The first cell of the tile after the hole.
+  std::byte* block_end_ = nullptr;
+  uint32_t claimed_bytes_ = 0;  // Of the holes so far.
+  uint16_t cell_bytes_ = 0;
   bool cell_by_cell_ = false;
-  size_t swept_bytes_ = 0;  // Of the holes so far.
 };
 
 }  // namespace unitheap::gc

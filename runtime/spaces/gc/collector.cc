@@ -1,174 +1,81 @@
+// A collector's set-up, and the questions that it answers.
+
 #include "runtime/spaces/gc/collector.h"
 
 #include <algorithm>
 #include <utility>
 
-#include "absl/cleanup/cleanup.h"
-#include "runtime/os/threads.h"
+#include "runtime/spaces/gc/layout.h"
+#include "runtime/spaces/gc/safepoint_world.h"
 
 namespace unitheap::gc {
-namespace {
-
-// However little survives, collections are at least this far apart.
-constexpr Bytes kLeastAllowance{size_t{64} << 10};
-
-// How much may be allocated before the next collection.
-Bytes Allowance(const CollectorOptions& options, Bytes live) {
-  const Bytes to_min_heap =
-      std::min(options.min_heap, Bytes(Collector::kMaxObjectBytes)) -
-      std::min(options.min_heap, live);
-  const Bytes growth(live.value() / 100 * options.growth_percent);
-  return std::max({to_min_heap, growth, kLeastAllowance});
-}
-
-}  // namespace
 
 Collector::Collector(SpaceContext context, const CollectorOptions& options)
     : Space(std::move(context), SpaceKind::kGc),
       options_(options),
-      next_collection_(Allowance(options, Bytes(0))),
+      markers_(options.marker.threads != 0 ? options.marker.threads
+                                           : UsefulMarkers()),
       store_(table_, pages()),
-      world_(/*open_gates=*/options.stress == 0) {}
+      pacer_(options.pacer),
+      world_(std::make_unique<SafepointWorld>(
+          mutex_, /*open_gates=*/options.stress == 0)) {}
 
 absl::Status Collector::Init() {
-  const Reservation& reservation = pages().reservation();
-  return table_.Open(reservation.address_space());
+  const bool precise = options_.trace.function != nullptr;
+  DefineKind({.name = "traced",
+              .layout = *Layout::Parse("[?]"),
+              .trace = options_.trace,
+              .serial = precise && options_.marker.threads == 0});
+  DefineKind({.name = "leaf"});
+  return table_.Open(pages().reservation());
 }
 
-absl::Status Collector::Collect(Mutator& self) {
-  return CollectThen(self, [] {});
+std::optional<KindId> Collector::DefineKind(Kind kind) {
+  const LockGuard guard(mutex_);
+  if (store_.kinds() == kMaxKinds) return std::nullopt;
+  const KindId id = store_.AddKind(std::move(kind));
+  kinds_ = store_.kinds();
+  return id;
 }
 
-absl::Status Collector::CollectThen(Mutator& self,
-                                    absl::FunctionRef<void()> before_resuming) {
-  absl::Status status;
-  WithRegistersSaved(self, [&] {
-    const NoCancellation no_cancellation;
-    Lock lock(mutex_);
-    const Clock::time_point start = Clock::now();
-    world_.Stop(self, lock);
-    const absl::Cleanup resume = [&] {
-      if (!lock.owns_lock()) lock.lock();
-      world_.Resume(self);
-    };
-
-    status = MarkAndSweep();
-    if (status.ok() && options_.stress != 0) status = VerifyLocked();
-    if (!status.ok()) return;
-    const Bytes reclaimed = store_.allocated() - live_;
-    lock.unlock();
-    before_resuming();
-    RecordCollection(reclaimed, Clock::now() - start);
-  });
-  return status;
+void Collector::SetObserver(Observer observer) {
+  const LockGuard guard(mutex_);
+  std::swap(observer_, observer);
 }
 
-absl::Status Collector::MarkAndSweep() {
-  if (absl::Status status = CheckStacks(); !status.ok()) return status;
-  for (Mutator& mutator : world_.mutators()) CloseAllocators(mutator);
-
-  Marker marker(table_, options_.marker);
-  VisitRoots(marker);
-  marker.Drain();
-  if (marker.ok()) {
-    weak_table_.ClearUnmarked(table_);
-    finalization_.QueueUnmarked(marker);
-    marker.Drain();
-  }
-  if (!marker.ok()) {
-    store_.ClearMarks();
-    return marker.status();
-  }
-  store_.FreeUnmarked(/*poison=*/options_.stress != 0);
-  live_ = marker.marked_bytes();
-  next_collection_ = store_.allocated() + Allowance(options_, live_);
-  return absl::OkStatus();
+void Collector::Trim() {
+  if (CallbackScope::Current() != nullptr) return;
+  const LockGuard guard(mutex_);
+  store_.KeepSpare(Pages(0));
 }
 
-absl::Status Collector::CheckStacks() {
-  for (const Mutator& mutator : world_.mutators()) {
-    const Stack& stack = mutator.stack;
-    if (stack.high != nullptr &&
-        (stack.stopped_at < stack.low || stack.stopped_at > stack.high)) {
-      return absl::FailedPreconditionError(
-          "a mutator stopped outside its thread's stack, so it cannot be "
-          "scanned");
-    }
-  }
-  return absl::OkStatus();
-}
-
-void Collector::VisitRoots(Marker& marker) {
-  marker.VisitRoots(options_.roots);
-  for (const Mutator& mutator : world_.mutators()) {
-    marker.VisitRoots(mutator.roots);
-    marker.Visit(mutator.newborn);
-    if (const Stack& stack = mutator.stack; stack.high != nullptr) {
-      marker.VisitConservatively(
-          stack.stopped_at, static_cast<size_t>(stack.high - stack.stopped_at));
-    }
-  }
-  for (const auto& [first, bytes] : ranges_) {
-    marker.VisitConservatively(first, bytes);
-  }
-  finalization_.VisitQueued(marker);
-}
-
-void Collector::CloseAllocators(Mutator& mutator) {
-  for (BumpAllocator& allocator : mutator.allocators) store_.Close(allocator);
-  mutator.blocks_acquired = {};
-}
-
-void Collector::RecordCollection(Bytes reclaimed, Clock::duration pause) {
-  const LockGuard guard(stats_lock_);
-  ++stats_.collections;
-  stats_.live = live_;
-  stats_.reclaimed = reclaimed;
-  stats_.pauses.Add(static_cast<uint64_t>(pause.count()));
-  stats_.total_pause += pause;
-  stats_.max_pause = std::max(stats_.max_pause, pause);
-  stats_.last_pause = pause;
-}
-
-void Collector::AddTo(SpaceSnapshot& space, CountPages count_pages) {
+// The store's counts are atomic, and the stats must not wait for its lock.
+void Collector::AddTo(SpaceSnapshot& space,
+                      CountPages count_pages) ABSL_NO_THREAD_SAFETY_ANALYSIS {
   count_pages();
+  space.pages.cached = std::min(space.pages.used, store_.spare());
+  space.pages.used -= space.pages.cached;
   const LockGuard guard(stats_lock_);
   stats_.allocated = store_.allocated();
   space.allocator = stats_;
 }
 
-bool Collector::AddRange(const void* first, size_t bytes) {
-  const Lock lock(mutex_);
-  return ranges_.emplace(first, bytes).second;
-}
-
-bool Collector::RemoveRange(const void* first) {
-  const Lock lock(mutex_);
-  return ranges_.erase(first) != 0;
-}
-
 std::span<std::byte> Collector::Find(const void* address) {
-  if (InCallback()) return FindLocked(address);
-  const Lock lock(mutex_);
+  if (InCallback()) {
+    mutex_.AssertHeld();
+    return FindLocked(address);
+  }
+  const LockGuard guard(mutex_);
   return FindLocked(address);
 }
 
 std::span<std::byte> Collector::FindLocked(const void* address) {
-  std::byte* const cell =
-      table_.Covers(address) ? table_.CellOf(address) : nullptr;
-  if (cell == nullptr) return {};
-  const Block& block = table_.BlockOf(address);
-  const auto has_allocated_it = [&](const Mutator& mutator) {
-    const BumpAllocator& allocator =
-        mutator.allocators[block.allocator_index()];
-    return allocator.block() == &block && allocator.HasPassed(cell);
-  };
-  if (table_.IsAllocated(cell) ||
-      std::any_of(world_.mutators().begin(), world_.mutators().end(),
-                  has_allocated_it)) {
-    return {cell, block.cell_bytes};
+  const std::span<std::byte> cell = table_.CellOf(address);
+  if (cell.empty() || LoadState(table_.StateOf(cell.data())) == 0) return {};
+  for (const Mutator& mutator : world_->mutators()) {
+    if (mutator.HasReserved(table_, cell.data())) return {};
   }
-  return {};
+  return cell;
 }
 
 Error Collector::CheckIsObject(const void* address) {
@@ -178,7 +85,7 @@ Error Collector::CheckIsObject(const void* address) {
 }
 
 Result<WeakId> Collector::CreateWeak(void* object) {
-  const Lock lock(mutex_);
+  const LockGuard guard(mutex_);
   const Error error = CheckIsObject(object);
   if (error != Error::kOk) return error;
   const std::optional<WeakId> id = weak_table_.Create(object);
@@ -187,49 +94,56 @@ Result<WeakId> Collector::CreateWeak(void* object) {
 }
 
 std::optional<void*> Collector::GetWeak(WeakId id) {
-  const Lock lock(mutex_);
+  const LockGuard guard(mutex_);
   return weak_table_.Get(id);
 }
 
 bool Collector::DestroyWeak(WeakId id) {
-  const Lock lock(mutex_);
+  const LockGuard guard(mutex_);
   return weak_table_.Destroy(id);
 }
 
-Error Collector::FinalizeLater(void* object) {
-  const Lock lock(mutex_);
-  const Error error = CheckIsObject(object);
-  if (error != Error::kOk) return error;
-  return finalization_.Register(object) ? Error::kOk : Error::kOutOfMemory;
+Error Collector::FinalizeLater(Mutator& self, void* object) {
+  if (!table_.HasState(object) ||
+      self.HasReserved(table_, static_cast<std::byte*>(object))) {
+    const LockGuard guard(mutex_);
+    const Error error = CheckIsObject(object);
+    if (error != Error::kOk) return error;
+  }
+  // Growing is a critical section, so that a fork copies the list whole.
+  const CriticalSection section;
+  if (self.registrations.empty()) has_registrations_ = true;
+  return self.registrations.Push(object) ? Error::kOk : Error::kOutOfMemory;
 }
 
-void* Collector::NextFinalizable() {
-  const Lock lock(mutex_);
+void* Collector::NextFinalizable(Mutator& self) {
+  const LockGuard guard(mutex_);
+  finalizer_ = &self;
   return finalization_.Take();
 }
 
 absl::Status Collector::Verify() {
-  if (Marker::Current() != nullptr) {
-    return absl::FailedPreconditionError(Mutator::kInCallback);
+  if (CallbackScope::Current() != nullptr) {
+    return absl::FailedPreconditionError(CallbackScope::kRefusal);
   }
-  const Lock lock(mutex_);
+  const LockGuard guard(mutex_);
   return VerifyLocked();
 }
 
 absl::Status Collector::VerifyLocked() {
+  const bool generational = options_.pacer.generational;
   absl::Status status;
   Pages in_allocators;
-  for (const Mutator& mutator : world_.mutators()) {
-    for (const BumpAllocator& allocator : mutator.allocators) {
-      if (allocator.block() == nullptr) continue;
-      status.Update(table_.Verify(*allocator.block()));
-      in_allocators += Pages(allocator.block()->pages);
-    }
+  for (const Mutator& mutator : world_->mutators()) {
+    mutator.ForEachOpenBlock([&](const Block& block) {
+      status.Update(table_.Verify(block, generational));
+      in_allocators += Pages(block.pages);
+    });
   }
-  status.Update(store_.Verify(in_allocators));
+  status.Update(store_.Verify(in_allocators, generational));
 
   const auto check = [&](const void* object) {
-    if (CheckIsObject(object) == Error::kOk) return;
+    if (table_.HasState(object)) return;
     status.Update(absl::DataLossError(
         "a weak reference or the finalization queue holds a freed object"));
   };

@@ -7,10 +7,12 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
-#include <map>
+#include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 
+#include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -22,69 +24,118 @@
 #include "runtime/pages/space.h"
 #include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/block_table.h"
+#include "runtime/spaces/gc/finalization.h"
+#include "runtime/spaces/gc/kind.h"
 #include "runtime/spaces/gc/marker.h"
+#include "runtime/spaces/gc/marker_threads.h"
 #include "runtime/spaces/gc/mutator.h"
-#include "runtime/spaces/gc/references.h"
-#include "runtime/spaces/gc/size_class.h"
+#include "runtime/spaces/gc/pacer.h"
+#include "runtime/spaces/gc/roots.h"
+#include "runtime/spaces/gc/weak_table.h"
 #include "runtime/spaces/gc/world.h"
 
 namespace unitheap::gc {
 
 struct CollectorOptions {
-  RootsCallback roots;
-  MarkerOptions marker;
+  RootsCallback roots{};
+  // For KindId::kTraced. Without a function, that kind is conservative.
+  TraceCallback trace{};
   bool scan_stacks = false;
-  // A collection is due when the objects have grown to both of these: a size,
-  // and a percentage more than survived the last one.
-  Bytes min_heap{size_t{4} << 20};
-  size_t growth_percent = 100;
+  MarkerOptions marker{};
+  PacerOptions pacer{};
   // Unless 0: collect, poison and verify at every so many allocations.
   size_t stress = 0;
+};
+
+enum class Cause : uint8_t { kRequest, kGrowth, kLimit, kStress };
+
+// The start or the end of a collection.
+struct Event {
+  bool finished;
+  Scope scope;
+  Cause cause;
+  Bytes objects;
+  std::chrono::nanoseconds pause;  // So far.
 };
 
 // Thread-safe. A call that takes a mutator needs one that this thread may use
 // (Mutator::WhyUnusable), and only Find may be called from a callback.
 //
-// A collection that meets a bad reference fails as Marker::status() says, and
-// one that cannot scan a stack with FailedPrecondition.
+// A collection that meets a fault fails as Marker::status() says, and frees
+// nothing.
 class Collector final : public Space {
  public:
   static constexpr size_t kMaxObjectBytes = BytesIn(kMaxPages).value();
 
+  using Observer = std::function<void(const Event&)>;
+  using ObjectVisitor =
+      absl::FunctionRef<void(std::span<std::byte> object, KindId kind)>;
+
   Collector(SpaceContext context, const CollectorOptions& options);
 
-  // ---- Threads (collector_threads.cc)
+  // ---- Threads and stacks (collector_threads.cc)
 
   absl::StatusOr<Mutator*> Attach(RootsCallback roots);
   void Detach(Mutator& self);
-  void Safepoint(Mutator& self);
   void Park(Mutator& self, absl::FunctionRef<void()> blocking);
+  // False, without a call, if this is not a stack that the collector knows.
+  bool SwitchStack(Mutator& self, absl::FunctionRef<void()> switch_away);
 
   // ---- Allocation (collector_allocation.cc); `bytes` is 1 to kMaxObjectBytes
 
   // Allocates within the mutator's present block, or gives null.
-  void* TryAllocate(Mutator& self, size_t bytes, Kind kind) {
-    if (bytes > kMaxSmallBytes) return nullptr;
-    return self.allocators[AllocatorIndex(ClassOf(bytes), kind)].Allocate(
-        table_);
+  void* TryAllocate(Mutator& self, size_t bytes, KindId kind) {
+    KindAllocators* const of_kind = self.AllocatorsOf(kind);
+    if (bytes > kMaxSmallBytes || of_kind == nullptr) return nullptr;
+    const size_t size_class = ClassOf(bytes);
+    return of_kind->allocators[size_class].Allocate(
+        table_, of_kind->CursorOf(size_class));
   }
-  // Collects if that is due or needed. Null means out of memory.
-  absl::StatusOr<void*> Allocate(Mutator& self, size_t bytes, Kind kind);
+  // Collects if that is due or needed. Null means out of memory, and so does
+  // ResourceExhausted, which says more.
+  absl::StatusOr<void*> Allocate(Mutator& self, size_t bytes, KindId kind);
 
-  // ---- Collection and queries (collector.cc)
+  // Lets a waiting collection run, or starts one that is due.
+  absl::Status Safepoint(Mutator& self) { return CollectIfDue(self, {}); }
+  // Counts toward the next collection, which it leaves to a safepoint.
+  void NoteExternal(Mutator& self, Bytes bytes);
 
-  absl::Status Collect(Mutator& self);
+  // ---- Collection (collection.cc)
 
-  // False if a range starts there already, or if none does.
-  bool AddRange(const void* first, size_t bytes);
-  bool RemoveRange(const void* first);
+  // Without generations, every collection is full.
+  absl::Status Collect(Mutator& self, Scope scope);
+  // Collects fully, and visits what is left before any mutator runs again.
+  absl::Status Walk(Mutator& self, ObjectVisitor visit);
 
-  // Whether this thread is in one of this collector's callbacks, and so holds
-  // the lock already.
-  bool InCallback() const {
-    return Marker::Current() != nullptr &&
-           &Marker::Current()->table() == &table_;
+  // The write barrier's slow path, for an address that the mutator's
+  // InlineState covers.
+  void NoteWrite(Mutator& self, const void* object, const void* first,
+                 size_t bytes) {
+    if (!self.remembered.Add(table_, static_cast<const std::byte*>(object),
+                             static_cast<const std::byte*>(first), bytes)) {
+      ForceFullCollection();
+    }
   }
+  // For a write that no set remembers. Any thread may call it at any time.
+  void ForceFullCollection() { must_be_full_ = true; }
+
+  // ---- Set-up and queries (collector.cc)
+
+  // Empty if there are kMaxKinds already.
+  std::optional<KindId> DefineKind(Kind kind);
+  size_t kinds() const { return kinds_.load(std::memory_order_relaxed); }
+  void SetObserver(Observer observer);
+
+  // Gives what `use(roots)` does, with the lock held.
+  template <typename Use>
+  auto WithRoots(Use use) {
+    const LockGuard guard(mutex_);
+    return use(roots_);
+  }
+
+  // Whether this thread is in one of this collector's callbacks, for which the
+  // lock is held already.
+  bool InCallback() const { return CallbackScope::Current() == &table_; }
 
   // The object that `address` points into; empty if there is none.
   std::span<std::byte> Find(const void* address);
@@ -92,10 +143,11 @@ class Collector final : public Space {
   Result<WeakId> CreateWeak(void* object);
   std::optional<void*> GetWeak(WeakId id);
   bool DestroyWeak(WeakId id);
-  Error FinalizeLater(void* object);
-  void* NextFinalizable();
+  Error FinalizeLater(Mutator& self, void* object);
+  void* NextFinalizable(Mutator& self);
 
   absl::Status Init() override;
+  void Trim() override;
   void RepairInChild() override;
   void AddTo(SpaceSnapshot& space, CountPages count_pages) override;
   absl::Status Verify() override;
@@ -109,54 +161,91 @@ class Collector final : public Space {
     Mutator* innermost = nullptr;
   };
 
+  struct Request {
+    size_t bytes = 0;
+    KindId kind = KindId::kLeaf;
+  };
+
+  // ---- collector_threads.cc
+
   // Both end a thread's mutators from `innermost` out to, but not, `kept`. The
-  // first is for this thread, and updates its slot too.
+  // first is for this thread, and updates its attachment too.
   void DetachNested(Mutator* innermost, Mutator* kept);
   void RemoveNested(Mutator* innermost, const Mutator* kept);
 
-  absl::StatusOr<void*> MakeRoomAndPlace(Mutator& self, size_t bytes,
-                                         Kind kind);
-  // False if the VM has no limit callback.
-  bool AskVmForMemory(Mutator& self, Bytes wanted);
-  // Null at a limit. These hold no lock on entry, and never collect.
-  void* Place(Mutator& self, size_t bytes, Kind kind);
-  void* PlaceLarge(size_t bytes, Kind kind);
-  bool Refill(Mutator& self, size_t size_class, Kind kind);
-  bool HasTightLimit();
+  // ---- collector_allocation.cc
 
-  // Collects, and if that succeeds runs `before_resuming` with no lock held.
-  absl::Status CollectThen(Mutator& self,
-                           absl::FunctionRef<void()> before_resuming);
-  void RecordCollection(Bytes reclaimed, Clock::duration pause);
+  absl::Status CollectIfDue(Mutator& self, Request request);
+  Demand DemandWith(Request request) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // The most pages that the limits leave to this space.
+  Pages Capacity();
+  // Null at a limit. These never collect.
+  void* Place(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
+  void* PlaceOrReclaim(Mutator& self, Request request)
+      ABSL_LOCKS_EXCLUDED(mutex_);
+  void* PlaceLarge(Request request) ABSL_LOCKS_EXCLUDED(mutex_);
+  bool Refill(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
+  absl::Status Stress(Mutator& self, void* newborn);
 
-  // The rest need the lock.
-  absl::Status MarkAndSweep();
-  absl::Status CheckStacks();
-  void VisitRoots(Marker& marker);
-  void CloseAllocators(Mutator& mutator);
-  std::span<std::byte> FindLocked(const void* address);
-  Error CheckIsObject(const void* address);
-  absl::Status VerifyLocked();
+  // ---- collector_limit.cc
+
+  class LimitHandler;
+  absl::StatusOr<void*> PlaceAtLimit(Mutator& self, Request request);
+
+  // ---- collection.cc
+
+  // Stops the world and collects. If that succeeds it runs `then` before the
+  // world resumes. The lock is released while it waits.
+  absl::Status CollectThen(Mutator& self, Scope scope, Cause cause,
+                           absl::FunctionRef<void()> then)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CollectStopped(Event event, Clock::time_point start)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Mark(Outcome& outcome) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void VisitRoots(Marker& marker, Outcome& outcome)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void KeepSpareBlocks(const Event& event)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void ForgetAges() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void ShowOldObjects(Mutator& mutator) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Notify(const Event& event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void RecordCollection(Scope scope, Clock::duration pause)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  // ---- collector.cc
+
+  std::span<std::byte> FindLocked(const void* address)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  Error CheckIsObject(const void* address)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status VerifyLocked() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const CollectorOptions options_;
+  const size_t markers_;
+  std::atomic<size_t> kinds_{0};
   std::atomic<uint64_t> stress_clock_{0};
-  // What survived the last collection, and the value of store_.allocated() at
-  // which the next is due. They change only while the world is stopped.
-  Bytes live_;
-  Bytes next_collection_;
+  std::atomic<bool> must_be_full_{false};
+  // Some mutator has registered an object since the last collection.
+  std::atomic<bool> has_registrations_{false};
 
   // Held throughout a collection, and briefly otherwise.
   Mutex mutex_;
+  // A mutator reads the parts that describe its own blocks with no lock.
   BlockTable table_;
-  BlockStore store_;
-  World world_;
-  std::map<const void*, size_t> ranges_;
-  WeakTable weak_table_;
-  FinalizationQueue finalization_;
+  BlockStore store_ ABSL_GUARDED_BY(mutex_);
+  Pacer pacer_ ABSL_GUARDED_BY(mutex_);
+  Bytes external_ ABSL_GUARDED_BY(mutex_);  // Since the last collection.
+  const std::unique_ptr<World> world_ ABSL_PT_GUARDED_BY(mutex_);
+  Roots roots_ ABSL_GUARDED_BY(mutex_);
+  WeakTable weak_table_ ABSL_GUARDED_BY(mutex_);
+  Finalization finalization_ ABSL_GUARDED_BY(mutex_);
+  // The one that last asked for the queue's next object.
+  const Mutator* finalizer_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  Observer observer_ ABSL_GUARDED_BY(mutex_);
 
-  // Has its own lock, so that reading it never waits for a collection.
+  // They have their own lock, so that reading them waits for no collection.
   SpinLock stats_lock_;
-  GcSnapshot stats_;
+  GcSnapshot stats_ ABSL_GUARDED_BY(stats_lock_);
 
   // Last, so that it is destroyed first, after which no exiting thread calls
   // in.

@@ -3,114 +3,147 @@
 #include <algorithm>
 #include <utility>
 
-#include "absl/cleanup/cleanup.h"
+#include "runtime/spaces/gc/access.h"
 #include "runtime/spaces/gc/collector.h"
 
 namespace unitheap::gc {
 namespace {
 
-// Long blocks make refills rare, but one survivor pins more memory in them. So
-// they go only to busy allocators, and not under a tight limit.
-constexpr uint32_t kShortBlocksPerAllocator = 16;
-constexpr Pages kTightLimit = PagesToHold(Bytes(size_t{8} << 20));
+// Long blocks make refills rare, but hold pages that other allocators cannot
+// use. So an allocator's blocks double with every other one that it opens, and
+// stay a small share of any limit.
+constexpr uint8_t kMostAppetite = 12;
+constexpr size_t kLeastBlocksInLimit = 128;
+
+// With generations, so many of the stress option's collections are minor for
+// each that is full.
+constexpr uint64_t kStressCycle = 8;
 
 }  // namespace
 
 absl::StatusOr<void*> Collector::Allocate(Mutator& self, size_t bytes,
-                                          Kind kind) {
-  Safepoint(self);
-  absl::StatusOr<void*> object = MakeRoomAndPlace(self, bytes, kind);
-  if (options_.stress != 0 && object.ok() &&
-      ++stress_clock_ % options_.stress == 0) {
-    // Collecting second keeps the new object from taking the place of one that
-    // the VM forgot to root, which would hide the poison.
-    self.newborn = *object;
-    const absl::Status status = Collect(self);
-    self.newborn = nullptr;
-    if (!status.ok()) return status;
-  }
-  return object;
-}
-
-absl::StatusOr<void*> Collector::MakeRoomAndPlace(Mutator& self, size_t bytes,
-                                                  Kind kind) {
-  if (store_.allocated() + Bytes(bytes) > next_collection_) {
-    if (absl::Status status = Collect(self); !status.ok()) return status;
-  }
-
-  void* object = nullptr;
-  const auto place_or_reclaim = [&] {
-    object = Place(self, bytes, kind);
-    if (object != nullptr) return;
-    host().ReclaimIdlePages();
-    object = Place(self, bytes, kind);
-  };
-  place_or_reclaim();
-  if (object != nullptr) return object;
-
-  // At a limit, this thread gets the first pick of what its collection frees.
-  // Otherwise the others could take it all and leave this one out of memory.
-  absl::Status status = CollectThen(self, place_or_reclaim);
-  if (status.ok() && object == nullptr && AskVmForMemory(self, Bytes(bytes))) {
-    // The VM may have raised a limit, or let go of objects.
-    place_or_reclaim();
-    if (object == nullptr) status = CollectThen(self, place_or_reclaim);
-  }
+                                          KindId kind) {
+  const Request request{bytes, kind};
+  absl::Status status = CollectIfDue(self, request);
   if (!status.ok()) return status;
-  if (object == nullptr) NoteOutOfMemory();
+  absl::StatusOr<void*> object = PlaceOrReclaim(self, request);
+  if (*object == nullptr) object = PlaceAtLimit(self, request);
+  if (options_.stress != 0 && object.ok()) status = Stress(self, *object);
+  if (!status.ok()) return status;
   return object;
 }
 
-bool Collector::AskVmForMemory(Mutator& self, Bytes wanted) {
-  const bool outer = std::exchange(self.in_limit_callback, true);
-  const absl::Cleanup leave = [&] { self.in_limit_callback = outer; };
-  return host().AskVmForMemory(*this, wanted);
+// Threads that find a collection due together share it: the others stop for the
+// first one's, and then find none due.
+absl::Status Collector::CollectIfDue(Mutator& self, Request request) {
+  const LockGuard guard(mutex_);
+  if (world_->Yield(self)) return absl::OkStatus();
+  const Demand demand = DemandWith(request);
+  if (!pacer_.IsDue(demand)) return absl::OkStatus();
+  return CollectThen(self, pacer_.NextScope(demand), Cause::kGrowth, [] {});
 }
 
-void* Collector::Place(Mutator& self, size_t bytes, Kind kind) {
-  if (bytes > kMaxSmallBytes) return PlaceLarge(bytes, kind);
+Demand Collector::DemandWith(Request request) {
+  Demand demand{.allocated = store_.young() + Bytes(request.bytes),
+                .external = external_};
+  if (has_registrations_ || finalization_.watches_any()) {
+    const Pages capacity = Capacity();
+    const Bytes room = BytesIn(capacity - std::min(capacity, store_.held())) +
+                       store_.RoomInBlocks(request.kind, request.bytes);
+    demand.room = room - std::min(room, Bytes(request.bytes));
+  }
+  return demand;
+}
+
+void Collector::NoteExternal(Mutator& self, Bytes bytes) {
+  bytes = std::min(bytes, Bytes(size_t{1} << 48));
+  const LockGuard guard(mutex_);
+  external_ = std::min(external_ + bytes, Bytes(size_t{1} << 60));
+  if (pacer_.IsDue(DemandWith({}))) self.CloseGate();
+  const LockGuard stats_guard(stats_lock_);
+  stats_.external += bytes;
+}
+
+Pages Collector::Capacity() {
+  const Budget& own = pages().budget();
+  const Budget& heap = pages().reservation().budget();
+  const Pages in_heap =
+      std::min(heap.limit(), pages().reservation().addresses().pages());
+  const Pages charged = heap.charged();
+  const Pages others = charged - std::min(charged, own.charged());
+  return std::min(own.limit(), in_heap - std::min(in_heap, others));
+}
+
+void* Collector::PlaceOrReclaim(Mutator& self, Request request) {
+  if (void* const object = Place(self, request)) return object;
+  host().ReclaimIdlePages();
+  return Place(self, request);
+}
+
+void* Collector::Place(Mutator& self, Request request) {
+  if (request.bytes > kMaxSmallBytes) return PlaceLarge(request);
   while (true) {
-    if (void* const object = TryAllocate(self, bytes, kind)) return object;
-    if (!Refill(self, ClassOf(bytes), kind)) return nullptr;
+    void* const object = TryAllocate(self, request.bytes, request.kind);
+    if (object != nullptr || !Refill(self, request)) return object;
   }
 }
 
 // No collection can start while this mutator runs, so it may hold pages that
 // the store does not know yet, and zero them with no lock held.
-void* Collector::PlaceLarge(size_t bytes, Kind kind) {
-  const Result<void*> object =
-      pages().Acquire({.size = PagesToHold(Bytes(bytes)), .zeroed = true});
+void* Collector::PlaceLarge(Request request) {
+  const Pages size = PagesToHold(Bytes(request.bytes));
+  {
+    const LockGuard guard(mutex_);
+    store_.MakeWayFor(size);
+  }
+  const Result<void*> object = pages().Acquire({.size = size, .zeroed = true});
   if (!object.ok()) return nullptr;
-  const size_t granules = (bytes + kGranuleBytes - 1) / kGranuleBytes;
-  const Lock lock(mutex_);
-  store_.AddLarge(*object, granules * kGranuleBytes, kind);
+  const size_t bytes =
+      (request.bytes + kGranuleBytes - 1) / kGranuleBytes * kGranuleBytes;
+  AllowAccess(*object, bytes);
+  const LockGuard guard(mutex_);
+  store_.AddLarge(*object, bytes, request.kind);
   return *object;
 }
 
-bool Collector::Refill(Mutator& self, size_t size_class, Kind kind) {
-  const size_t index = AllocatorIndex(size_class, kind);
-  const Lock lock(mutex_);
-  store_.Close(self.allocators[index]);
-  Block* block = store_.TakeWithRoom(size_class, kind);
-  const auto acquire = [&](Pages size) {
-    const Result<void*> first = pages().Acquire({size});
-    if (first.ok()) block = &store_.AddSmall(*first, size, size_class, kind);
-  };
-  if (block == nullptr &&
-      ++self.blocks_acquired[index] > kShortBlocksPerAllocator &&
-      !HasTightLimit()) {
-    acquire(kClasses[size_class].long_block);
+bool Collector::Refill(Mutator& self, Request request) {
+  const size_t size_class = ClassOf(request.bytes);
+  const uint64_t bit = uint64_t{1} << size_class;
+  const LockGuard guard(mutex_);
+  KindAllocators* const of_kind = self.Prepare(request.kind);
+  if (of_kind == nullptr) return false;
+  BumpAllocator& allocator = of_kind->allocators[size_class];
+  if ((of_kind->open & bit) != 0) {
+    store_.Close(allocator, of_kind->CursorOf(size_class));
+    of_kind->open &= ~bit;
   }
-  if (block == nullptr) acquire(kClasses[size_class].short_block);
-  if (block == nullptr) return false;
-  self.allocators[index].Open(table_, *block,
-                              /*cell_by_cell=*/options_.stress != 0);
+
+  uint8_t& appetite = of_kind->appetite[size_class];
+  const Pages most =
+      std::min({Pages(size_t{1} << appetite / 2), kMaxBlockPages,
+                Pages(Capacity().value() / kLeastBlocksInLimit)});
+  const OpenedBlock opened = store_.Open(request.kind, size_class, most);
+  if (opened.block == nullptr) return false;
+  if (appetite < kMostAppetite) ++appetite;
+  allocator.Open(table_, opened, /*cell_by_cell=*/options_.stress != 0);
+  of_kind->open |= bit;
   return true;
 }
 
-bool Collector::HasTightLimit() {
-  return std::min(pages().budget().limit(),
-                  pages().reservation().budget().limit()) < kTightLimit;
+// Collecting after the allocation keeps the new object from taking the place of
+// one that the VM forgot to root, which would hide the poison.
+absl::Status Collector::Stress(Mutator& self, void* newborn) {
+  const uint64_t now = ++stress_clock_;
+  if (now % options_.stress != 0) return absl::OkStatus();
+  const bool full = now / options_.stress % kStressCycle == 0;
+  const LockGuard guard(mutex_);
+  self.newborn = newborn;
+  absl::Status status = CollectThen(self, full ? Scope::kFull : Scope::kMinor,
+                                    Cause::kStress, [] {});
+  self.newborn = nullptr;
+  // It is old by now, but the VM may fill it in with no barrier.
+  if (newborn != nullptr) NoteWrite(self, newborn, nullptr, 0);
+  return status;
 }
 
 }  // namespace unitheap::gc

@@ -1,4 +1,4 @@
-// How threads join, leave and make way for the collector.
+// How threads join, leave, block and switch stacks.
 
 #include <utility>
 
@@ -21,11 +21,12 @@ absl::StatusOr<Mutator*> Collector::Attach(RootsCallback roots) {
       options_.scan_stacks ? FindStack() : Stack{};
   if (!stack.ok()) return stack.status();
 
-  Lock lock(mutex_);
-  Mutator& self = world_.Add(*this);
+  const LockGuard guard(mutex_);
+  Mutator& self = world_->Add(*this);
   self.outer = outer;
+  ShowOldObjects(self);
   attachment->innermost = &self;
-  world_.Run(self, lock);
+  world_->Run(self);
   self.roots = roots;
   self.stack = *stack;
   return &self;
@@ -45,46 +46,61 @@ void Collector::Attachment::Vacate() {
 }
 
 void Collector::RemoveNested(Mutator* innermost, const Mutator* kept) {
-  const Lock lock(mutex_);
+  const LockGuard guard(mutex_);
   while (innermost != kept) {
     Mutator& mutator = *std::exchange(innermost, innermost->outer);
-    CloseAllocators(mutator);
-    world_.Remove(mutator);
+    mutator.CloseAllocators(store_);
+    world_->Remove(mutator);
   }
 }
 
-void Collector::Safepoint(Mutator& self) {
-  if (self.GateIsOpen()) return;
-  Lock lock(mutex_);
-  world_.Yield(self, lock);
-}
-
 void Collector::Park(Mutator& self, absl::FunctionRef<void()> blocking) {
-  WithRegistersSaved(self, [&] {
+  WithRegistersSaved([&](const std::byte* lowest) {
     {
-      const Lock lock(mutex_);
-      world_.Pause(self);
+      const LockGuard guard(mutex_);
+      self.stopped_at = lowest;
+      world_->Pause(self);
     }
     // This also runs if `blocking` throws or its thread is cancelled.
     const absl::Cleanup unpark = [&] {
       // A mutator left attached inside would hold up every collection.
       Mutator* const innermost = attachments_.Mine()->innermost;
       if (innermost != &self) DetachNested(innermost, &self);
-      Lock lock(mutex_);
-      world_.Run(self, lock);
+      const LockGuard guard(mutex_);
+      world_->Run(self);
     };
     blocking();
   });
 }
 
+// A coroutine may come back on another thread, when `self` is no longer its
+// mutator. A thread's own stack never does.
+bool Collector::SwitchStack(Mutator& self,
+                            absl::FunctionRef<void()> switch_away) {
+  bool known = false;
+  WithRegistersSaved([&](const std::byte* lowest) {
+    const auto note = [&](const std::byte* left_at) {
+      const LockGuard guard(mutex_);
+      Stack* const stack = roots_.StackAround(self, lowest);
+      if (stack != nullptr) stack->left_at = left_at;
+      return stack != nullptr;
+    };
+    known = note(lowest);
+    if (!known) return;
+    const absl::Cleanup come_back = [&] { note(nullptr); };
+    switch_away();
+  });
+  return known;
+}
+
 void Collector::RepairInChild() {
-  const Lock lock(mutex_);
-  world_.ResetInChild();
+  const LockGuard guard(mutex_);
+  world_->ResetInChild();
   // Vacating would miss a thread that was detaching.
-  for (Mutator& mutator : world_.mutators()) {
+  for (Mutator& mutator : world_->mutators()) {
     if (mutator.owner == ThisThread()) continue;
-    CloseAllocators(mutator);
-    world_.Remove(mutator);
+    mutator.CloseAllocators(store_);
+    world_->Remove(mutator);
   }
 }
 

@@ -1,41 +1,32 @@
-// Threads that share the work of one marking.
+// How markers share the work of one marking, and learn that it is done.
 
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_MARK_TEAM_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_MARK_TEAM_H_
 
 #include <array>
 #include <atomic>
-#include <condition_variable>
 #include <cstddef>
-#include <mutex>
 #include <span>
 
+#include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
+#include "runtime/base/locks.h"
 
 namespace unitheap::gc {
 
-inline constexpr size_t kMostMarkers = 16;
+// A marked object, or the next page to scan of a large one.
+using Work = const std::byte*;
 
-// The processors that this thread may run on, up to as many as pay off.
-size_t UsefulMarkers();
-
-// A marked object, or what is left to scan of one.
-struct Work {
-  const std::byte* first;
-  size_t bytes;
-};
-
-// The helpers last for one Run, so between collections there is no thread to
-// stop, and none to lose in a fork.
+// It starts with one member, who has work.
 class MarkTeam {
  public:
-  // Runs `lead` here and `help` on each of `helpers` new threads, or on as many
-  // as the OS grants. Both must go on until Take gives false.
-  void Run(size_t helpers, absl::FunctionRef<void()> lead,
-           absl::FunctionRef<void()> help);
+  // Adds a member who has none. False if the marking is done.
+  bool Join();
 
   // Whether a member is waiting for work.
-  bool hungry() const { return hungry_.load(std::memory_order_relaxed); }
+  bool hungry() const {
+    return phase_.load(std::memory_order_relaxed) == Phase::kHungry;
+  }
 
   // Takes about half of a member's stack for the others, closes the gaps, and
   // gives the stack's new end.
@@ -46,17 +37,16 @@ class MarkTeam {
   bool Take(absl::FunctionRef<void(Work)> accept);
 
  private:
-  void AwaitOffer(std::unique_lock<std::mutex>& lock);
-  void UpdateHunger();
+  enum class Phase { kFed, kHungry, kDone };
 
-  alignas(64) std::atomic<bool> hungry_{false};
-  alignas(64) std::mutex mutex_;
-  std::condition_variable changed_;
-  size_t members_ = 1;
-  size_t waiting_ = 0;
-  bool done_ = false;
-  size_t offered_ = 0;
-  std::array<Work, 256> offers_;
+  void UpdatePhase() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+
+  alignas(64) std::atomic<Phase> phase_{Phase::kFed};
+  alignas(64) SpinLock lock_;
+  size_t members_ ABSL_GUARDED_BY(lock_) = 1;
+  size_t waiting_ ABSL_GUARDED_BY(lock_) = 0;
+  size_t offered_ ABSL_GUARDED_BY(lock_) = 0;
+  std::array<Work, 256> offers_ ABSL_GUARDED_BY(lock_);
 };
 
 }  // namespace unitheap::gc

@@ -1,204 +1,256 @@
+// What a marker does with one reference or one object.
+
 #include "runtime/spaces/gc/marker.h"
 
 #include <algorithm>
 #include <array>
-#include <mutex>
+#include <span>
 #include <string>
-#include <utility>
 
 #include "absl/strings/str_format.h"
+#include "freelist/check.h"
+#include "runtime/os/valgrind.h"
+#include "runtime/spaces/gc/scanner.h"
 
 namespace unitheap::gc {
-namespace {
 
-constexpr size_t kWordBytes = sizeof(void*);
-
-// A long object is scanned a slice at a time, to keep the stack short.
-constexpr size_t kSliceBytes = 2048;
-
-// Objects wait in a queue of this length while their memory is fetched.
-constexpr size_t kPrefetchDepth = 32;
-
-// Less than this is marked before helpers could start.
-constexpr Bytes kSoloBytes{size_t{256} << 10};
-
-// A conservative scan reads padding, red zones and other threads' variables.
-__attribute__((no_sanitize("address", "thread"))) inline const std::byte*
-LoadWord(const std::byte* address) {
-  using AnyWord [[gnu::may_alias]] = const std::byte*;
-  return *reinterpret_cast<const AnyWord*>(address);
-}
-
-}  // namespace
-
-Marker::Marker(const BlockTable& table, const MarkerOptions& options)
-    : table_(table),
-      options_(options),
-      stack_(std::max<size_t>(options.max_stack.value() / sizeof(Work), 1)) {
+Marker::Marker(Marking& marking)
+    : view_(marking.table.view()),
+      stack_(
+          std::max<size_t>(marking.options.max_stack.value() / kWordBytes, 1)),
+      marking_(marking),
+      callback_scope_(marking.table),
+      under_valgrind_(valgrind::IsRunning()) {
+  UNITHEAP_ASSERT(current_ == nullptr);
   current_ = this;
 }
 
 Marker::~Marker() { current_ = nullptr; }
 
+void Marker::SetMode(Mode mode) {
+  mode_ = mode;
+  holder_ = nullptr;
+  UpdateCarefulFlags();
+}
+
+void Marker::UpdateCarefulFlags() {
+  careful_flags_ = kAwaited;
+  if (in_team_) careful_flags_ |= kExclusive;
+  if (mode_ != Mode::kMark) careful_flags_ |= kUnmarked;
+}
+
+// ---- References
+
 void Marker::VisitArray(const void* first, size_t count) {
+  visited_words_ += count;
   const auto* const slots = static_cast<const std::byte*>(first);
-  for (size_t i = 0; i < count; ++i) Visit(LoadWord(slots + i * kWordBytes));
+  Scanner(*this).VisitArray(slots, slots + count * kWordBytes);
 }
 
 void Marker::VisitConservatively(const void* first, size_t bytes) {
   const size_t skipped = -reinterpret_cast<uintptr_t>(first) % kWordBytes;
   if (bytes <= skipped) return;
-  ScanWords({static_cast<const std::byte*>(first) + skipped,
-             (bytes - skipped) / kWordBytes * kWordBytes});
+  const size_t words = (bytes - skipped) / kWordBytes;
+  visited_words_ += words;
+  ScanWatched(static_cast<const std::byte*>(first) + skipped, words,
+              marking_.options.past_end == PastEnd::kNever ? PastEnd::kNever
+                                                           : PastEnd::kAlways);
+}
+
+// Under valgrind it scans a copy, since words that the VM never wrote would
+// make all that is computed from them undefined too.
+void Marker::ScanWatched(const std::byte* first, size_t words,
+                         PastEnd past_end) {
+  std::array<uintptr_t, 32> copy;
+  while (words > 0) {
+    const size_t count = under_valgrind_ ? std::min(words, copy.size()) : words;
+    const std::byte* source = first;
+    if (under_valgrind_) [[unlikely]] {
+      const valgrind::Unwatched unwatched;
+      for (size_t i = 0; i < count; ++i) {
+        copy[i] = LoadWord(first + i * kWordBytes);
+      }
+      valgrind::MarkDefined(copy.data(), sizeof copy);
+      source = reinterpret_cast<const std::byte*>(copy.data());
+    }
+    Scanner(*this).VisitConservatively(source, source + count * kWordBytes,
+                                       past_end);
+    first += count * kWordBytes;
+    words -= count;
+  }
 }
 
 void Marker::VisitRoots(RootsCallback roots) {
+  holder_ = nullptr;
   if (roots.function != nullptr) roots.function(this, roots.context);
 }
 
-[[gnu::noinline]] const std::byte* Marker::ObjectAround(
-    const void* address) const {
-  const std::byte* const cell = table_.CellOf(address);
-  return cell != nullptr && table_.IsAllocated(cell) ? cell : nullptr;
+const std::byte* Marker::ObjectAround(uintptr_t address) const {
+  const std::byte* const cell =
+      table().CellOf(reinterpret_cast<const void*>(address)).data();
+  return cell != nullptr && LoadState(table().StateOf(cell)) != 0 ? cell
+                                                                  : nullptr;
 }
 
-[[gnu::always_inline]] inline void Marker::ScanWords(Work work) {
-  const std::byte* const end = work.first + work.bytes;
-  for (const std::byte* slot = work.first; slot != end; slot += kWordBytes) {
-    const std::byte* const word = LoadWord(slot);
-    if (!table_.Covers(word)) continue;
-    const auto* const granule = reinterpret_cast<const std::byte*>(
-        reinterpret_cast<uintptr_t>(word) & ~(kGranuleBytes - 1));
-    if (table_.IsAllocated(granule)) [[likely]] {
-      Mark(granule);
-    } else if (const std::byte* const object = ObjectAround(word)) {
-      Mark(object);
+void Marker::VisitAmbiguous(uintptr_t word, PastEnd past_end) {
+  const std::byte* const object = ObjectAround(word);
+  Visit(object);
+  const bool inside =
+      object != nullptr && reinterpret_cast<uintptr_t>(object) != word;
+  // The object before may be newer than the word, which then never meant it.
+  if (inside || past_end == PastEnd::kNever || mode_ == Mode::kCheckBarrier) {
+    return;
+  }
+  const std::byte* const before = ObjectAround(word - 1);
+  if (before == nullptr) return;
+  if (object == nullptr || past_end == PastEnd::kAlways ||
+      (LoadState(table().StateOf(before)) & kHoldsNoReferences) != 0) {
+    Visit(before);
+  }
+}
+
+void Marker::MarkCarefully(const std::byte* object) {
+  if (mode_ == Mode::kCheckBarrier) {
+    if (ok()) fault_ = {object, holder_, /*missed_barrier=*/true};
+    return;
+  }
+  State& state = table().StateOf(object);
+  const State before = LoadState(state);
+  if ((before & kUnmarked) == 0) return;
+  const State after = WithAge(before & ~kAwaited, kMarked);
+  if (!in_team_) {
+    StoreState(state, after);
+  } else if (!ChangeState(state, before, after)) {
+    return;
+  }
+  if (mode_ == Mode::kMarkAndCount) {
+    const size_t bytes = table().RecordOf(object).cell_bytes;
+    counted_ += Bytes(bytes != 0 ? bytes : table().BlockOf(object).cell_bytes);
+  }
+  if ((before & kAwaited) != 0) marking_.ephemerons.Wake(object, ephemerons_);
+  if ((before & kHoldsNoReferences) == 0) Push(object);
+}
+
+// ---- Ephemerons
+
+uintptr_t Marker::ReferenceAt(const std::byte* slot, Ephemeron pair) const {
+  if (pair.value != nullptr) return LoadWord(slot);
+  const Kind& kind = marking_.store.kind(table().RecordOf(slot).kind);
+  return kind.tagging.AddressIn(LoadWord(slot));
+}
+
+const std::byte* Marker::KeyOf(Ephemeron pair) const {
+  return reinterpret_cast<const std::byte*>(ReferenceAt(pair.key, pair));
+}
+
+void Marker::VisitValueOf(Ephemeron pair) {
+  const uintptr_t value = ReferenceAt(
+      pair.value != nullptr ? pair.value : pair.key + kWordBytes, pair);
+  Scanner(*this).Visit(value);
+}
+
+void Marker::VisitEphemeron(Ephemeron pair) {
+  const std::byte* const key = KeyOf(pair);
+  const size_t granule = view_.GranuleAt(reinterpret_cast<uintptr_t>(key));
+  const bool waits = granule < view_.granules &&
+                     (LoadState(view_.states[granule]) & kUnmarked) != 0 &&
+                     mode_ != Mode::kCheckBarrier;
+  if (waits && ephemerons_.unresolved.Push(pair)) return;
+  // With no memory to wait, the pair is strong for this collection.
+  Visit(key);
+  VisitValueOf(pair);
+}
+
+// ---- Objects
+
+void Marker::ScanNow(const std::byte* object) {
+  if (table().RecordOf(object).scan == Scan::kSlices) {
+    ScanPart(object, table().BlockOf(object).cell_bytes);
+  } else {
+    Scanner(*this).ScanObject(object);
+  }
+}
+
+void Marker::ScanSlowly(Work work) {
+  const PageRecord& record = table().RecordOf(work);
+  if (record.scan != Scan::kSlices) {
+    return ScanWords(work, record.cell_bytes, 0,
+                     record.cell_bytes / kWordBytes);
+  }
+  // A page at a time keeps the stack short, and lets other markers take over.
+  if (record.pages_before + 1 < table().BlockOf(work).pages) {
+    Push(work + kPageBytes);
+  }
+  ScanPart(work, kPageBytes);
+}
+
+void Marker::ScanPart(const std::byte* first, size_t bytes) {
+  const Block& block = table().BlockOf(first);
+  const std::byte* const object = table().StartOf(block);
+  const auto offset = static_cast<size_t>(first - object);
+  ScanWords(object, block.cell_bytes, offset / kWordBytes,
+            std::min(offset + bytes, block.cell_bytes) / kWordBytes);
+}
+
+void Marker::ScanWords(const std::byte* object, size_t bytes, size_t first_word,
+                       size_t end_word) {
+  holder_ = object;
+  const Kind& kind = marking_.store.kind(table().RecordOf(object).kind);
+  const PastEnd past_end = marking_.options.past_end;
+  const ScanPlan plan = kind.PlanFor(bytes);
+  const size_t first = std::max<size_t>(first_word, plan.detail);
+  if (first >= end_word) return;
+  const std::byte* const array = object + first * kWordBytes;
+  const std::byte* const end = object + end_word * kWordBytes;
+  if (plan.scan == Scan::kArray) return Scanner(*this).VisitArray(array, end);
+  if (plan.scan == Scan::kTaggedArray) {
+    return Scanner(*this).VisitTaggedArray(array, end, kind.tagging);
+  }
+  if (plan.scan == Scan::kConservative) {
+    return ScanWatched(array, end_word - first, past_end);
+  }
+
+  UNITHEAP_ASSERT(plan.scan == Scan::kWordByWord);
+  kind.layout.ForEachWord(first, end_word, [&](size_t index, Word word) {
+    auto* const slot = const_cast<std::byte*>(object) + index * kWordBytes;
+    if (word == Word::kReference) {
+      Scanner(*this).Visit(kind.tagging.AddressIn(LoadWord(slot)));
+    } else if (word == Word::kAnything) {
+      ScanWatched(slot, 1, past_end);
+    } else if (word == Word::kKey && (index + 1) * kWordBytes < bytes) {
+      VisitEphemeron({slot, nullptr});
+    } else if (word == Word::kValue && index == first) {
+      VisitEphemeron({slot - kWordBytes, nullptr});
     }
-  }
+  });
 }
 
-[[gnu::always_inline]] inline void Marker::ScanSlice(Work work) {
-  if (work.bytes > kSliceBytes) [[unlikely]] {
-    Push({work.first + kSliceBytes, work.bytes - kSliceBytes});
-    work.bytes = kSliceBytes;
-  }
-  ScanWords(work);
-}
+// ---- Faults
 
-inline void Marker::Trace(Work work) {
-  tracing_ = work.first;
-  options_.trace.function(this, const_cast<std::byte*>(work.first),
-                          options_.trace.context);
-}
-
-template <void (Marker::*kScan)(Work), typename Interrupt>
-bool Marker::DrainStackWith(Interrupt interrupt) {
-  std::array<Work, kPrefetchDepth> queue;
-  size_t entered = 0;
-  size_t left = 0;
-  while (!interrupt() || stack_.size() < 2) {
-    while (entered - left < kPrefetchDepth && !stack_.empty()) {
-      const Work work = stack_.Pop();
-      __builtin_prefetch(work.first);
-      queue[entered++ % kPrefetchDepth] = work;
-    }
-    if (left == entered) return true;
-    (this->*kScan)(queue[left++ % kPrefetchDepth]);
-  }
-  while (left != entered) Push(queue[left++ % kPrefetchDepth]);
-  return false;
-}
-
-template <typename Interrupt>
-bool Marker::DrainStack(Interrupt interrupt) {
-  return options_.trace.function != nullptr
-             ? DrainStackWith<&Marker::Trace>(interrupt)
-             : DrainStackWith<&Marker::ScanSlice>(interrupt);
-}
-
-void Marker::Drain() {
-  const Bytes worth_help =
-      options_.threads > 1 ? marked_bytes_ + kSoloBytes : Bytes(SIZE_MAX);
-  if (!DrainStack([&] { return marked_bytes_ > worth_help; })) LeadTeam();
-  while (to_rescan_ != nullptr) {
-    Block& block = *std::exchange(to_rescan_, to_rescan_->next_to_rescan);
-    block.needs_rescan = false;
-    Rescan(block);
-    DrainStack([] { return false; });
-  }
-  tracing_ = nullptr;
-}
-
-void Marker::LeadTeam() {
-  MarkTeam team;
-  std::mutex results_mutex;
-  team.Run(
-      options_.threads - 1, [&] { WorkInTeam(team); },
-      [&] {
-        Marker helper(table_, options_);
-        helper.WorkInTeam(team);
-        const std::lock_guard guard(results_mutex);
-        TakeResultsOf(helper);
-      });
-}
-
-void Marker::WorkInTeam(MarkTeam& team) {
-  team_ = &team;
-  do {
-    while (!DrainStack([&] { return team.hungry(); })) {
-      stack_.Truncate(team.Share({stack_.begin(), stack_.end()}));
-    }
-  } while (team.Take([&](Work work) { Push(work); }));
-  team_ = nullptr;
-}
-
-void Marker::TakeResultsOf(Marker& helper) {
-  marked_bytes_ += helper.marked_bytes_;
-  if (ok()) fault_ = helper.fault_;
-  while (Block* const block = helper.to_rescan_) {
-    helper.to_rescan_ = block->next_to_rescan;
-    block->next_to_rescan = std::exchange(to_rescan_, block);
-  }
-}
-
-// Objects are scanned whole here, so a block is noted again only for an object
-// that is newly marked, and marking ends however small the stack is.
-void Marker::Rescan(const Block& block) {
-  table_.ForEachObject(
-      block, [](const BitWord& word) { return word.marked; },
-      [&](const std::byte* object) {
-        if (options_.trace.function != nullptr) {
-          Trace({object, block.cell_bytes});
-        } else {
-          ScanWords({object, block.cell_bytes});
-        }
-      });
-}
-
-void Marker::RescanLater(const std::byte* object) {
-  Block& block = table_.BlockOf(object);
-  if (std::atomic_ref(block.needs_rescan).exchange(true)) return;
-  block.next_to_rescan = std::exchange(to_rescan_, &block);
-}
-
-void Marker::NoteBadReference(const void* reference) {
-  if (ok()) fault_ = {.reference = reference, .holder = tracing_};
+void Marker::NoteBadReference(uintptr_t reference) {
+  if (ok()) fault_ = {reinterpret_cast<const void*>(reference), holder_};
 }
 
 absl::Status Marker::status() const {
   if (ok()) return absl::OkStatus();
   if (fault_.reason != nullptr) return {fault_.code, fault_.reason};
+  const auto describe = [&](const void* object) {
+    const KindId kind = table().RecordOf(object).kind;
+    return absl::StrFormat("the object at %p (%s)", object,
+                           marking_.store.kind(kind).name);
+  };
   const std::string holder =
-      fault_.holder == nullptr
-          ? "a root"
-          : absl::StrFormat("the object at %p", fault_.holder);
-  const void* const object = table_.Covers(fault_.reference)
-                                 ? ObjectAround(fault_.reference)
-                                 : nullptr;
-  if (object != nullptr) {
+      fault_.holder == nullptr ? "a root" : describe(fault_.holder);
+  if (fault_.missed_barrier) {
+    return absl::FailedPreconditionError(absl::StrFormat(
+        "%s was given a reference to %s without uh_gc_write_barrier", holder,
+        describe(fault_.reference)));
+  }
+  const auto address = reinterpret_cast<uintptr_t>(fault_.reference);
+  if (const void* const object = ObjectAround(address)) {
     return absl::InvalidArgumentError(
-        absl::StrFormat("%s refers to %p, which is inside the object at %p",
-                        holder, fault_.reference, object));
+        absl::StrFormat("%s refers to %p, which is inside %s", holder,
+                        fault_.reference, describe(object)));
   }
   return absl::OutOfRangeError(absl::StrFormat(
       "%s refers to %p, which was freed or is not this collector's", holder,

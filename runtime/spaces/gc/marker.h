@@ -3,15 +3,18 @@
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_MARKER_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_MARKER_H_
 
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
 #include "absl/status/status.h"
 #include "freelist/quantity.h"
 #include "runtime/base/thread_record.h"
+#include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/block_table.h"
+#include "runtime/spaces/gc/callback_scope.h"
+#include "runtime/spaces/gc/ephemerons.h"
 #include "runtime/spaces/gc/fallible_array.h"
+#include "runtime/spaces/gc/kind.h"
 #include "runtime/spaces/gc/mark_team.h"
 
 // A marker, as the VM's callbacks know it.
@@ -19,134 +22,155 @@ struct uh_gc_tracer {};
 
 namespace unitheap::gc {
 
-// One of the VM's callbacks, which may be null, and its context.
-template <typename... Args>
-struct Callback {
-  void (*function)(uh_gc_tracer*, Args..., void* context) = nullptr;
-  void* context = nullptr;
+// Whether a conservative word keeps the object that ends where it points.
+enum class PastEnd : uint8_t {
+  kNever,
+  // Yes, but for a word in an object that is also the start of another object:
+  // that keeps the one before only if it is a leaf. Otherwise every reference
+  // would keep its object's neighbour, and all that the neighbour reaches.
+  kSparingly,
+  kAlways,
 };
-using RootsCallback = Callback<>;
-using TraceCallback = Callback<void*>;
 
 struct MarkerOptions {
-  // Without a function, objects are scanned conservatively.
-  TraceCallback trace;
   Bytes max_stack{size_t{64} << 20};
-  size_t threads = 1;
+  // Unless it is 0, the VM chose it, and its trace callback is thread-safe.
+  size_t threads = 0;
+  PastEnd past_end = PastEnd::kSparingly;
 };
 
-// Lives on one thread for one collection, during which every allocator is
-// closed.
+// What the markers of one collection share. Every allocator is closed.
+struct Marking {
+  const BlockTable& table;
+  const BlockStore& store;
+  const MarkerOptions options;
+  Ephemerons ephemerons{};
+};
+
+// Lives on one thread for one collection. Its loops are in scanner.h.
 //
-// A marked object waits on a stack to be scanned. If the stack cannot grow, the
-// object's block is noted instead, which takes no memory, and all the marked
-// objects of that block are scanned later.
+// A marked object waits on a stack to be scanned. If the stack cannot grow, or
+// only the leader may scan the object, it is flagged as deferred and its block
+// is listed, which takes no memory.
 class Marker : public uh_gc_tracer {
  public:
-  Marker(const BlockTable& table, const MarkerOptions& options);
+  enum class Mode : uint8_t {
+    kMark,
+    // Also adds up the bytes of what it marks, which is slower.
+    kMarkAndCount,
+    // Marks nothing, and fails at a reference to an unmarked object.
+    kCheckBarrier,
+  };
+
+  explicit Marker(Marking& marking);
   ~Marker();
 
   // The marker that is at work on this thread, or null.
   static Marker* Current() { return current_; }
-  const BlockTable& table() const { return table_; }
+  const BlockTable& table() const { return marking_.table; }
+  void SetMode(Mode mode);
+
+  // ---- References
 
   // Marks the object that starts at `reference`, unless that is null.
-  [[gnu::always_inline]] void Visit(const void* reference) {
-    if (StartsObject(reference)) [[likely]] {
-      Mark(static_cast<const std::byte*>(reference));
-    } else if (reference != nullptr) {
-      NoteBadReference(reference);
-    }
-  }
+  inline void Visit(const void* reference);
   void VisitArray(const void* first, size_t count);
-  // Marks each object that an aligned word of the range points into.
+  // Marks each object that an aligned word of the range points into or past.
   void VisitConservatively(const void* first, size_t bytes);
   void VisitRoots(RootsCallback roots);
+  // The bytes of all that the four calls above have read.
+  Bytes visited() const { return Bytes(visited_words_ * kWordBytes); }
+
+  // Marks the value now if the key is marked or is no reference, and otherwise
+  // leaves the pair to Ephemerons.
+  void VisitEphemeron(Ephemeron pair);
+  const std::byte* KeyOf(Ephemeron pair) const;
+  void VisitValueOf(Ephemeron pair);
+  PendingEphemerons& ephemerons() { return ephemerons_; }
+
+  // ---- Objects that are marked already
+
+  bool IsMarked(const void* object) const {
+    return (LoadState(table().StateOf(object)) & kUnmarked) == 0;
+  }
+  void ScanLater(const std::byte* object) { Push(object); }
+  void ScanNow(const std::byte* object);
+  // Scans the bytes of a large array that start at `first`, as far as it goes.
+  void ScanPart(const std::byte* first, size_t bytes);
 
   // Marks all that the marked objects reach, with helpers if that is much.
   void Drain();
 
-  Bytes marked_bytes() const { return marked_bytes_; }
+  // ---- Results
+
+  Bytes counted() const { return counted_; }
   // Fails the collection, for a visit that could not be made. `reason` is a
   // literal.
   void Refuse(absl::StatusCode code, const char* reason) {
     if (ok()) fault_ = {.code = code, .reason = reason};
   }
-  // Describes the first refusal. A reference that Visit refused gives
-  // InvalidArgument if it is inside an object, and OutOfRange if it is in none.
-  absl::Status status() const;
   bool ok() const {
     return fault_.reference == nullptr && fault_.reason == nullptr;
   }
+  // Describes the first fault. A bad reference gives InvalidArgument if it is
+  // inside an object and OutOfRange if it is in none, and a missed barrier
+  // FailedPrecondition.
+  absl::Status status() const;
 
  private:
+  friend class Scanner;
+
   // Plain values, since nothing may throw through the VM's callback.
   struct Fault {
     const void* reference = nullptr;
     const void* holder = nullptr;  // Null for a root.
+    bool missed_barrier = false;
     absl::StatusCode code = absl::StatusCode::kOk;
     const char* reason = nullptr;
   };
 
-  bool StartsObject(const void* address) const {
-    return table_.Covers(address) &&
-           reinterpret_cast<uintptr_t>(address) % kGranuleBytes == 0 &&
-           table_.IsAllocated(address);
-  }
+  // What the scanner's loops leave to be done out of line.
+  void Push(Work work);
+  void MarkCarefully(const std::byte* object);
+  void VisitAmbiguous(uintptr_t word, PastEnd past_end);
+  void ScanSlowly(Work work);
+  [[gnu::cold]] void NoteBadReference(uintptr_t reference);
 
-  [[gnu::always_inline]] void Mark(const std::byte* object) {
-    BitWord& word = table_.WordOf(object);
-    const uint64_t bit = BlockTable::BitOf(object);
-    const std::atomic_ref<uint64_t> marks(word.marked);
-    const uint64_t before = marks.load(std::memory_order_relaxed);
-    if ((before & bit) != 0) return;
-    const PageRecord record = table_.RecordOf(object);
-    size_t bytes = record.cell_bytes;
-    if (bytes == 0) [[unlikely]] {
-      bytes = table_.BlockOf(object).cell_bytes;
-    }
-    if (team_ == nullptr) {
-      word.marked = before | bit;
-    } else if ((marks.fetch_or(bit, std::memory_order_relaxed) & bit) != 0) {
-      return;
-    }
-    marked_bytes_ += Bytes(bytes);
-    if (record.kind == Kind::kTraced) Push({object, bytes});
-  }
+  void Trace(const std::byte* object, const Kind& kind);
+  void ScanWords(const std::byte* object, size_t bytes, size_t first_word,
+                 size_t end_word);
+  void ScanWatched(const std::byte* first, size_t words, PastEnd past_end);
+  const std::byte* ObjectAround(uintptr_t address) const;
+  uintptr_t ReferenceAt(const std::byte* slot, Ephemeron pair) const;
 
-  void Push(Work work) {
-    if (!stack_.Push(work)) [[unlikely]] {
-      RescanLater(work.first);
-    }
-  }
-
-  // The object that `address` points into, or null.
-  const std::byte* ObjectAround(const void* address) const;
-  void ScanWords(Work work);
-  void ScanSlice(Work work);
-  void Trace(Work work);
-  // Scans until the stack is empty, or until `interrupt()` while it holds work
-  // to spare. False in the latter case.
-  template <typename Interrupt>
-  bool DrainStack(Interrupt interrupt);
-  template <void (Marker::*kScan)(Work), typename Interrupt>
-  bool DrainStackWith(Interrupt interrupt);
+  // Scans until the stack is empty, or until `interrupt()`, which it calls now
+  // and then. False in the latter case.
+  bool ScanStack(absl::FunctionRef<bool()> interrupt);
   void LeadTeam();
   void WorkInTeam(MarkTeam& team);
   void TakeResultsOf(Marker& helper);
-  void Rescan(const Block& block);
-  [[gnu::cold]] void RescanLater(const std::byte* object);
-  [[gnu::cold]] void NoteBadReference(const void* reference);
+  void UpdateCarefulFlags();
+  [[gnu::cold]] void Defer(Work work);
+  void ScanDeferred();
 
   UNITHEAP_THREAD_LOCAL static inline Marker* current_ = nullptr;
 
-  const BlockTable& table_;
-  const MarkerOptions options_;
-  MarkTeam* team_ = nullptr;
+  const TableView view_;
   FallibleArray<Work> stack_;
-  Block* to_rescan_ = nullptr;
-  Bytes marked_bytes_;
-  const void* tracing_ = nullptr;  // Null among the roots.
+  // An object whose state has one of these goes to MarkCarefully.
+  State careful_flags_ = kAwaited;
+  size_t visited_words_ = 0;
+  const void* holder_ = nullptr;  // Of the references being visited.
+
+  Marking& marking_;
+  const CallbackScope callback_scope_;
+  const bool under_valgrind_;
+  Mode mode_ = Mode::kMark;
+  bool in_team_ = false;
+  bool is_helper_ = false;
+  Block* deferred_ = nullptr;
+  PendingEphemerons ephemerons_;
+  Bytes counted_;
   Fault fault_;
 };
 

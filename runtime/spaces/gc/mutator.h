@@ -8,9 +8,15 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/bump_allocator.h"
-#include "runtime/spaces/gc/marker.h"
+#include "runtime/spaces/gc/callback_scope.h"
+#include "runtime/spaces/gc/fallible_array.h"
+#include "runtime/spaces/gc/finalization.h"
+#include "runtime/spaces/gc/kind.h"
+#include "runtime/spaces/gc/remembered_set.h"
 #include "runtime/spaces/gc/size_class.h"
+#include "runtime/spaces/gc/stack.h"
 
 namespace unitheap::gc {
 
@@ -19,65 +25,94 @@ class Collector;
 // Tells threads apart as cheaply as the VM's inline paths do.
 inline void* ThisThread() { return __builtin_thread_pointer(); }
 
-// The part that the VM's inline paths use. Its layout is public and fixed.
+// The part that the VM's inline paths use. Its layout is public: it may be
+// added to, and never changed.
 struct InlineState {
   // The owner while it is running and nothing wants its attention, else null.
   std::atomic<void*> gate{nullptr};
-  std::array<std::array<Cursor, kLinearClasses>, kKinds> cursors;
+  std::array<std::array<Cursor, kLinearClasses>, kBuiltInKinds> cursors;
+  // The cursors of each kind up to the highest that it has allocated.
+  Cursor* const* cursors_by_kind = nullptr;
+  size_t kinds = 0;
+  // The granules that can hold an old object, for the write barrier.
+  uintptr_t old_base = 0;
+  size_t old_granules = 0;
+  const State* old_states = nullptr;
 };
 
-// A thread's stack, which grows down from `high`.
-struct Stack {
-  const std::byte* low = nullptr;
-  const std::byte* high = nullptr;
-  // While the mutator is stopped, its frames and registers lie above this.
-  const std::byte* stopped_at = nullptr;
+// One mutator's allocators for one kind, by size class.
+struct KindAllocators {
+  Cursor& CursorOf(size_t size_class) {
+    return size_class < kLinearClasses ? inline_cursors[size_class]
+                                       : cursors[size_class];
+  }
+
+  std::array<Cursor, kSizeClasses> cursors;
+  // The first of `cursors`, or a built-in kind's in InlineState.
+  Cursor* inline_cursors = cursors.data();
+  std::array<BumpAllocator, kSizeClasses> allocators;
+  // Rises with each block that an allocator opens, and falls at a collection.
+  std::array<uint8_t, kSizeClasses> appetite{};
+  uint64_t open = 0;  // A bit for each allocator.
 };
 
 // It outlives its attachment, so that a stale handle is refused, and serves a
-// later one. Fields change under the collector's lock, but for its cursors.
-struct alignas(64) Mutator : InlineState {
-  explicit Mutator(Collector& owning_collector) : collector(owning_collector) {
-    for (const Kind kind : {Kind::kTraced, Kind::kLeaf}) {
-      const auto k = static_cast<size_t>(kind);
-      for (size_t c = 0; c < kSizeClasses; ++c) {
-        allocators[AllocatorIndex(c, kind)].Bind(
-            c < kLinearClasses ? cursors[k][c]
-                               : other_cursors[k][c - kLinearClasses]);
-      }
-    }
-  }
+// later one. Fields change under the collector's lock, but for those that say
+// otherwise, which only its thread uses while it runs.
+class alignas(64) Mutator : public InlineState {
+ public:
+  explicit Mutator(Collector& owning_collector) : collector(owning_collector) {}
+  ~Mutator();
 
   bool GateIsOpen() const {
     return gate.load(std::memory_order_relaxed) == ThisThread();
   }
+  void CloseGate() { gate.store(nullptr, std::memory_order_relaxed); }
 
   // Null if this thread may use the mutator now, else the reason.
   const char* WhyUnusable() const {
-    if (Marker::Current() != nullptr) return kInCallback;
+    if (CallbackScope::Current() != nullptr) return CallbackScope::kRefusal;
     const void* const thread = owner.load(std::memory_order_relaxed);
     if (thread == nullptr) return "the mutator was detached";
     if (thread != ThisThread()) return "the mutator is another thread's";
     return running ? nullptr : "the mutator is parked";
   }
-  static constexpr char kInCallback[] =
-      "not allowed inside a roots or trace callback";
+
+  bool MayBeOld(const void* address) const {
+    return (reinterpret_cast<uintptr_t>(address) - old_base) / kGranuleBytes <
+           old_granules;
+  }
+
+  // Null until Prepare, which gives null if memory ran out.
+  KindAllocators* AllocatorsOf(KindId kind) const {
+    return IndexOf(kind) < kinds ? by_kind_[IndexOf(kind)] : nullptr;
+  }
+  KindAllocators* Prepare(KindId kind);
+
+  // Whether `cell` has an object's state only because it is in a cursor's hole.
+  bool HasReserved(const BlockTable& table, const std::byte* cell) const;
+  void CloseAllocators(BlockStore& store);
+  void ForEachOpenBlock(absl::FunctionRef<void(const Block&)> visit) const;
 
   Collector& collector;
   std::atomic<void*> owner{nullptr};  // Null while it is vacant.
   bool running = false;
   bool awaits_resume = false;
-  bool in_limit_callback = false;
   Mutator* outer = nullptr;  // The parked one within which it was attached.
   RootsCallback roots;
-  Stack stack;
-  const void* newborn = nullptr;  // A root, until the VM receives it.
+  Stack stack;  // Empty unless it is to be scanned.
 
-  std::array<BumpAllocator, kAllocators> allocators;
-  // The blocks that each allocator has acquired since the last collection.
-  std::array<uint32_t, kAllocators> blocks_acquired{};
-  std::array<std::array<Cursor, kSizeClasses - kLinearClasses>, kKinds>
-      other_cursors;
+  // These change with no lock.
+  bool in_limit_callback = false;
+  // While it is stopped, its frames and registers lie above this.
+  const std::byte* stopped_at = nullptr;
+  const void* newborn = nullptr;  // A root, until the VM receives it.
+  RememberedSet remembered;
+  Registrations registrations;
+
+ private:
+  FallibleArray<KindAllocators*> by_kind_;
+  FallibleArray<Cursor*> cursor_rows_;
 };
 
 }  // namespace unitheap::gc

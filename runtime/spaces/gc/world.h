@@ -1,73 +1,43 @@
-// The mutators, and how they are stopped for a collection.
+// The mutators, and the interface by which a collection stops them.
 
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_WORLD_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_WORLD_H_
 
-#include <cstddef>
-#include <cstdint>
 #include <list>
-#include <mutex>
 
-#include "absl/functional/function_ref.h"
-#include "absl/status/statusor.h"
-#include "runtime/base/locks.h"
 #include "runtime/spaces/gc/mutator.h"
 
 namespace unitheap::gc {
 
-// The collector's one lock, held.
-using Lock = std::unique_lock<Mutex>;
-
-// The bounds of this thread's stack.
-absl::StatusOr<Stack> FindStack();
-
-// Runs `body` with this thread's registers saved on its stack, and with the
-// mutator's `stopped_at` below them.
-void WithRegistersSaved(Mutator& self, absl::FunctionRef<void()> body);
-
-// Hold the collector's lock for every call. Those that take it may wait, and
+// Hold the collector's lock for every call. Run, Yield and Stop may wait, and
 // release it meanwhile.
 class World {
  public:
-  // Without `open_gates`, every allocation takes the slow path.
-  explicit World(bool open_gates) : open_gates_(open_gates) {}
+  virtual ~World() = default;
 
   // Gives this thread a mutator that is not running and has no roots.
   Mutator& Add(Collector& collector);
   void Remove(Mutator& mutator);
-
-  // A mutator stops; and runs again, after the collection that is waiting or
-  // under way.
-  void Pause(Mutator& self);
-  void Run(Mutator& self, Lock& lock);
-  // Does both, if a collection is waiting.
-  void Yield(Mutator& self, Lock& lock);
-
-  // Pauses, and returns once it is this thread's turn and no mutator runs.
-  void Stop(Mutator& self, Lock& lock);
-  // Every mutator that waited runs at least to its next safepoint, so a thread
-  // that collects again and again starves none.
-  void Resume(Mutator& self);
-
-  // Forgets the threads that were waiting when the process forked.
-  void ResetInChild();
-
   // The vacant ones too, which have no roots and no open allocators.
   std::list<Mutator>& mutators() { return mutators_; }
 
- private:
-  bool stopping() const { return turn_ != turns_given_; }
-  void SetRunning(Mutator& mutator);
-  void OpenGate(Mutator& mutator) const;
+  // A mutator stops by itself, having set its `stopped_at`; and runs again,
+  // after the collection that is waiting or under way.
+  virtual void Pause(Mutator& self) = 0;
+  virtual void Run(Mutator& self) = 0;
+  // A safepoint. True if it stopped for another thread's collection.
+  virtual bool Yield(Mutator& self) = 0;
 
-  const bool open_gates_;
+  // Returns once it is this thread's turn to collect, no other mutator runs,
+  // and each has its `stopped_at` set. The caller sets its own.
+  virtual void Stop(Mutator& self) = 0;
+  virtual void Resume(Mutator& self) = 0;
+
+  // Forgets the threads that were waiting when the process forked.
+  virtual void ResetInChild() = 0;
+
+ private:
   std::list<Mutator> mutators_;
-  size_t running_ = 0;
-  // Threads stop the world in the order in which they asked.
-  uint64_t turns_given_ = 0;
-  uint64_t turn_ = 0;
-  Condition all_stopped_;
-  Condition resumed_;
 };
 
 }  // namespace unitheap::gc

@@ -5,12 +5,12 @@
 
 #include <algorithm>
 #include <fstream>
-#include <random>
+#include <map>
 #include <utility>
+#include <vector>
 
 #include "runtime/os/sanitizer.h"
 #include "runtime/spaces/gc/size_class.h"
-#include "tests/runtime/spaces/gc/graph_model.h"
 #include "tests/runtime/spaces/gc/test_vm.h"
 #include "vm_iface/unitheap_gc.hpp"
 
@@ -26,29 +26,9 @@ TEST(SizeClasses, FitTightlyAndDivideExactly) {
     ASSERT_LT(cell - bytes, std::max(kGranuleBytes, bytes / 4));
   }
   for (const SizeClass& one : kClasses) {
-    ASSERT_LE(one.short_block, one.long_block);
-    for (size_t at = 0; at < BytesIn(one.long_block).value(); ++at) {
+    ASSERT_LE(one.tile, kMaxBlockPages);
+    for (size_t at = 0; at < BytesIn(one.tile).value(); ++at) {
       ASSERT_EQ(one.CellStart(at), at - at % one.cell_bytes);
-    }
-  }
-}
-
-TEST(RandomGraphs, MatchTheModel) {
-  const std::pair<const char*, int> kRuns[] = {
-      {"", 12'000},           {"min_heap=0", 4000},    {"limit=256K", 4000},
-      {"mark_stack=0", 4000}, {"mark_stack=64", 4000}, {"stress=1", 800}};
-  unsigned seed = 0;
-  for (const Mode mode :
-       {Mode::kPrecise, Mode::kConservative, Mode::kConservativeWithStacks}) {
-    for (const auto& [options, steps] : kRuns) {
-      std::mt19937_64 random(++seed);
-      GraphModel model(mode, options,
-                       [&](size_t bound) { return random() % bound; });
-      for (int i = 0; i < steps && model.failure().empty(); ++i) model.Step();
-      model.Collect();
-      EXPECT_EQ(model.failure(), "") << options << ", seed " << seed;
-      EXPECT_GT(model.collections(), 10);
-      EXPECT_GT(model.freed(), 100);
     }
   }
 }
@@ -193,7 +173,7 @@ TEST(Collector, CombinesConservativeRootsWithPreciseTracing) {
 }
 
 TEST(Collector, ScansTheWholeWordsOfRanges) {
-  TestVm vm;
+  TestVm vm("past_end=never");
   Pair* const pairs[] = {NewPair(vm.mutator), NewPair(vm.mutator),
                          NewPair(vm.mutator), NewPair(vm.mutator)};
   const char* const unaligned = reinterpret_cast<const char*>(pairs) + 1;
@@ -222,6 +202,65 @@ TEST(Collector, StressCollectsAtEveryNthAllocationAndPoisons) {
   EXPECT_EQ(vm.Stats().collections(), 10);
 }
 
+TEST(Collector, TellsItsObserverOfEveryCollection) {
+  TestVm vm("generational=yes,min_heap=1M,limit=2M");
+  std::vector<uh_gc_event> events;
+  const uh_gc_observer note = [](const uh_gc_event* event, void* list) {
+    static_cast<std::vector<uh_gc_event>*>(list)->push_back(*event);
+  };
+  ASSERT_UH_OK(uh_gc_set_observer(vm.gc, note, &events));
+  Prepend(vm.mutator, vm.list);
+  NewPair(vm.mutator);
+  vm.Collect();
+  ASSERT_EQ(events.size(), 2);
+  EXPECT_FALSE(events[0].finished);
+  EXPECT_EQ(events[0].object_bytes, 32);
+  EXPECT_TRUE(events[1].finished);
+  EXPECT_FALSE(events[1].minor);
+  EXPECT_EQ(events[1].cause, UH_GC_CAUSE_REQUEST);
+  EXPECT_EQ(events[1].object_bytes, 16);
+  EXPECT_GT(events[1].pause_nanos, events[0].pause_nanos);
+
+  while (events.size() == 2) NewPair(vm.mutator);
+  EXPECT_EQ(events.back().cause, UH_GC_CAUSE_GROWTH);
+  EXPECT_TRUE(events.back().minor);
+  EXPECT_EQ(uh_gc_alloc(vm.mutator, 3 * kMiB, UH_GC_LEAF), nullptr);
+  EXPECT_EQ(events.back().cause, UH_GC_CAUSE_LIMIT);
+
+  events.clear();
+  vm.roots = {&vm};
+  EXPECT_EQ(uh_gc_collect(vm.mutator), UH_FOREIGN_ADDRESS);
+  ASSERT_UH_OK(uh_gc_set_observer(vm.gc, nullptr, nullptr));
+  vm.roots.clear();
+  vm.Collect();
+  EXPECT_EQ(events.size(), 2);
+}
+
+TEST(Collector, WalksJustTheLiveObjects) {
+  uh::Heap heap = *uh::Heap::Create("reservation=64M");
+  uh::Collector collector =
+      *uh::Collector::Create(heap, "walked", "scan_stacks=no,past_end=never");
+  uh::Mutator mutator = *uh::Mutator::Attach(collector);
+  const uh_gc_kind defined = *collector.DefineKind("pair", "r-");
+  std::vector<void*> roots;
+  std::map<void*, std::pair<size_t, uh_gc_kind>> expected;
+  for (const size_t bytes : {16, 48, 2048, 10'000}) {
+    for (const uh_gc_kind kind : {UH_GC_TRACED, UH_GC_LEAF, defined}) {
+      mutator.Alloc(bytes, kind);
+      roots.push_back(mutator.Alloc(bytes, kind));
+      expected[roots.back()] = {bytes, kind};
+    }
+  }
+  ASSERT_UH_OK(collector.AddRange(roots.data(), roots.size() * 8));
+  decltype(expected) seen;
+  ASSERT_UH_OK(mutator.Walk([&](void* object, size_t bytes, uh_gc_kind kind) {
+    EXPECT_TRUE(seen.insert({object, {bytes, kind}}).second);
+    EXPECT_EQ(collector.Find(object), object);
+    EXPECT_EQ(mutator.Alloc(16), nullptr);
+  }));
+  EXPECT_EQ(seen, expected);
+}
+
 size_t ResidentBytes() {
   size_t mapped = 0;
   size_t resident = 0;
@@ -237,7 +276,7 @@ TEST(Collector, MetadataCostsWhatIsUsed) {
   ASSERT_NE(mutator.Alloc(16), nullptr) << uh_last_error();
   ASSERT_NE(mutator.Alloc(256 * kMiB, UH_GC_LEAF), nullptr);
   ASSERT_UH_OK(mutator.Collect());
-  // The tables span 1.6 GiB. A sanitizer's shadow is an eighth of the objects.
+  // The tables span 5 GiB. A sanitizer's shadow is an eighth of the objects.
   EXPECT_LT(ResidentBytes(), before + (kAsanEnabled ? 64 : 4) * kMiB);
 }
 

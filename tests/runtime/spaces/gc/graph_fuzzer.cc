@@ -21,15 +21,17 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     }
     return value % bound;
   };
-  constexpr std::array kOptions = {"min_heap=0", "limit=64K", "stress=7",
-                                   "mark_stack=0", "mark_stack=64"};
+  constexpr std::array kOptions = {"min_heap=0",    "limit=64K",
+                                   "stress=7",      "mark_stack=0",
+                                   "mark_stack=64", "generational=yes"};
   std::string options;
   for (const char* const option : kOptions) {
     if (choose(2) == 1) options += std::string(option) + " ";
   }
   GraphModel model(static_cast<Mode>(choose(3)), options, choose);
-  while (used < size && model.failure().empty()) model.Step();
-  model.Collect();
+  uh::Mutator self = model.Attach();
+  while (used < size && model.failure().empty()) model.Step(self);
+  model.Collect(self);
   if (!model.failure().empty()) {
     std::fprintf(stderr, "%s\n", model.failure().c_str());
     std::abort();

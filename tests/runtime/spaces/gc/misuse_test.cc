@@ -2,14 +2,12 @@
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
-#include <ucontext.h>
 
 #include <cstdint>
 #include <functional>
 #include <utility>
 #include <vector>
 
-#include "runtime/os/sanitizer.h"
 #include "runtime/spaces/gc/block_table.h"
 #include "runtime/spaces/gc/marker.h"
 #include "tests/runtime/spaces/gc/test_vm.h"
@@ -193,25 +191,6 @@ TEST(Misuse, WeakReferencesAndFinalizersNeedObjects) {
   }
 }
 
-TEST(Misuse, CollectingOnACoroutineStack) {
-  if (kAsanEnabled) GTEST_SKIP() << "ASan does not follow swapcontext";
-  TestVm vm("scan_stacks=yes");
-  std::vector<char> stack(size_t{256} << 10);
-  ucontext_t caller;
-  ucontext_t coroutine;
-  ASSERT_EQ(getcontext(&coroutine), 0);
-  coroutine.uc_stack.ss_sp = stack.data();
-  coroutine.uc_stack.ss_size = stack.size();
-  coroutine.uc_link = &caller;
-  static uh_gc_mutator* mutator;
-  mutator = vm.mutator;
-  makecontext(
-      &coroutine, [] { EXPECT_EQ(uh_gc_collect(mutator), UH_BAD_STATE); }, 0);
-  ASSERT_EQ(swapcontext(&caller, &coroutine), 0);
-  EXPECT_THAT(uh_last_error(), HasSubstr("outside its thread's stack"));
-  vm.Collect();
-}
-
 TEST(Verify, SaysWhichInvariantBroke) {
   TestVm vm;
   vm.roots = {uh_gc_alloc(vm.mutator, 32, UH_GC_LEAF)};
@@ -226,12 +205,14 @@ TEST(Verify, SaysWhichInvariantBroke) {
     EXPECT_THAT(uh_last_error(), HasSubstr(complaint));
     field = saved;
   };
-  BitWord& word = table->WordOf(vm.roots[0]);
+  State* const states = &table->StateOf(vm.roots[0]);
   Block& block = table->BlockOf(vm.roots[0]);
-  damage(word.marked, 1, "a mark outlived");
-  damage(word.allocated, 3, "does not start at a cell");
+  damage(states[0], kMarked | kHoldsNoReferences, "a mark outlived");
+  damage(states[0], kUnmarked, "does not fit its kind");
+  damage(states[1], states[0], "does not start at a cell");
   damage(block.cell_bytes, 33, "fits no class");
-  damage(block.kind, Kind::kTraced, "disagrees with its block");
+  damage(table->RecordOf(vm.roots[0]).cell_bytes, 48,
+         "disagrees with its block");
   damage(block.next, &block, "on no list, or on two");
 }
 

@@ -51,7 +51,9 @@ enum class Tracing { kPrecise, kConservative };
 
 struct TestVm {
   explicit TestVm(const char* options = nullptr,
-                  Tracing tracing = Tracing::kPrecise) {
+                  Tracing tracing = Tracing::kPrecise,
+                  const char* heap_options = "")
+      : heap(heap_options) {
     const uh_gc_roots_callback visit_roots = [](uh_gc_tracer* tracer,
                                                 void* context) {
       auto& vm = *static_cast<TestVm*>(context);
@@ -71,6 +73,17 @@ struct TestVm {
     EXPECT_UH_OK(uh_gc_attach(gc, nullptr, nullptr, &mutator));
   }
 
+  // The kind is named after its layout.
+  uh_gc_kind Define(const char* layout, const char* options = nullptr) const {
+    uh_gc_kind kind = UH_GC_LEAF;
+    EXPECT_UH_OK(uh_gc_define_kind(gc, layout, layout, options, &kind));
+    return kind;
+  }
+  void** New(size_t bytes, uh_gc_kind kind) const {
+    void* const object = uh_gc_alloc(mutator, bytes, kind);
+    if (object == nullptr) ADD_FAILURE() << uh_last_error();
+    return static_cast<void**>(object);
+  }
   void Collect() const { EXPECT_UH_OK(uh_gc_collect(mutator)); }
   bool Holds(const void* object) const {
     return uh_gc_find(gc, object, nullptr) == object;

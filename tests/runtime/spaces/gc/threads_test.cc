@@ -135,6 +135,23 @@ TEST(Threads, SeveralMarkersKeepExactlyTheReachable) {
   }
 }
 
+TEST(Threads, TheTraceCallbackStaysOnOneThreadUnlessMarkersAreGiven) {
+  TestVm vm;
+  const uh_gc_kind kind = vm.Define("[r]");
+  for (int i = 0; i < 50'000; ++i) {
+    void** const holder = vm.New(128, kind);
+    vm.roots.push_back(holder);
+    *holder = NewPair(vm.mutator);
+  }
+  int traced = 0;
+  vm.in_trace = [&, leader = std::this_thread::get_id()](void* /*object*/) {
+    ASSERT_EQ(std::this_thread::get_id(), leader);
+    if (++traced % 1000 == 0) usleep(50);
+  };
+  for (int i = 0; i < 5; ++i) vm.Collect();
+  EXPECT_EQ(traced, 5 * 50'000);
+}
+
 TEST(Threads, AHelpersBadReferenceFailsTheCollection) {
   TestVm vm("markers=2");
   for (int i = 0; i < 500; ++i) {

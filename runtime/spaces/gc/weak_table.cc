@@ -1,4 +1,4 @@
-#include "runtime/spaces/gc/references.h"
+#include "runtime/spaces/gc/weak_table.h"
 
 #include <utility>
 
@@ -14,6 +14,9 @@ std::optional<WeakId> WeakTable::Create(void* object) {
   first_free_ = slot.next_free;
   slot.object = object;
   ++slot.generation;
+  if (recent_.size() >= slots_.size() || !recent_.Push(index)) {
+    recent_is_complete_ = false;
+  }
   return WeakId{uint64_t{slot.generation} << 32 | index};
 }
 
@@ -40,12 +43,22 @@ bool WeakTable::Destroy(WeakId id) {
   return true;
 }
 
-void WeakTable::ClearUnmarked(const BlockTable& table) {
-  for (Slot& slot : slots_) {
-    if (slot.object != nullptr && !table.IsMarked(slot.object)) {
+Bytes WeakTable::ClearUnmarked(const Marker& marker, Scope scope) {
+  const auto clear_if_unmarked = [&](Slot& slot) {
+    if (slot.object != nullptr && !marker.IsMarked(slot.object)) {
       slot.object = nullptr;
     }
+  };
+  const bool all = scope == Scope::kFull || !recent_is_complete_;
+  if (all) {
+    for (Slot& slot : slots_) clear_if_unmarked(slot);
+  } else {
+    for (const uint32_t index : recent_) clear_if_unmarked(slots_[index]);
   }
+  const Bytes read = all ? slots_.bytes() : recent_.bytes();
+  recent_.Clear();
+  recent_is_complete_ = true;
+  return read;
 }
 
 void WeakTable::ForEachObject(
@@ -53,31 +66,6 @@ void WeakTable::ForEachObject(
   for (const Slot& slot : slots_) {
     if (slot.object != nullptr) visit(slot.object);
   }
-}
-
-void* FinalizationQueue::Take() {
-  if (queued_ == 0) return nullptr;
-  void* const object = objects_[--queued_];
-  objects_.RemoveUnordered(&objects_[queued_]);
-  return object;
-}
-
-void FinalizationQueue::VisitQueued(Marker& marker) const {
-  marker.VisitArray(objects_.begin(), queued_);
-}
-
-void FinalizationQueue::QueueUnmarked(Marker& marker) {
-  for (size_t i = queued_; i < objects_.size(); ++i) {
-    if (!marker.table().IsMarked(objects_[i])) {
-      std::swap(objects_[i], objects_[queued_++]);
-    }
-  }
-  VisitQueued(marker);
-}
-
-void FinalizationQueue::ForEachObject(
-    absl::FunctionRef<void(const void*)> visit) const {
-  for (const void* const object : objects_) visit(object);
 }
 
 }  // namespace unitheap::gc

@@ -1,0 +1,84 @@
+#include "runtime/spaces/gc/roots.h"
+
+#include <utility>
+
+#include "absl/status/status.h"
+#include "runtime/spaces/gc/scanner.h"
+
+namespace unitheap::gc {
+namespace {
+
+void VisitFrames(Marker& marker, const std::byte* lowest, const Stack& stack) {
+  marker.VisitConservatively(lowest, static_cast<size_t>(stack.high - lowest));
+}
+
+}  // namespace
+
+bool Roots::AddRange(const void* first, size_t bytes) {
+  return ranges_.emplace(first, bytes).second;
+}
+
+bool Roots::RemoveRange(const void* first) { return ranges_.erase(first) != 0; }
+
+bool Roots::AddStack(const void* first, size_t bytes) {
+  const auto* const low = static_cast<const std::byte*>(first);
+  const auto next = coroutines_.upper_bound(low);
+  if (next != coroutines_.end() && next->second.low < low + bytes) return false;
+  coroutines_.emplace_hint(next, low + bytes, Coroutine{{low, low + bytes}});
+  return true;
+}
+
+bool Roots::RemoveStack(const void* first) {
+  const Coroutine* const found =
+      CoroutineAround(static_cast<const std::byte*>(first));
+  if (found == nullptr || found->low != first) return false;
+  coroutines_.erase(coroutines_.find(found->high));
+  return true;
+}
+
+Roots::Coroutine* Roots::CoroutineAround(const std::byte* address) {
+  const auto next = coroutines_.upper_bound(address);
+  return next != coroutines_.end() && next->second.Holds(address)
+             ? &next->second
+             : nullptr;
+}
+
+Stack* Roots::StackAround(Mutator& mutator, const std::byte* frame) {
+  if (Coroutine* const coroutine = CoroutineAround(frame)) return coroutine;
+  const bool unscanned = mutator.stack.high == nullptr;
+  return unscanned || mutator.stack.Holds(frame) ? &mutator.stack : nullptr;
+}
+
+void Roots::VisitMutator(Mutator& mutator, Marker& marker) {
+  marker.VisitRoots(mutator.roots);
+  marker.Visit(mutator.newborn);
+  if (mutator.stopped_at == nullptr) return;
+
+  const std::byte* lowest = mutator.stopped_at;
+  if (Coroutine* const coroutine = CoroutineAround(lowest)) {
+    VisitFrames(marker, lowest, *coroutine);
+    coroutine->visited = true;
+    lowest = mutator.stack.left_at;
+  }
+  if (mutator.stack.high == nullptr) return;
+  if (mutator.stack.Holds(lowest)) {
+    VisitFrames(marker, lowest, mutator.stack);
+  } else {
+    marker.Refuse(absl::StatusCode::kFailedPrecondition,
+                  "a mutator stopped outside its thread's stack, without both "
+                  "uh_gc_add_stack and uh_gc_switch_stack");
+  }
+}
+
+void Roots::VisitRest(Marker& marker) {
+  for (const auto& [first, bytes] : ranges_) {
+    marker.VisitConservatively(first, bytes);
+  }
+  for (auto& [high, stack] : coroutines_) {
+    if (std::exchange(stack.visited, false)) continue;
+    VisitFrames(marker, stack.left_at != nullptr ? stack.left_at : stack.low,
+                stack);
+  }
+}
+
+}  // namespace unitheap::gc

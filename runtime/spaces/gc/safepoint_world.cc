@@ -1,0 +1,79 @@
+#include "runtime/spaces/gc/safepoint_world.h"
+
+#include <utility>
+
+#include "freelist/check.h"
+#include "runtime/spaces/gc/stack.h"
+
+namespace unitheap::gc {
+
+void SafepointWorld::Pause(Mutator& self) {
+  mutex_.AssertHeld();
+  UNITHEAP_ASSERT(self.running);
+  self.CloseGate();
+  self.running = false;
+  if (--running_ == 0 && stopping()) all_stopped_.NotifyAll();
+}
+
+void SafepointWorld::Run(Mutator& self) {
+  mutex_.AssertHeld();
+  if (!stopping()) return SetRunning(self);
+  self.awaits_resume = true;
+  while (!self.running) resumed_.Wait(mutex_);
+}
+
+bool SafepointWorld::Yield(Mutator& self) {
+  mutex_.AssertHeld();
+  if (!stopping()) {
+    OpenGate(self);
+    return false;
+  }
+  WithRegistersSaved([&](const std::byte* lowest) {
+    self.stopped_at = lowest;
+    Pause(self);
+    Run(self);
+  });
+  return true;
+}
+
+void SafepointWorld::Stop(Mutator& self) {
+  mutex_.AssertHeld();
+  const uint64_t my_turn = turns_given_++;
+  for (Mutator& mutator : mutators()) mutator.CloseGate();
+  Pause(self);
+  while (turn_ != my_turn || running_ != 0) all_stopped_.Wait(mutex_);
+}
+
+void SafepointWorld::Resume(Mutator& self) {
+  mutex_.AssertHeld();
+  UNITHEAP_ASSERT(stopping() && running_ == 0);
+  ++turn_;
+  SetRunning(self);
+  for (Mutator& mutator : mutators()) {
+    if (std::exchange(mutator.awaits_resume, false)) SetRunning(mutator);
+  }
+  resumed_.NotifyAll();
+}
+
+void SafepointWorld::ResetInChild() {
+  mutex_.AssertHeld();
+  turn_ = turns_given_;
+  for (Mutator& mutator : mutators()) {
+    if (mutator.running) OpenGate(mutator);
+  }
+}
+
+void SafepointWorld::SetRunning(Mutator& mutator) {
+  UNITHEAP_ASSERT(!mutator.running);
+  mutator.running = true;
+  ++running_;
+  OpenGate(mutator);
+}
+
+void SafepointWorld::OpenGate(Mutator& mutator) const {
+  if (open_gates_ && !stopping()) {
+    mutator.gate.store(mutator.owner, std::memory_order_relaxed);
+  }
+}
+
+}  // namespace unitheap::gc

@@ -1,0 +1,41 @@
+#include "runtime/spaces/gc/stack.h"
+
+#include <pthread.h>
+
+#include "absl/status/status.h"
+
+namespace unitheap::gc {
+namespace {
+
+// Has a frame of its own, below the one in which its caller saved registers.
+[[gnu::noinline]] void CallWithFrame(
+    absl::FunctionRef<void(const std::byte*)> body) {
+  body(static_cast<std::byte*>(__builtin_frame_address(0)));
+  asm volatile("" ::: "memory");
+}
+
+}  // namespace
+
+absl::StatusOr<Stack> FindStack() {
+  pthread_attr_t attributes;
+  if (const int error = pthread_getattr_np(pthread_self(), &attributes)) {
+    return absl::ErrnoToStatus(error, "cannot find the thread's stack");
+  }
+  void* low = nullptr;
+  size_t bytes = 0;
+  pthread_attr_getstack(&attributes, &low, &bytes);
+  pthread_attr_destroy(&attributes);
+  const auto* const first = static_cast<std::byte*>(low);
+  return Stack{.low = first, .high = first + bytes};
+}
+
+[[gnu::noinline]] void WithRegistersSaved(
+    absl::FunctionRef<void(const std::byte*)> body) {
+  // Makes the prologue push every callee-saved register.
+  __builtin_unwind_init();
+  CallWithFrame(body);
+  // Prevents a tail call, which would pop them first.
+  asm volatile("" ::: "memory");
+}
+
+}  // namespace unitheap::gc
