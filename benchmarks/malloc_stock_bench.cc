@@ -37,7 +37,8 @@ void Spawn(std::vector<std::string> words, const std::string& variable) {
   arguments.reserve(words.size() + 1);
   for (std::string& word : words) arguments.push_back(word.data());
   arguments.push_back(nullptr);
-  const std::array<const char*, 3> variables{"PATH=/usr/bin:/bin", variable.c_str()};
+  const std::array<const char*, 3> variables{"PATH=/usr/bin:/bin",
+                                             variable.c_str()};
   pid_t child = 0;
   int status = -1;
   if (posix_spawn(&child, arguments[0], nullptr, nullptr, arguments.data(),
@@ -62,8 +63,9 @@ class Workload {
       std::ofstream(folder_ + "/input") << program_.input;
     }
     // A child of this process would start with this one's peak memory.
-    const std::string script = absl::StrCat(
-        "cd \"$0\" && export LD_PRELOAD=\"$LIBRARY\" && { ", program_.command, "; } >output");
+    const std::string script =
+        absl::StrCat("cd \"$0\" && export LD_PRELOAD=\"$LIBRARY\" && { ",
+                     program_.command, "; } >output");
     const double nanos = NanosPer(1, [&] {
       Spawn({"/usr/bin/time", "-f", "%M", "-o", folder_ + "/peak", "sh", "-c",
              script, folder_},
@@ -103,7 +105,8 @@ template <typename Run>
 std::vector<Contender> AllPreloads(Run run) {
   std::vector<Contender> contenders;
   const auto add = [&](const std::string& name, const std::string& preload) {
-    contenders.push_back({name, [=]() -> Runner { return [=] { return run(preload); }; }});
+    contenders.push_back(
+        {name, [=]() -> Runner { return [=] { return run(preload); }; }});
   };
   add("unitheap", fs::read_symlink("/proc/self/exe").parent_path() /
                       "../vm_iface/malloc/libunitheap_malloc.so");
@@ -117,7 +120,8 @@ const Suite kSuite([] {
   std::vector<Contest> contests;
   for (const StockProgram& program : kStockPrograms) {
     const auto workload = std::make_shared<Workload>(program);
-    contests.push_back({program.contest, AllPreloads([=](const std::string& preload) {
+    contests.push_back({program.contest,
+                        AllPreloads([=](const std::string& preload) {
                           return workload->Run(preload);
                         }),
                         /*passes=*/5, "ms"});

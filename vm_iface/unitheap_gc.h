@@ -43,7 +43,7 @@ void uh_gc_visit(uh_gc_tracer* tracer, const void* object);
 void uh_gc_visit_array(uh_gc_tracer* tracer, const void* first, size_t count);
 
 /* Keeps alive every object that an aligned word of the range points into or
- * just past. The words may hold anything. */
+ * just past, as the option `past_end` says. The words may hold anything. */
 void uh_gc_visit_conservative(uh_gc_tracer* tracer, const void* first,
                               size_t bytes);
 

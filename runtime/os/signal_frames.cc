@@ -1,5 +1,6 @@
 #include "runtime/os/signal_frames.h"
 
+#include <cxxabi.h>
 #include <unistd.h>
 #include <unwind.h>
 
@@ -21,8 +22,12 @@ _Unwind_Reason_Code Examine(_Unwind_Context* frame, void* context) {
   int stopped_by_signal = 0;
   _Unwind_GetIPInfo(frame, &stopped_by_signal);
   if (stopped_by_signal != 0) found = Interrupted::kOtherCode;
-  if (found == Interrupted::kNothing ||
-      !TakesMallocsLocks(_Unwind_GetRegionStart(frame))) {
+  const uintptr_t function = _Unwind_GetRegionStart(frame);
+  if (function == reinterpret_cast<uintptr_t>(abi::__cxa_finalize)) {
+    found = Interrupted::kUnknown;
+    return _URC_END_OF_STACK;
+  }
+  if (found == Interrupted::kNothing || !TakesMallocsLocks(function)) {
     return _URC_NO_REASON;
   }
   found = Interrupted::kMalloc;

@@ -12,6 +12,9 @@ enum class Interrupted : uint8_t {
   kNothing,  // This thread is in no handler, as far as the stack can be read.
   kMalloc,   // A call that may hold the locks of the C library's allocator.
   kOtherCode,
+  // A shared library's exit handlers are running. The code that calls them has
+  // no unwind tables, so it may hide a signal handler.
+  kUnknown,
 };
 
 // It unwinds the stack, which takes microseconds.

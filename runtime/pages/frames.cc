@@ -83,7 +83,8 @@ void Frames::CollapseCandidates(PageRange untouched) {
   size_t examined = 0;
   for (Candidate candidate : std::span(candidates_).first(candidate_count_)) {
     if (Overlap(FrameOf(candidate.first), untouched) != Pages(0) ||
-        examined++ >= kMostCollapsesAtOnce || !Examine(candidate)) {
+        examined++ >= kMostCollapsesAtOnce || policy_.backing_off() ||
+        !Examine(candidate)) {
       candidates_[kept++] = candidate;
     }
   }

@@ -18,8 +18,11 @@ inline void PurgePagesIn(const PageResource& pages, MemoryRange unused) {
   const size_t page = os.PageSize().value();
   const size_t head = -reinterpret_cast<uintptr_t>(unused.data()) % page;
   if (unused.size() < head + page) return;
-  os.Discard(unused.subspan(head, (unused.size() - head) / page * page))
-      .IgnoreError();
+  unused = unused.subspan(head, (unused.size() - head) / page * page);
+  pages.reservation().frames().Break(
+      {pages.reservation().addresses().PageOf(unused.data()),
+       PagesToHold(Bytes(unused.size()))});
+  os.Discard(unused).IgnoreError();
 }
 
 }  // namespace unitheap

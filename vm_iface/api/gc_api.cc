@@ -162,6 +162,10 @@ void* uh_gc_find(uh_gc* gc, const void* address, size_t* bytes) {
          "not allowed inside another collector's callback");
     return nullptr;
   }
+  if (CallbackScope::Current() == nullptr && InterruptedCriticalSection()) {
+    FailForInterruption(__func__);
+    return nullptr;
+  }
   const std::span<std::byte> object = CollectorOf(gc)->Find(address);
   if (!object.empty() && bytes != nullptr) *bytes = object.size();
   return object.data();

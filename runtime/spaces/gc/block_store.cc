@@ -105,6 +105,7 @@ BlockStore::Partial& BlockStore::PartialOf(const Block& block) {
 Block& BlockStore::Add(void* first, Pages pages, size_t cell_bytes, KindId id) {
   Block& block = table_.Add(first, pages, cell_bytes, id, kind(id));
   held_ += pages;
+  if ((block.new_state & kHoldsNoReferences) == 0) held_scanned_ += pages;
   if (kind(id).serial) held_serial_ += pages;
   in_cells_ += Bytes(block.cells() * cell_bytes);
   return block;
@@ -112,6 +113,8 @@ Block& BlockStore::Add(void* first, Pages pages, size_t cell_bytes, KindId id) {
 
 void BlockStore::Remove(Block& block) {
   held_ -= Pages(block.pages);
+  if ((block.new_state & kHoldsNoReferences) == 0)
+    held_scanned_ -= Pages(block.pages);
   if (kind(table_.KindOf(block)).serial) held_serial_ -= Pages(block.pages);
   in_cells_ -= Bytes(block.cells() * block.cell_bytes);
   table_.Remove(block);

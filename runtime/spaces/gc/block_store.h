@@ -67,7 +67,9 @@ class BlockStore {
   Bytes young() const { return allocated() - allocated_at_sweep_; }
   // The pages of the blocks that are in use.
   Pages held() const { return held_; }
-  // Those of the kinds that only one thread may trace.
+  // Those of the kinds that have references, and that only one thread may
+  // trace.
+  Pages held_scanned() const { return held_scanned_; }
   Pages held_serial() const { return held_serial_; }
   // The bytes of all free cells, if objects of this kind and size can use some
   // or the size is 0.
@@ -115,6 +117,7 @@ class BlockStore {
   bool any_abandoned_ = false;
 
   Pages held_;
+  Pages held_scanned_;
   Pages held_serial_;
   Bytes in_cells_;  // Free or not.
   Bytes kept_;

@@ -92,7 +92,7 @@ absl::Status Collector::CollectStopped(Event event, Clock::time_point start) {
 absl::Status Collector::Mark(Outcome& outcome) {
   MarkerOptions options = options_.marker;
   // Helpers would only hand most of such a heap back to the leader.
-  const bool mostly_serial = store_.held_serial() * 4 > store_.held();
+  const bool mostly_serial = store_.held_serial() * 4 > store_.held_scanned();
   options.threads = mostly_serial ? 1 : markers_;
   Marking marking{table_, store_, options};
   Marker marker(marking);

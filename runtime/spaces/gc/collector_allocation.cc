@@ -38,6 +38,7 @@ absl::StatusOr<void*> Collector::Allocate(Mutator& self, size_t bytes,
 absl::Status Collector::CollectIfDue(Mutator& self, Request request) {
   const LockGuard guard(mutex_);
   if (world_->Yield(self)) return absl::OkStatus();
+  self.CloseIfFull(store_, request.kind, request.bytes);
   const Demand demand = DemandWith(request);
   if (!pacer_.IsDue(demand)) return absl::OkStatus();
   return CollectThen(self, pacer_.NextScope(demand), Cause::kGrowth, [] {});
@@ -113,10 +114,7 @@ bool Collector::Refill(Mutator& self, Request request) {
   KindAllocators* const of_kind = self.Prepare(request.kind);
   if (of_kind == nullptr) return false;
   BumpAllocator& allocator = of_kind->allocators[size_class];
-  if ((of_kind->open & bit) != 0) {
-    store_.Close(allocator, of_kind->CursorOf(size_class));
-    of_kind->open &= ~bit;
-  }
+  self.CloseIfFull(store_, request.kind, request.bytes);
 
   uint8_t& appetite = of_kind->appetite[size_class];
   const Pages most =

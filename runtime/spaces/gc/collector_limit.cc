@@ -72,8 +72,7 @@ class Collector::LimitHandler {
   }
 
   // The VM may raise a limit, let go of objects, or drain the finalization
-  // queue. True if it drained some and there is more, so that another round may
-  // help.
+  // queue. True if the queue has new objects, so that another round may help.
   bool LetVmMakeRoom() {
     const Pages capacity = gc_.Capacity();
     const bool asked = CallLimitCallback();
@@ -82,8 +81,9 @@ class Collector::LimitHandler {
     if (!thrashing_ || gc_.Capacity() > capacity) {
       object_ = gc_.PlaceOrReclaim(self_, request_);
     }
+    const size_t queued_before = queued_;
     if (Unmet()) Collect(/*may_be_minor=*/false);
-    return drained && queued_ != 0;
+    return queued_ > (drained ? 0 : queued_before);
   }
 
   bool CallLimitCallback() {

@@ -17,8 +17,9 @@ absl::StatusOr<Mutator*> Collector::Attach(RootsCallback roots) {
   if (outer != nullptr && outer->running) {
     return absl::FailedPreconditionError("this thread is attached already");
   }
-  const absl::StatusOr<Stack> stack =
-      options_.scan_stacks ? FindStack() : Stack{};
+  const absl::StatusOr<Stack> stack = outer != nullptr       ? outer->stack
+                                      : options_.scan_stacks ? FindStack()
+                                                             : Stack{};
   if (!stack.ok()) return stack.status();
 
   const LockGuard guard(mutex_);
@@ -77,6 +78,10 @@ void Collector::Park(Mutator& self, absl::FunctionRef<void()> blocking) {
 // mutator. A thread's own stack never does.
 bool Collector::SwitchStack(Mutator& self,
                             absl::FunctionRef<void()> switch_away) {
+  if (!self.GateIsOpen()) {
+    const LockGuard guard(mutex_);
+    world_->Yield(self);
+  }
   bool known = false;
   WithRegistersSaved([&](const std::byte* lowest) {
     const auto note = [&](const std::byte* left_at) {

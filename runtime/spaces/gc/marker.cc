@@ -37,6 +37,7 @@ void Marker::UpdateCarefulFlags() {
   careful_flags_ = kAwaited;
   if (in_team_) careful_flags_ |= kExclusive;
   if (mode_ != Mode::kMark) careful_flags_ |= kUnmarked;
+  scans_plainly_ = !under_valgrind_ && mode_ != Mode::kCheckBarrier;
 }
 
 // ---- References
@@ -52,15 +53,19 @@ void Marker::VisitConservatively(const void* first, size_t bytes) {
   if (bytes <= skipped) return;
   const size_t words = (bytes - skipped) / kWordBytes;
   visited_words_ += words;
+  const PastEnd past_end = marking_.options.past_end;
+  const bool spared = holder_ != nullptr || past_end == PastEnd::kNever;
   ScanWatched(static_cast<const std::byte*>(first) + skipped, words,
-              marking_.options.past_end == PastEnd::kNever ? PastEnd::kNever
-                                                           : PastEnd::kAlways);
+              spared ? past_end : PastEnd::kAlways);
 }
 
 // Under valgrind it scans a copy, since words that the VM never wrote would
 // make all that is computed from them undefined too.
 void Marker::ScanWatched(const std::byte* first, size_t words,
                          PastEnd past_end) {
+  // The object at a word's address may be newer than the word, which then never
+  // meant it.
+  if (mode_ == Mode::kCheckBarrier) return;
   std::array<uintptr_t, 32> copy;
   while (words > 0) {
     const size_t count = under_valgrind_ ? std::min(words, copy.size()) : words;
@@ -97,10 +102,7 @@ void Marker::VisitAmbiguous(uintptr_t word, PastEnd past_end) {
   Visit(object);
   const bool inside =
       object != nullptr && reinterpret_cast<uintptr_t>(object) != word;
-  // The object before may be newer than the word, which then never meant it.
-  if (inside || past_end == PastEnd::kNever || mode_ == Mode::kCheckBarrier) {
-    return;
-  }
+  if (inside || past_end == PastEnd::kNever) return;
   const std::byte* const before = ObjectAround(word - 1);
   if (before == nullptr) return;
   if (object == nullptr || past_end == PastEnd::kAlways ||
@@ -213,7 +215,9 @@ void Marker::ScanWords(const std::byte* object, size_t bytes, size_t first_word,
   UNITHEAP_ASSERT(plan.scan == Scan::kWordByWord);
   kind.layout.ForEachWord(first, end_word, [&](size_t index, Word word) {
     auto* const slot = const_cast<std::byte*>(object) + index * kWordBytes;
-    if (word == Word::kReference) {
+    // Each word of a pair has a barrier of its own.
+    const bool half = word == Word::kKey || word == Word::kValue;
+    if (word == Word::kReference || (half && mode_ == Mode::kCheckBarrier)) {
       Scanner(*this).Visit(kind.tagging.AddressIn(LoadWord(slot)));
     } else if (word == Word::kAnything) {
       ScanWatched(slot, 1, past_end);

@@ -165,6 +165,8 @@ class Marker : public uh_gc_tracer {
   Marking& marking_;
   const CallbackScope callback_scope_;
   const bool under_valgrind_;
+  // Whether conservative objects may bypass ScanWatched.
+  bool scans_plainly_ = !under_valgrind_;
   Mode mode_ = Mode::kMark;
   bool in_team_ = false;
   bool is_helper_ = false;

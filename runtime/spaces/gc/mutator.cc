@@ -55,6 +55,17 @@ bool Mutator::HasReserved(const BlockTable& table,
          allocators->CursorOf(ClassOf(record.cell_bytes)).Holds(cell);
 }
 
+void Mutator::CloseIfFull(BlockStore& store, KindId kind, size_t bytes) {
+  KindAllocators* const of_kind = AllocatorsOf(kind);
+  if (of_kind == nullptr || bytes == 0 || bytes > kMaxSmallBytes) return;
+  const size_t size_class = ClassOf(bytes);
+  BumpAllocator& allocator = of_kind->allocators[size_class];
+  Cursor& cursor = of_kind->CursorOf(size_class);
+  if (allocator.block() == nullptr || allocator.HasRoom(cursor)) return;
+  store.Close(allocator, cursor);
+  of_kind->open &= ~(uint64_t{1} << size_class);
+}
+
 void Mutator::CloseAllocators(BlockStore& store) {
   for (KindAllocators* const of_kind : by_kind_) {
     if (of_kind == nullptr) continue;

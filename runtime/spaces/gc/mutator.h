@@ -91,6 +91,8 @@ class alignas(64) Mutator : public InlineState {
 
   // Whether `cell` has an object's state only because it is in a cursor's hole.
   bool HasReserved(const BlockTable& table, const std::byte* cell) const;
+  // Has the store count the block that an allocation of `bytes` found full.
+  void CloseIfFull(BlockStore& store, KindId kind, size_t bytes);
   void CloseAllocators(BlockStore& store);
   void ForEachOpenBlock(absl::FunctionRef<void(const Block&)> visit) const;
 

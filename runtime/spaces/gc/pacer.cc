@@ -25,8 +25,10 @@ Pacer::Pacer(const PacerOptions& options) : options_(options) {
 bool Pacer::IsDue(const Demand& demand) const {
   if (demand.allocated + demand.external > allowance_) return true;
   // An object that is finalized takes two collections to free, and the VM must
-  // run between them. So the first comes while there is still room.
-  return demand.room.has_value() && demand.allocated > kLeastAllowance &&
+  // run between them. So the first comes while there is still room, unless the
+  // last found next to nothing.
+  return demand.room.has_value() && !last_was_futile_ &&
+         demand.allocated > kLeastAllowance &&
          Share(demand.allocated, queued_much_ ? 1 : 7) > *demand.room;
 }
 
@@ -46,7 +48,9 @@ void Pacer::Record(const Outcome& outcome) {
                            ? outcome.kept
                            : Excess(outcome.kept, kept_);
   const Bytes work = marked + outcome.roots + outcome.remembered;
-  if (freed + outcome.newly_queued > Share(work, kFutileOneIn)) {
+  last_was_futile_ = work != Bytes(0) &&
+                     freed + outcome.newly_queued <= Share(work, kFutileOneIn);
+  if (!last_was_futile_) {
     futile_ = 0;
   } else if (outcome.at_limit) {
     ++futile_;

@@ -91,7 +91,8 @@ class Pacer {
   Scope next_ = Scope::kFull;
   Bytes kept_;
   bool queued_much_ = false;
-  size_t futile_ = 0;
+  bool last_was_futile_ = false;
+  size_t futile_ = 0;  // In a row, at the limit.
 
   // As of the last full collection.
   Bytes full_kept_;

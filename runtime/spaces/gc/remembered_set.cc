@@ -25,6 +25,8 @@ void ScanCards(Marker& marker, const std::byte* page, unsigned cards) {
 // not yet listed.
 bool RememberedSet::Add(const BlockTable& table, const std::byte* object,
                         const std::byte* first, size_t bytes) {
+  // The inline path does not see a tag in the low bits either.
+  object -= reinterpret_cast<uintptr_t>(object) % kGranuleBytes;
   State& state = table.StateOf(object);
   const State before = LoadState(state);
   if ((before & kMarked) == 0) return true;

@@ -1,5 +1,6 @@
 #include "runtime/spaces/gc/roots.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/status/status.h"
@@ -56,7 +57,10 @@ void Roots::VisitMutator(Mutator& mutator, Marker& marker) {
 
   const std::byte* lowest = mutator.stopped_at;
   if (Coroutine* const coroutine = CoroutineAround(lowest)) {
-    VisitFrames(marker, lowest, *coroutine);
+    // A mutator within this one may have left the stack further down.
+    const std::byte* const left_at = coroutine->left_at;
+    VisitFrames(marker, left_at != nullptr ? std::min(left_at, lowest) : lowest,
+                *coroutine);
     coroutine->visited = true;
     lowest = mutator.stack.left_at;
   }

@@ -19,6 +19,12 @@ __attribute__((no_sanitize("address", "thread"))) inline uintptr_t LoadWord(
   return *reinterpret_cast<const AnyWord*>(address);
 }
 
+// A precise one reads only what a stopped mutator has finished writing.
+inline uintptr_t LoadReference(const std::byte* address) {
+  using AnyWord [[gnu::may_alias]] = uintptr_t;
+  return *reinterpret_cast<const AnyWord*>(address);
+}
+
 // Holds copies of the marker's busiest fields. To the compiler a store to a
 // state may change any field of the marker, but not these, which therefore stay
 // in registers. While a scanner lives, use the marker only through OutOfLine.
@@ -58,13 +64,13 @@ class Scanner {
 
   [[gnu::always_inline]] void VisitArray(const std::byte* first,
                                          const std::byte* end) {
-    for (; first < end; first += kWordBytes) Visit(LoadWord(first));
+    for (; first < end; first += kWordBytes) Visit(LoadReference(first));
   }
   [[gnu::always_inline]] void VisitTaggedArray(const std::byte* first,
                                                const std::byte* end,
                                                Tagging tagging) {
     for (; first < end; first += kWordBytes) {
-      Visit(tagging.AddressIn(LoadWord(first)));
+      Visit(tagging.AddressIn(LoadReference(first)));
     }
   }
 
@@ -100,13 +106,13 @@ class Scanner {
     const uint32_t detail = record.scan_detail;
     if (scan == Scan::kBitmap) [[likely]] {
       for (uint32_t bits = detail; bits != 0; bits &= bits - 1) {
-        Visit(LoadWord(WordAt(object, bits)));
+        Visit(LoadReference(WordAt(object, bits)));
       }
       return;
     }
     const std::byte* const array = object + detail * kWordBytes;
     const std::byte* const end = object + record.cell_bytes;
-    if (scan == Scan::kConservative && !marker_.under_valgrind_) {
+    if (scan == Scan::kConservative && marker_.scans_plainly_) {
       VisitConservatively(array, end, marker_.marking_.options.past_end);
     } else if (scan == Scan::kCallback) {
       const Kind& kind = marker_.marking_.store.kind(record.kind);
@@ -116,7 +122,7 @@ class Scanner {
     } else if (scan == Scan::kTaggedBitmap) {
       const Tagging tagging = marker_.marking_.store.kind(record.kind).tagging;
       for (uint32_t bits = detail; bits != 0; bits &= bits - 1) {
-        Visit(tagging.AddressIn(LoadWord(WordAt(object, bits))));
+        Visit(tagging.AddressIn(LoadReference(WordAt(object, bits))));
       }
     } else if (scan != Scan::kNothing) {
       OutOfLine([=](Marker& marker) { marker.ScanSlowly(object); });

@@ -4,6 +4,7 @@
 #include <gtest/gtest.h>
 #include <ucontext.h>
 
+#include <atomic>
 #include <functional>
 #include <thread>
 #include <utility>
@@ -133,6 +134,38 @@ TEST(Coroutines, StacksMayTouchButNotOverlap) {
   EXPECT_EQ(uh_gc_remove_stack(vm.gc, at + 101), UH_BAD_ARGUMENT);
   EXPECT_UH_OK(uh_gc_remove_stack(vm.gc, at + 100));
   EXPECT_EQ(uh_gc_remove_stack(vm.gc, at + 100), UH_BAD_ARGUMENT);
+}
+
+TEST(Coroutines, SwitchingIsASafepoint) {
+  TestVm vm;
+  std::atomic<bool> collected = false;
+  const std::jthread other([&] {
+    uh_gc_mutator* self = nullptr;
+    EXPECT_UH_OK(uh_gc_attach(vm.gc, nullptr, nullptr, &self));
+    EXPECT_UH_OK(uh_gc_collect(self));
+    collected = true;
+  });
+  const auto stay = [](void* /*context*/) {};
+  while (!collected)
+    ASSERT_UH_OK(uh_gc_switch_stack(vm.mutator, stay, nullptr));
+}
+
+TEST(Coroutines, AParkedOneMayAttachAgain) {
+  TestVm vm("", Tracing::kConservative);
+  size_t length = 0;
+  Coroutine coroutine([&] {
+    vm.Park([&] {
+      uh_gc_mutator* inner = nullptr;
+      ASSERT_UH_OK(uh_gc_attach(vm.gc, nullptr, nullptr, &inner));
+      const Pair* const list = NewList(inner, 100);
+      CollectAndOverwrite(inner);
+      length = IntactLength(list);
+    });
+  });
+  ASSERT_UH_OK(
+      uh_gc_add_stack(vm.gc, coroutine.stack.data(), coroutine.stack.size()));
+  coroutine.Resume(vm.mutator);
+  EXPECT_EQ(length, 100);
 }
 
 }  // namespace

@@ -115,5 +115,37 @@ TEST(Generations, ShortLivedGarbageCausesNoFullCollection) {
             before.collections() - before.minor_collections());
 }
 
+TEST(Generations, TheBarrierAcceptsATaggedObject) {
+  TestVm vm("generational=yes");
+  void** const old = vm.New(16, vm.Define("r-"));
+  vm.roots = {old};
+  vm.Collect();
+  old[0] = vm.New(16, UH_GC_LEAF);
+  uh_gc_write_barrier(vm.mutator, old + 1, old, sizeof *old);
+  ASSERT_UH_OK(uh_gc_collect_minor(vm.mutator));
+  EXPECT_TRUE(vm.Holds(old[0]));
+}
+
+TEST(Generations, StressAcceptsAWordThatALaterObjectLandsOn) {
+  TestVm vm("generational=yes,stress=1");
+  const uh_gc_kind anything = vm.Define("[?]");
+  void** const old = vm.New(16, anything);
+  vm.roots = {old};
+  old[0] = old + 2;
+  vm.Collect();
+  EXPECT_EQ(vm.New(16, anything), old[0]);
+}
+
+TEST(Generations, StressAcceptsAnEphemeronAcrossTwoCards) {
+  TestVm vm("generational=yes,stress=1000");
+  void** const table = vm.New(16384, vm.Define("-[kv]"));
+  vm.roots = {table};
+  vm.Collect();
+  table[64] = vm.New(16, UH_GC_LEAF);
+  uh_gc_write_barrier(vm.mutator, table, &table[64], sizeof *table);
+  EXPECT_UH_OK(uh_gc_collect_minor(vm.mutator));
+  EXPECT_TRUE(vm.Holds(table[64]));
+}
+
 }  // namespace
 }  // namespace unitheap::gc

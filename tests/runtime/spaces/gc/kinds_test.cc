@@ -165,5 +165,22 @@ TEST(PastTheEnd, KeepsAnObjectButNotEveryObjectsNeighbour) {
   }
 }
 
+TEST(Kinds, ACallbackThatScansConservativelyKeepsNoNeighbours) {
+  TestVm vm;
+  const auto trace = [](uh_gc_tracer* tracer, void* object, void* /*context*/) {
+    uh_gc_visit_conservative(tracer, object, sizeof(Pair));
+  };
+  uh_gc_kind kind = UH_GC_LEAF;
+  ASSERT_UH_OK(uh_gc_define_traced_kind(vm.gc, "any", trace, nullptr, &kind));
+  void* const before = vm.New(sizeof(Pair), kind);
+  void* const held = vm.New(sizeof(Pair), kind);
+  void** const holder = vm.New(sizeof(Pair), kind);
+  *holder = held;
+  vm.roots = {holder};
+  vm.Collect();
+  EXPECT_TRUE(vm.Holds(held));
+  EXPECT_FALSE(vm.Holds(before));
+}
+
 }  // namespace
 }  // namespace unitheap::gc

@@ -104,6 +104,27 @@ TEST(AtTheLimit, ItReportsOutOfMemoryRatherThanThrash) {
   for (int i = 0; i < 500'000; ++i) ASSERT_NE(NewPair(vm.mutator), nullptr);
 }
 
+TEST(AtTheLimit, ALiveFinalizableObjectDoesNotHideThrashing) {
+  TestVm vm("limit=16M");
+  for (size_t i = 0; i < 16 * kMiB / sizeof(Pair) - 12'000; ++i) {
+    ASSERT_TRUE(Prepend(vm.mutator, vm.list));
+  }
+  ASSERT_UH_OK(uh_gc_finalize_later(vm.mutator, vm.list));
+  for (int i = 0; NewPair(vm.mutator) != nullptr; ++i) ASSERT_LT(i, 500'000);
+  EXPECT_THAT(uh_last_error(), HasSubstr("freed almost nothing"));
+}
+
+TEST(AtTheLimit, TheCallbackMayDropAnObjectAndThenFinalizeIt) {
+  TestVm vm("limit=2M");
+  vm.roots = {NewFinalizable(vm.mutator, 3 * kMiB / 2)};
+  const auto drop = [](uh_space* /*space*/, size_t /*bytes*/, void* context) {
+    static_cast<TestVm*>(context)->roots.clear();
+    Drain(static_cast<TestVm*>(context)->mutator);
+  };
+  ASSERT_UH_OK(uh_heap_set_limit_callback(vm.heap, drop, &vm));
+  EXPECT_NE(uh_gc_alloc(vm.mutator, kMiB, UH_GC_LEAF), nullptr);
+}
+
 TEST(AtTheLimit, AVmThatDrainsItsQueueBetweenAllocationsHasRoom) {
   for (const size_t bytes : {48, 1000, 100'000}) {
     for (const char* const options :

@@ -99,8 +99,8 @@ int main(int count, char** arguments) {
   check(uh_heap_create(NULL, &heap));
   check(uh_malloc_heap_create(heap, "objects", NULL, &objects));
   check(uh_pool_create(heap, "pool", "node_limit=0", &pool));
+  for (int i = 0; i < kSizes; ++i) behave(sizes[i]);
   for (int i = 0; i < kSizes; ++i) {
-    behave(sizes[i]);
     if (strcmp(habit, "misbehaves") == 0) misbehave(sizes[i]);
     hold_pointers(sizes[i], strcmp(habit, "leaks") == 0);
   }
