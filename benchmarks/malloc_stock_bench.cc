@@ -109,7 +109,7 @@ std::vector<Contender> AllPreloads(Run run) {
         {name, [=]() -> Runner { return [=] { return run(preload); }; }});
   };
   add("unitheap", fs::read_symlink("/proc/self/exe").parent_path() /
-                      "../vm_iface/malloc/libunitheap_malloc.so");
+                      "../vm_iface/drop_in/libunitheap_malloc.so");
   for (const MallocPeer& peer : MallocPeers()) {
     add(peer.name, peer.name == "glibc" ? "" : peer.file);
   }

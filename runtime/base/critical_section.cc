@@ -26,7 +26,30 @@ void CriticalSection::EnterFirst() {
   ThreadRecord::RetireAtExit();
 }
 
+CriticalSection::Shelter::Shelter() {
+  ThreadRecord* const known = ThreadRecord::Current();
+  ThreadRecord& thread = known != nullptr ? *known : ThreadRecord::Register();
+  if (Deepen(thread) == 0 && (!HasProcessBarrier() || ForkIsPending()) &&
+      !AwaitFork(thread, /*patient=*/true)) {
+    // The thread that forks is about to take the same lock.
+    entered_ = thread.forking != 0;
+    if (entered_) EnterExcludingFork(thread);
+  }
+  if (entered_) ++thread.shelters;
+  if (known == nullptr && entered_) ThreadRecord::RetireAtExit();
+}
+
+CriticalSection::Shelter::~Shelter() {
+  if (!entered_) return;
+  --ThreadRecord::Current()->shelters;
+  Leave();
+}
+
 void CriticalSection::EnterSlowly(ThreadRecord& thread) {
+  if (!AwaitFork(thread, /*patient=*/false)) EnterExcludingFork(thread);
+}
+
+bool CriticalSection::AwaitFork(ThreadRecord& thread, bool patient) {
   using Clock = std::chrono::steady_clock;
   const auto try_enter = [&] {
     thread.depth.store(1);
@@ -34,22 +57,26 @@ void CriticalSection::EnterSlowly(ThreadRecord& thread) {
     thread.depth.store(0);
     return false;
   };
-  if (try_enter()) return;
+  if (try_enter()) return true;
   Fork::FinishIfInChild(thread);
 
   const Clock::time_point deadline = Clock::now() + kPatience;
   while (!try_enter()) {
-    if (Clock::now() >= deadline) fork_is_stalled_ = true;
-    if (fork_is_stalled_ || thread.forking != 0) {
-      ExcludeFork();
-      thread.depth.store(1);
-      thread.excludes_fork = true;
-      return;
-    }
+    const bool late = Clock::now() >= deadline;
+    if (late) fork_is_stalled_ = true;
+    if (late || (fork_is_stalled_ && !patient) || thread.forking != 0)
+      return false;
     if (const uint32_t pending = pending_forks_; pending != 0) {
       FutexWait(pending_forks_, pending, deadline - Clock::now());
     }
   }
+  return true;
+}
+
+void CriticalSection::EnterExcludingFork(ThreadRecord& thread) {
+  ExcludeFork();
+  thread.depth.store(1);
+  thread.excludes_fork = true;
 }
 
 void CriticalSection::LeaveSlowly(ThreadRecord& thread) {

@@ -46,7 +46,7 @@ class CriticalSection {
   static bool Inside() {
     const ThreadRecord* const thread = ThreadRecord::Current();
     return thread != nullptr &&
-           thread->depth.load(std::memory_order_relaxed) != 0;
+           thread->depth.load(std::memory_order_relaxed) > thread->shelters;
   }
 
   static bool ForkIsPending() { return pending_forks_.load() != 0; }
@@ -59,6 +59,23 @@ class CriticalSection {
     ~Borrowed() { Leave(); }
     Borrowed(const Borrowed&) = delete;
     Borrowed& operator=(const Borrowed&) = delete;
+  };
+
+  // For a caller that may hold one of stdio's locks, and so must not wait for
+  // the lock that excludes a fork. If it is entered, no section within it does;
+  // and Inside() does not count it.
+  class Shelter {
+   public:
+    Shelter();
+    ~Shelter();
+    Shelter(const Shelter&) = delete;
+    Shelter& operator=(const Shelter&) = delete;
+
+    // False if a fork stayed pending for 20 ms.
+    bool entered() const { return entered_; }
+
+   private:
+    bool entered_ = true;
   };
 
  private:
@@ -74,6 +91,10 @@ class CriticalSection {
 
   static void EnterFirst();
   static void EnterSlowly(ThreadRecord& thread);
+  // Enters once no fork is pending. False if it gives up: after 20 ms, or
+  // unless it is `patient`, as soon as another thread has.
+  static bool AwaitFork(ThreadRecord& thread, bool patient);
+  static void EnterExcludingFork(ThreadRecord& thread);
   static void LeaveSlowly(ThreadRecord& thread);
 
   static constinit inline std::atomic<uint32_t> pending_forks_{0};

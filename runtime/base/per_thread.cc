@@ -161,21 +161,25 @@ bool ThreadSlot::ThisThreadIsInFastPath() {
 void ThreadSlot::CloseFastPaths() {
   const LockGuard guard(Registry::mutex);
   const std::span<ThreadSlot*> slots = Registry::slots();
-  const auto for_each_lock = [&](auto visit) {
-    for (const ThreadSlot* const slot : slots) {
-      for (ThreadState* state = slot != nullptr ? slot->first_ : nullptr;
-           state != nullptr; state = state->next_) {
-        visit(state->lock());
-      }
-    }
-  };
   bool needs_barrier = false;
-  for_each_lock([&](BiasedLock& lock) {
-    needs_barrier |= lock.Revoke();
-    lock.unlock();
-  });
+  for (const ThreadSlot* const slot : slots) {
+    if (slot == nullptr) continue;
+    for (ThreadState* state = slot->first_; state != nullptr;
+         state = state->next_) {
+      needs_barrier |= state->lock().Revoke();
+      state->lock().unlock();
+    }
+  }
   if (needs_barrier) ProcessBarrier();
-  for_each_lock([](const BiasedLock& lock) { lock.AwaitOwner(); });
+  // A signal handler that forks may have interrupted one of this thread's.
+  for (const ThreadSlot* const slot : slots) {
+    if (slot == nullptr) continue;
+    const bool shared = slot->sharing_ == Sharing::kOneForAll;
+    for (ThreadState* state = slot->first_; state != nullptr;
+         state = state->next_) {
+      if (shared || state != slot->Mine()) state->lock().AwaitOwner();
+    }
+  }
 }
 
 }  // namespace unitheap

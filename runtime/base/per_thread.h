@@ -25,7 +25,7 @@ class ThreadState {
  public:
   virtual ~ThreadState() = default;
 
-  BiasedLock& lock() ABSL_LOCK_RETURNED(lock_) { return lock_; }
+  BiasedLock& lock() const ABSL_LOCK_RETURNED(lock_) { return lock_; }
 
  protected:
   // Gives up what only a running thread can use. It runs with lock() held, on
@@ -35,7 +35,7 @@ class ThreadState {
  private:
   friend class ThreadSlot;
 
-  BiasedLock lock_;
+  mutable BiasedLock lock_;
   uint32_t owners_ = 0;
   ThreadState* next_ = nullptr;
 };

@@ -94,6 +94,9 @@ void ThreadRecord::ForEachOther(absl::FunctionRef<void(ThreadRecord&)> visit) {
 }
 
 void ThreadRecord::OnThreadExit(void* /*record*/) {
+  // glibc frees memory after a thread's last destructor. That sets the key
+  // again, and the next thread on the same stack inherits it.
+  if (current_ == nullptr) return;
   ThreadRecord& record = *current_;
   ThreadSlot::VacateAll(record, /*left_behind=*/false);
   current_ = nullptr;
@@ -129,6 +132,7 @@ void ThreadRecord::Retire(bool left_behind) {
   // This load also orders the thread's last section before what follows.
   depth.exchange(0, std::memory_order_acquire);
   ThreadSlot::VacateAll(*this, left_behind);
+  shelters = 0;
   excludes_fork = false;
   forking = 0;
   thread_ = kVacant;

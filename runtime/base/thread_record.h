@@ -51,11 +51,18 @@ struct alignas(64) ThreadRecord {
 
   // How many critical sections the thread is in.
   std::atomic<uint32_t> depth{0};
+  // How many of them are shelters.
+  uint32_t shelters = 0;
   // Whether the outermost must end with AllowFork.
   bool excludes_fork = false;
   // The id of the process, while this thread is forking it.
   pid_t forking = 0;
   StateTable table;
+
+  // For a collector that stops the thread by a signal: the mutator that it asks
+  // for, and whether the handler is to go on waiting.
+  std::atomic<void*> stop_request{nullptr};
+  std::atomic<uint32_t> stopped{0};
 
  private:
   // The values of `thread_` that are not a thread's id.

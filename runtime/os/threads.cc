@@ -12,6 +12,7 @@
 #include <string>
 
 #include "runtime/os/kernel_files.h"
+#include "runtime/os/signals.h"
 
 namespace unitheap {
 namespace {
@@ -53,19 +54,10 @@ size_t AllowedProcessors() {
 
 bool StartThread(const ThreadSpec& spec) {
   const int saved = errno;
-  // A fault with its signal blocked would kill the process unseen by the
-  // host's crash handler.
-  sigset_t blocked;
-  sigfillset(&blocked);
-  for (const int fault : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGSYS}) {
-    sigdelset(&blocked, fault);
-  }
-  sigset_t before;
-  pthread_sigmask(SIG_SETMASK, &blocked, &before);  // The thread inherits it.
+  const BlockedSignals blocked;  // The thread inherits the mask.
   // The host's thread-locals lie in the stack, and may not fit a small one.
   const bool started =
       (spec.small_stack && Create(spec, true)) || Create(spec, false);
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
   errno = saved;
   return started;
 }

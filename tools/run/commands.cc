@@ -1,15 +1,13 @@
 #include "tools/run/commands.h"
 
 #include <CLI/CLI.hpp>
-#include <algorithm>
-#include <array>
 #include <cstdlib>
-#include <functional>
 #include <iostream>
 #include <memory>
 #include <string>
 #include <vector>
 
+#include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "tools/run/drop_ins.h"
@@ -21,10 +19,8 @@
 namespace unitheap {
 namespace {
 
-using run::kDropIns;
-
 struct RunFlags {
-  std::array<bool, kDropIns.size()> drop_ins{};
+  run::DropIns drop_ins;
   std::vector<std::string> options;
   bool stats = false;
 };
@@ -40,14 +36,10 @@ char** CommandIn(char** argv) {
 }
 
 absl::Status SetEnvironment(const RunFlags& flags) {
-  const bool all = std::none_of(flags.drop_ins.begin(), flags.drop_ins.end(),
-                                std::identity());
-  for (size_t i = 0; i < kDropIns.size(); ++i) {
-    if (all ? kDropIns[i].is_in_this_build() : flags.drop_ins[i]) {
-      if (absl::Status status = Preload(kDropIns[i]); !status.ok())
-        return status;
-    }
-  }
+  const bool any = flags.drop_ins.malloc || flags.drop_ins.gc;
+  absl::Status status =
+      Preload(any ? flags.drop_ins : run::DropIns{true, true});
+  if (!status.ok()) return status;
   const char* const inherited = std::getenv("UNITHEAP_OPTIONS");
   std::string options = inherited != nullptr ? inherited : "";
   for (const std::string& more : flags.options) {
@@ -66,6 +58,10 @@ absl::Status Run(const RunFlags& flags, char** words) {
   if (const auto obstacle = run::ObstacleToPreloading(*program)) {
     std::cerr << "unitheap: a drop-in cannot be preloaded: " << *obstacle
               << '\n';
+  } else if (flags.drop_ins.gc && run::LacksLibrary(*program, "libgc.so.1")) {
+    std::cerr << "unitheap: " << absl::Utf8SafeCHexEscape(*program)
+              << " does not load libgc.so.1, so --gc reaches only what it "
+                 "starts or opens later\n";
   }
   const run::Invocation invocation{*program, words};
   if (!flags.stats) return Become(invocation);
@@ -83,10 +79,9 @@ absl::Status Run(const RunFlags& flags, char** words) {
 void AddRunCommand(CLI::App& app, Command& chosen, char** argv) {
   auto flags = std::make_shared<RunFlags>();
   CLI::App* run = app.add_subcommand("run", "Run a stock program on unitheap");
-  for (size_t i = 0; i < kDropIns.size(); ++i) {
-    run->add_flag(kDropIns[i].flag, flags->drop_ins[i],
-                  absl::StrCat("Replace ", kDropIns[i].replaces));
-  }
+  run->add_flag("--malloc", flags->drop_ins.malloc,
+                "Replace malloc and operator new");
+  run->add_flag("--gc", flags->drop_ins.gc, "Replace Boehm GC");
   run->add_option("--options", flags->options, "Add to UNITHEAP_OPTIONS")
       ->allow_extra_args(false)
       ->check([](const std::string& text) {
@@ -101,11 +96,12 @@ void AddRunCommand(CLI::App& app, Command& chosen, char** argv) {
       ->allow_extra_args();
   run->positionals_at_end();
   run->footer(
-      R"(With no drop-in named, it uses all that this build has. The streams, the
-signals and the exit status are the command's own.
+      R"(With no drop-in named, it uses both. The streams, the signals and the exit
+status are the command's own.
 
 Examples:
   unitheap run --malloc -- python3 script.py
+  unitheap run --gc --stats -- guile program.scm
   unitheap run --stats --options limit=512M -- make
   unitheap run --options stats_socket=app.sock -- ./app &
   unitheap top app.sock)");

@@ -12,16 +12,23 @@ namespace {
 
 namespace fs = std::filesystem;
 
-absl::StatusOr<fs::path> Find(const DropIn& drop_in) {
+const char* LibraryOf(DropIns drop_ins) {
+  if (!drop_ins.gc) return "libunitheap_malloc.so";
+  return drop_ins.malloc ? "unitheap/libunitheap_malloc_gc.so"
+                         : "unitheap/libgc.so.1";
+}
+
+// It looks from this command's folder: as installed, and as Bazel builds it.
+absl::StatusOr<fs::path> Find(const char* name) {
   std::error_code error;
-  const fs::path here = fs::read_symlink("/proc/self/exe", error).parent_path();
-  for (const char* const place : {drop_in.installed, drop_in.built}) {
-    fs::path library = (here / place).lexically_normal();
+  const fs::path above =
+      fs::read_symlink("/proc/self/exe", error).parent_path().parent_path();
+  for (const char* const folder : {"lib", "vm_iface/drop_in"}) {
+    fs::path library = above / folder / name;
     if (fs::exists(library, error)) return library;
   }
-  return absl::NotFoundError(
-      absl::StrCat("the drop-in is missing: ",
-                   (here / drop_in.installed).lexically_normal().string()));
+  return absl::NotFoundError(absl::StrCat("the drop-in is missing: ",
+                                          (above / "lib" / name).string()));
 }
 
 // A sanitizer's runtime, for one, must stay first in its list.
@@ -34,12 +41,8 @@ void Append(const char* variable, const std::string& item) {
 
 }  // namespace
 
-absl::Status Preload(const DropIn& drop_in) {
-  if (!drop_in.is_in_this_build()) {
-    return absl::UnimplementedError(absl::StrCat(
-        drop_in.flag, ": this build has no drop-in for ", drop_in.replaces));
-  }
-  const absl::StatusOr<fs::path> library = Find(drop_in);
+absl::Status Preload(DropIns drop_ins) {
+  const absl::StatusOr<fs::path> library = Find(LibraryOf(drop_ins));
   if (!library.ok()) return library.status();
   // The loader cuts LD_PRELOAD at spaces and colons, and LD_LIBRARY_PATH at
   // colons and semicolons. Neither has a way to escape them.

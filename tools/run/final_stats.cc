@@ -16,7 +16,7 @@
 #include "absl/strings/str_cat.h"
 #include "tools/watch/formats.h"
 #include "tools/watch/snapshot.h"
-#include "vm_iface/malloc/run_protocol.h"
+#include "vm_iface/drop_in/run_protocol.h"
 
 namespace unitheap::run {
 namespace {

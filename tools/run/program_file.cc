@@ -1,10 +1,15 @@
 #include "tools/run/program_file.h"
 
+#include <dlfcn.h>
+#include <fcntl.h>
 #include <link.h>
+#include <sys/auxv.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
 #include <cstdlib>
 #include <cstring>
@@ -35,6 +40,52 @@ template <typename T>
 bool ReadAt(std::ifstream& file, size_t offset, T& out) {
   file.seekg(static_cast<std::streamoff>(offset));
   return file.read(reinterpret_cast<char*>(&out), sizeof out).good();
+}
+
+// For a script, what finally runs it.
+std::string InterpreterOrSelf(std::string program) {
+  for (int depth = 0; depth < kMostInterpreters; ++depth) {
+    std::ifstream file(program, std::ios::binary);
+    if (file.get() != '#' || file.get() != '!') break;
+    file >> std::setw(kLongestInterpreter) >> program;
+    // As in "#!/usr/bin/env guile".
+    if (std::string name; absl::EndsWith(program, "/env") &&
+                          file >> std::setw(kLongestInterpreter) >> name) {
+      program = FindProgram(name).value_or(program);
+    }
+  }
+  return program;
+}
+
+// What the loader that started this process says `program` needs.
+std::optional<std::string> ListLibraries(const std::string& program) {
+  Dl_info loader{};
+  std::array<int, 2> pipe_ends{};
+  if (dladdr(reinterpret_cast<void*>(getauxval(AT_BASE)), &loader) == 0 ||
+      pipe2(pipe_ends.data(), O_CLOEXEC) != 0) {
+    return std::nullopt;
+  }
+  const pid_t child = fork();
+  if (child == 0) {
+    dup2(pipe_ends[1], STDOUT_FILENO);
+    dup2(pipe_ends[1], STDERR_FILENO);
+    unsetenv("LD_PRELOAD");
+    execl(loader.dli_fname, loader.dli_fname, "--list", program.c_str(),
+          nullptr);
+    _exit(1);
+  }
+  close(pipe_ends[1]);
+  std::string listing;
+  std::array<char, 4096> piece{};
+  for (ssize_t bytes = 0;
+       (bytes = read(pipe_ends[0], piece.data(), piece.size())) > 0;) {
+    listing.append(piece.data(), static_cast<size_t>(bytes));
+  }
+  close(pipe_ends[0]);
+  int status = -1;
+  if (child < 0 || waitpid(child, &status, 0) != child || status != 0)
+    return std::nullopt;
+  return listing;
 }
 
 const char* ObstacleInElf(std::ifstream& file) {
@@ -96,19 +147,19 @@ absl::StatusOr<std::string> FindProgram(const std::string& command) {
 }
 
 std::optional<std::string> ObstacleToPreloading(const std::string& path) {
-  std::string program = path;
-  for (int depth = 0; depth <= kMostInterpreters; ++depth) {
-    std::ifstream file(program, std::ios::binary);
-    if (file.get() == '#' && file.get() == '!') {
-      file >> std::setw(kLongestInterpreter) >> program;
-      continue;
-    }
-    const char* obstacle = ObstacleInElf(file);
-    if (obstacle == nullptr) obstacle = ObstacleInMode(program);
-    if (obstacle == nullptr) break;
-    return absl::StrCat(absl::Utf8SafeCHexEscape(program), " ", obstacle);
-  }
-  return std::nullopt;
+  const std::string program = InterpreterOrSelf(path);
+  std::ifstream file(program, std::ios::binary);
+  const char* obstacle = ObstacleInElf(file);
+  if (obstacle == nullptr) obstacle = ObstacleInMode(program);
+  if (obstacle == nullptr) return std::nullopt;
+  return absl::StrCat(absl::Utf8SafeCHexEscape(program), " ", obstacle);
+}
+
+bool LacksLibrary(const std::string& path, const std::string& soname) {
+  const std::optional<std::string> listing =
+      ListLibraries(InterpreterOrSelf(path));
+  return listing.has_value() &&
+         !absl::StrContains(*listing, absl::StrCat("\t", soname, " "));
 }
 
 }  // namespace unitheap::run

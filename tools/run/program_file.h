@@ -17,6 +17,10 @@ absl::StatusOr<std::string> FindProgram(const std::string& command);
 // interpreter. Nothing if there is no obstacle, or the file cannot be read.
 std::optional<std::string> ObstacleToPreloading(const std::string& path);
 
+// Whether the loader would start it, or its interpreter, without a library of
+// that soname. False if that cannot be told.
+bool LacksLibrary(const std::string& path, const std::string& soname);
+
 }  // namespace unitheap::run
 
 #endif  // UNITHEAP_TOOLS_RUN_PROGRAM_FILE_H_

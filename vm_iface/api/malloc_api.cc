@@ -32,8 +32,11 @@ auto ValueOf(const char* call, uh_malloc_heap* heap, Body body) {
   return *outcome;
 }
 
+// Null also for a signal handler that has interrupted a call on the arena.
 Arena* ArenaIn(uh_malloc_heap* heap) {
-  return heap != nullptr ? MallocSpaceOf(heap).MyArena() : nullptr;
+  Arena* const arena =
+      heap != nullptr ? MallocSpaceOf(heap).MyArena() : nullptr;
+  return arena == nullptr || arena->lock().OwnerIsInside() ? nullptr : arena;
 }
 
 void* TryAllocateSmall(uh_malloc_heap* heap, size_t bytes) {

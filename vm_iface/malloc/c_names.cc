@@ -111,7 +111,7 @@ void* realloc(void* block, size_t bytes) noexcept {
 }
 
 void* reallocarray(void* block, size_t count, size_t bytes) noexcept {
-  return Realloc(block, Times(count, bytes), UNITHEAP_CALLER);
+  return realloc(block, Times(count, bytes));
 }
 
 void* memalign(size_t alignment, size_t bytes) noexcept {

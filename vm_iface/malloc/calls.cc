@@ -5,12 +5,14 @@
 #include <cerrno>
 #include <cstring>
 #include <new>
+#include <optional>
 #include <utility>
 
 #include "runtime/base/critical_section.h"
 #include "runtime/base/metadata.h"
 #include "runtime/base/per_thread.h"
-#include "vm_iface/malloc/process_heap.h"
+#include "vm_iface/malloc/process_malloc.h"
+#include "vm_iface/malloc/stopgap.h"
 
 namespace unitheap::drop_in {
 
@@ -43,35 +45,50 @@ auto TryArena(Call call) {
 // and puts errno back.
 class SlowPath {
  public:
-  explicit SlowPath(const void* caller = nullptr) : caller_(caller) {
+  explicit SlowPath(const void* caller = nullptr) {
     if (nested_) return;
     Arena::pinned = nullptr;
     SetBusy(true);
-    heap_ = ProcessHeap::Get();
+    heap_ = ProcessMalloc::Get();
+    if (heap_ == nullptr || caller == nullptr) return;
+    may_purge_ = !heap_->MayBeGlibc(caller);
+    if (!may_purge_ && !shelter_.emplace().entered()) heap_ = nullptr;
   }
   ~SlowPath() {
     if (heap_ != nullptr) {
-      if (caller_ != nullptr) heap_->PurgeIfDue(caller_);
+      if (void* const postponed =
+              may_purge_ ? stopgap::TakePostponed() : nullptr) {
+        static_cast<void>(heap_->space().Free(postponed));
+      }
+      if (may_purge_) heap_->PurgeIfDue();
       Arena::pinned = heap_->space().MyArena();
     }
+    shelter_.reset();
     if (!nested_) SetBusy(false);
     errno = errno_;
   }
   SlowPath(const SlowPath&) = delete;
   SlowPath& operator=(const SlowPath&) = delete;
 
-  // Null if the call is nested, or there is no heap yet.
-  ProcessHeap* heap() const { return heap_; }
+  // Null if the call is nested or stalled, or there is no heap yet.
+  ProcessMalloc* heap() const { return heap_; }
+  // Whether a fork keeps it from taking any lock.
+  bool stalled() const { return shelter_.has_value() && !shelter_->entered(); }
   void FailWith(int error) { errno_ = error; }
 
  private:
-  const void* const caller_;
   const bool nested_ = busy || CriticalSection::Inside();
   int errno_ = errno;
-  ProcessHeap* heap_ = nullptr;
+  ProcessMalloc* heap_ = nullptr;
+  bool may_purge_ = false;
+  std::optional<CriticalSection::Shelter> shelter_;
 };
 
-[[gnu::cold]] void* AllocateMetadata(const MallocRequest& request) {
+[[gnu::cold]] void* AllocateOutside(const MallocRequest& request,
+                                    bool stalled) {
+  if (stalled && request.alignment <= Bytes(kPageBytes)) {
+    if (void* const block = stopgap::Allocate(request.bytes)) return block;
+  }
   void* const block = metadata::Allocate(request.bytes, request.alignment);
   if (block != nullptr && request.zeroed) {
     std::memset(block, 0, request.bytes.value());
@@ -84,7 +101,7 @@ class SlowPath {
   SlowPath path(caller);
   void* const block = path.heap() != nullptr
                           ? *path.heap()->space().Allocate(request)
-                          : AllocateMetadata(request);
+                          : AllocateOutside(request, path.stalled());
   if (block == nullptr) path.FailWith(ENOMEM);
   return block;
 }
@@ -93,7 +110,7 @@ class SlowPath {
 [[gnu::cold]] void ReportMisuse(const char* call, const void* block,
                                 Error error) {
   const int before = errno;
-  ProcessHeap::Get()->ReportMisuse(call, block, error);
+  ProcessMalloc::Get()->ReportMisuse(call, block, error);
   errno = before;
 }
 
@@ -103,33 +120,36 @@ class SlowPath {
   {
     const SlowPath path(caller);
     if (path.heap() != nullptr) error = path.heap()->space().Free(block);
-    if (error == Error::kOk) return;
+    if (error == Error::kOk || stopgap::Free(block)) return;
+    if (path.stalled()) return stopgap::Postpone(block);
     if (metadata::Owns(block)) return metadata::Free(block);
     if (path.heap() == nullptr) return;
   }
   ReportMisuse("free", block, error);
 }
 
-Result<Bytes> MeasureSlowly(const void* block) {
-  const SlowPath path;
+Result<Bytes> MeasureSlowly(const void* block, const void* caller) {
+  if (const Bytes size = stopgap::SizeOf(block); size != Bytes(0)) return size;
+  const SlowPath path(caller);
   if (metadata::Owns(block)) return metadata::UsableSize(block);
   if (path.heap() != nullptr) return path.heap()->space().UsableSize(block);
-  const ProcessHeap* const heap = ProcessHeap::GetIfMade();
+  const ProcessMalloc* const heap = ProcessMalloc::GetIfMade();
   return heap != nullptr ? heap->space().UncheckedSize(block) : Bytes(0);
 }
 
-// For a block in metadata, or in a nested call.
+// For a block or a call that is outside the space.
 [[gnu::cold]] void* CopyAndFree(void* block, size_t bytes, const void* caller) {
   void* const copy = Allocate(bytes, caller);
   if (copy == nullptr) return nullptr;
-  std::memcpy(copy, block, std::min(bytes, MeasureSlowly(block)->value()));
+  std::memcpy(copy, block,
+              std::min(bytes, MeasureSlowly(block, caller)->value()));
   Free(block, caller);
   return copy;
 }
 
 [[gnu::constructor]] void FinishLoading() {
   const int before = errno;
-  ProcessHeap::FinishLoading();
+  ProcessMalloc::FinishLoading();
   errno = before;
 }
 
@@ -167,7 +187,8 @@ void* Reallocate(void* block, size_t bytes, const void* caller) {
     }
     if (resized.ok()) return *resized;
   }
-  if (resized.error() == Error::kBusy || metadata::Owns(block)) {
+  if (resized.error() == Error::kBusy || metadata::Owns(block) ||
+      stopgap::SizeOf(block) != Bytes(0)) {
     return CopyAndFree(block, bytes, caller);
   }
   if (resized.error() != Error::kOutOfMemory &&
@@ -190,7 +211,7 @@ size_t UsableSize(const void* block) {
   const Bytes quick =
       TryArena([&](Arena& arena) { return arena.TryMeasure(block); });
   if (quick != Bytes(0)) return quick.value();
-  const Result<Bytes> usable = MeasureSlowly(block);
+  const Result<Bytes> usable = MeasureSlowly(block, nullptr);
   if (!usable.ok()) ReportMisuse("malloc_usable_size", block, usable.error());
   return usable->value();
 }

@@ -69,6 +69,13 @@ template <typename... Args>
   return NewSlowly(bytes, UNITHEAP_CALLER);
 }
 
+// Not by malloc, which the program may have replaced while it left delete.
+[[gnu::always_inline]] inline void* TryNew(size_t bytes) {
+  if (!all_forms_are_ours) return nullptr;
+  void* const block = TryAllocateSmall(bytes);
+  return block != nullptr ? block : Allocate(bytes, UNITHEAP_CALLER);
+}
+
 [[gnu::always_inline]] inline void Delete(void* block) {
   if (!TryFreeSmall(block)) [[unlikely]] {
     Free(block, UNITHEAP_CALLER);
@@ -84,6 +91,7 @@ using unitheap::drop_in::all_forms_are_ours;
 using unitheap::drop_in::Delete;
 using unitheap::drop_in::InCppLibrary;
 using unitheap::drop_in::New;
+using unitheap::drop_in::TryNew;
 
 // ---- Default alignment ------------------------------------------------------
 
@@ -94,13 +102,13 @@ using unitheap::drop_in::New;
 }
 
 void* operator new(size_t bytes, const nothrow_t& tag) noexcept {
-  void* const block = all_forms_are_ours ? std::malloc(bytes) : nullptr;
+  void* const block = TryNew(bytes);
   return block != nullptr ? block
                           : InCppLibrary("_ZnwmRKSt9nothrow_t", bytes, &tag);
 }
 
 void* operator new[](size_t bytes, const nothrow_t& tag) noexcept {
-  void* const block = all_forms_are_ours ? std::malloc(bytes) : nullptr;
+  void* const block = TryNew(bytes);
   return block != nullptr ? block
                           : InCppLibrary("_ZnamRKSt9nothrow_t", bytes, &tag);
 }

@@ -1,7 +1,9 @@
 #include "vm_iface/options/keys.h"
 
+#include <csignal>
 #include <cstdint>
 #include <optional>
+#include <utility>
 
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
@@ -44,6 +46,23 @@ void AddBits(OptionParser& parser, const char* key, uintptr_t* out) {
                           ? absl::SimpleHexAtoi(text, out)
                           : absl::SimpleAtoi(text, out);
              });
+}
+
+// Zero stands for none.
+std::optional<int> ParseSignal(absl::string_view text) {
+  constexpr std::pair<const char*, int> kNames[] = {{"none", 0},
+                                                    {"PWR", SIGPWR},
+                                                    {"USR1", SIGUSR1},
+                                                    {"USR2", SIGUSR2},
+                                                    {"XCPU", SIGXCPU}};
+  if (absl::StartsWithIgnoreCase(text, "SIG")) text.remove_prefix(3);
+  for (const auto& [name, number] : kNames) {
+    if (absl::EqualsIgnoreCase(text, name)) return number;
+  }
+  int number = 0;
+  if (absl::SimpleAtoi(text, &number) && number > 0 && number < NSIG)
+    return number;
+  return std::nullopt;
 }
 
 }  // namespace
@@ -116,6 +135,12 @@ void AddKeys(OptionParser& parser, gc::CollectorOptions* out) {
   parser.AddSize("mark_stack", &out->marker.max_stack);
   parser.AddCount("markers", 1, gc::kMostMarkers, &out->marker.threads);
   parser.AddCount("stress", 0, UINT32_MAX, &out->stress);
+  parser.Add("stop_signal", "PWR, USR1, USR2, XCPU, a signal's number, or none",
+             [out](absl::string_view text) {
+               const std::optional<int> signal = ParseSignal(text);
+               out->stop_signal = signal.value_or(0);
+               return signal.has_value();
+             });
   parser.AddChoice("past_end",
                    {{"never", gc::PastEnd::kNever},
                     {"sparingly", gc::PastEnd::kSparingly},

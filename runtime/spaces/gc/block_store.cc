@@ -85,6 +85,22 @@ void BlockStore::AddLarge(void* object, size_t bytes, KindId kind) {
   allocated_.store(allocated() + Bytes(bytes), std::memory_order_relaxed);
 }
 
+void BlockStore::RemoveLarge(void* object) {
+  Block& block = table_.EntryAt(object);
+  const bool is_young = block.kept_cells == 0;
+  Block*& list = is_young ? filled_ : full_;
+  (block.previous != nullptr ? block.previous->next : list) = block.next;
+  if (block.next != nullptr) block.next->previous = block.previous;
+  if (is_young) {
+    allocated_at_sweep_ += Bytes(block.cell_bytes);
+  } else {
+    kept_ -= block.kept_bytes();
+  }
+  StoreState(table_.StateOf(object), 0);
+  Remove(block);
+  Must(pages_.Release(object));
+}
+
 Bytes BlockStore::RoomInBlocks(KindId kind, size_t bytes) const {
   const bool usable =
       bytes == 0 ||
@@ -94,7 +110,9 @@ Bytes BlockStore::RoomInBlocks(KindId kind, size_t bytes) const {
 }
 
 void BlockStore::Push(Block*& list, Block& block) {
+  block.previous = nullptr;
   block.next = std::exchange(list, &block);
+  if (block.next != nullptr) block.next->previous = &block;
 }
 
 BlockStore::Partial& BlockStore::PartialOf(const Block& block) {

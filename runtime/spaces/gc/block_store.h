@@ -51,6 +51,8 @@ class BlockStore {
   void Close(BumpAllocator& allocator, Cursor& cursor);
   // Takes over an object whose pages the caller has acquired.
   void AddLarge(void* object, size_t bytes, KindId kind);
+  // Releases one that the VM has freed.
+  void RemoveLarge(void* object);
 
   Pages spare() const { return spare_.pages(); }
   void KeepSpare(Pages most) { spare_.ReleaseDownTo(most); }
@@ -80,7 +82,7 @@ class BlockStore {
   // Frees the unmarked objects, of all blocks or of those that were allocated
   // in since the last sweep, and makes every empty tile spare.
   void Sweep(Scope scope, SweepOptions options);
-  // Makes every object unmarked.
+  // Makes every object unmarked, also after a marking that failed.
   void ClearMarks();
 
   void ForEachBlock(absl::FunctionRef<void(Block&)> visit) const;

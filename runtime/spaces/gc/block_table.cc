@@ -92,7 +92,6 @@ Block& BlockTable::Split(Block& block, Pages pages) {
 }
 
 std::span<std::byte> BlockTable::CellOf(const void* address) const {
-  if (!Covers(address)) return {};
   const PageRecord& record = RecordOf(address);
   if (!record.in_block) return {};
   if (record.large()) {
@@ -132,7 +131,7 @@ absl::Status BlockTable::Verify(const Block& block, bool generational) const {
   const std::span<State> states = StatesOf(block);
   for (size_t i = 0; i < states.size(); ++i) {
     const State state = LoadState(states[i]);
-    if (state == 0) continue;
+    if (state == 0 || state == kFreed) continue;
     std::byte* const object = StartOf(block) + i * kGranuleBytes;
     if (CellOf(object).data() != object) {
       return absl::DataLossError("an object does not start at a cell");

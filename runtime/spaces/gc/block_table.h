@@ -39,7 +39,7 @@ struct Block {
   Block* next;  // In one of the store's lists.
   union {
     Block* next_deferred;  // In a marker's list.
-    Block* previous_spare;
+    Block* previous;       // In its list, if it is spare or large.
   };
   uint32_t pages;
   uint16_t kept_cells;  // By the last sweep.
@@ -119,9 +119,18 @@ class BlockTable {
   // Whether an object starts at any `address`, or a cell that a cursor holds.
   // It needs no lock.
   bool HasState(const void* address) const {
-    return ChunkOf(addresses_.PageOf(address)) < chunk_map_->high_water() &&
-           OffsetOf(address) % kGranuleBytes == 0 &&
+    return HasEntries(address) && OffsetOf(address) % kGranuleBytes == 0 &&
            LoadState(StateOf(address)) != 0;
+  }
+
+  // The cell with a state that holds any `address`, or an empty span. It needs
+  // no lock if that is an object which stays alive.
+  std::span<std::byte> ObjectAround(const void* address) const {
+    const std::span<std::byte> cell =
+        HasEntries(address) ? CellOf(address) : std::span<std::byte>();
+    return cell.empty() || LoadState(StateOf(cell.data())) == 0
+               ? std::span<std::byte>()
+               : cell;
   }
 
   const TableView& view() const { return view_; }
@@ -147,13 +156,16 @@ class BlockTable {
     return blocks_[OffsetOf(address) / kPageBytes -
                    RecordOf(address).pages_before];
   }
-  // The cell that holds any `address`, which may be free; or an empty span.
+  // The cell that holds `address`, which may be free; or an empty span.
   std::span<std::byte> CellOf(const void* address) const;
 
   // Checks the records and states of one block, between collections.
   absl::Status Verify(const Block& block, bool generational) const;
 
  private:
+  bool HasEntries(const void* address) const {
+    return ChunkOf(addresses_.PageOf(address)) < chunk_map_->high_water();
+  }
   size_t OffsetOf(const void* address) const {
     return static_cast<size_t>(static_cast<const std::byte*>(address) -
                                addresses_.base());

@@ -17,6 +17,7 @@ class Cursor {
  public:
   std::byte* next() const { return next_.load(std::memory_order_relaxed); }
   std::byte* end() const { return end_.load(std::memory_order_relaxed); }
+  bool empty() const { return next() == end(); }
   bool Holds(const std::byte* cell) const {
     return next() <= cell && cell < end();
   }
@@ -48,7 +49,7 @@ struct OpenedBlock {
 // Moves a cursor through the holes of a block in address order. All the cells
 // of a hole get an object's state at once, so that the inline path writes none;
 // closing frees those that were not used. Opening and closing need the
-// collector's lock, and Allocate does not.
+// collector's lock, and moving does not.
 class BumpAllocator {
  public:
   // Null while the allocator is closed.
@@ -59,13 +60,9 @@ class BumpAllocator {
   // Gives the size of the objects that were allocated since Open.
   Bytes Close(const BlockTable& table, Cursor& cursor);
 
-  // Null if the allocator is closed or its block is full.
-  void* Allocate(const BlockTable& table, Cursor& cursor) {
-    if (cursor.next() == cursor.end() && !MoveToNextHole(table, cursor)) {
-      return nullptr;
-    }
-    return cursor.Bump(cell_bytes_);
-  }
+  // For a cursor that is at its end. False if the allocator is closed or its
+  // block is full.
+  bool MoveToNextHole(const BlockTable& table, Cursor& cursor);
 
   // Whether the block may have a free cell once the allocator is closed.
   bool HasRoom(const Cursor& cursor) const {
@@ -73,7 +70,6 @@ class BumpAllocator {
   }
 
  private:
-  bool MoveToNextHole(const BlockTable& table, Cursor& cursor);
   void Claim(const BlockTable& table, std::byte* first, std::byte* end);
 
   OpenedBlock opened_;

@@ -1,15 +1,23 @@
 // One collection, from stopping the world to resuming it.
 
 #include <algorithm>
+#include <optional>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "runtime/base/background.h"
 #include "runtime/os/threads.h"
 #include "runtime/spaces/gc/collector.h"
 #include "runtime/spaces/gc/remembered_set.h"
+#include "runtime/spaces/gc/scanner.h"
 #include "runtime/spaces/gc/stack.h"
 
 namespace unitheap::gc {
+namespace {
+
+constexpr Pages kLeastWorthHelpers{256};
+
+}  // namespace
 
 absl::Status Collector::Collect(Mutator& self, Scope scope) {
   const LockGuard guard(mutex_);
@@ -31,12 +39,53 @@ absl::Status Collector::Walk(Mutator& self, ObjectVisitor visit) {
 
 absl::Status Collector::CollectThen(Mutator& self, Scope scope, Cause cause,
                                     absl::FunctionRef<void()> then) {
+  Overseer* const overseer = options_.overseer;
+  absl::Status status;
+  const auto collect = [&] {
+    mutex_.AssertHeld();
+    status = StopAndCollect(self, scope, cause, then);
+  };
+  if (overseer != nullptr) {
+    // It surrounds one collection at a time.
+    while (world_->Yield(self)) {
+    }
+    const CallbackScope callback(table_);
+    if (!overseer->Allows(cause)) return status;
+  }
+  // A thread that a signal stops may hold a lock that pthread_create needs. Nor
+  // must a fork copy it stopped.
+  std::optional<NoThreadStarts> no_thread_starts;
+  std::optional<CriticalSection> no_fork;
+  if (options_.stop_signal != 0) {
+    if (store_.held_scanned() >= kLeastWorthHelpers)
+      StartHelpers(MarkersWorthUsing() - 1);
+    no_thread_starts.emplace();
+    no_fork.emplace();
+  }
+  if (overseer != nullptr) {
+    const CallbackScope callback(table_);
+    overseer->Surround(collect);
+  } else {
+    collect();
+  }
+  no_thread_starts.reset();
+  pages().reservation().RequestPurge();
+  return status;
+}
+
+// Helpers would only hand most of a serial heap back to the leader.
+size_t Collector::MarkersWorthUsing() const {
+  return store_.held_serial() * 4 > store_.held_scanned() ? 1 : markers_;
+}
+
+absl::Status Collector::StopAndCollect(Mutator& self, Scope scope, Cause cause,
+                                       absl::FunctionRef<void()> then) {
   absl::Status status;
   WithRegistersSaved([&](const std::byte* lowest) {
     mutex_.AssertHeld();
     const NoCancellation no_cancellation;
     const Clock::time_point start = Clock::now();
-    self.stopped_at = lowest;
+    self.StopAt(lowest);
     world_->Stop(self);
     const absl::Cleanup resume = [&] {
       mutex_.AssertHeld();
@@ -58,7 +107,10 @@ absl::Status Collector::CollectThen(Mutator& self, Scope scope, Cause cause,
 }
 
 absl::Status Collector::CollectStopped(Event event, Clock::time_point start) {
-  for (Mutator& mutator : world_->mutators()) mutator.CloseAllocators(store_);
+  for (Mutator& mutator : world_->mutators()) {
+    mutator.CloseAllocators(store_);
+    mutator.freed = Bytes(0);
+  }
   event.objects = store_.kept() + store_.young();
   event.pause = Clock::now() - start;
   Notify(event);
@@ -91,10 +143,8 @@ absl::Status Collector::CollectStopped(Event event, Clock::time_point start) {
 
 absl::Status Collector::Mark(Outcome& outcome) {
   MarkerOptions options = options_.marker;
-  // Helpers would only hand most of such a heap back to the leader.
-  const bool mostly_serial = store_.held_serial() * 4 > store_.held_scanned();
-  options.threads = mostly_serial ? 1 : markers_;
-  Marking marking{table_, store_, options};
+  options.threads = MarkersWorthUsing();
+  Marking marking{table_, store_, options, interior_};
   Marker marker(marking);
 
   const bool full = outcome.scope == Scope::kFull;
@@ -111,18 +161,25 @@ absl::Status Collector::Mark(Outcome& outcome) {
   marker.SetMode(Marker::Mode::kMarkAndCount);
   if (full) {
     finalization_.VisitQueued(marker);
+    finalizers_.VisitReady(marker);
     marking.ephemerons.Resolve(marker);
   }
   if (!marker.ok()) return marker.status();
   outcome.backlog = marker.counted();
 
   outcome.roots += weak_table_.ClearUnmarked(marker, outcome.scope);
+  outcome.roots += short_links_.bytes() + long_links_.bytes();
+  short_links_.ClearThoseToUnmarked();
   finalization_.QueueUnmarked(marker, outcome.scope);
+  finalizers_.MakeUnmarkedReady(marker);
   marking.ephemerons.Resolve(marker);
   if (!marker.ok()) return marker.status();
   outcome.newly_queued = marker.counted() - outcome.backlog;
 
   marking.ephemerons.ClearDead(marker);
+  long_links_.ClearThoseToUnmarked();
+  short_links_.ForgetThoseInUnmarked();
+  long_links_.ForgetThoseInUnmarked();
   return absl::OkStatus();
 }
 
@@ -136,7 +193,17 @@ void Collector::VisitRoots(Marker& marker, Outcome& outcome) {
     finalization_.Adopt(mutator.registrations, marker);
   }
   roots_.VisitRest(marker);
+  finalizers_.VisitData(marker);
   outcome.roots = marker.visited() - visited_before;
+  if (has_uncollectable_kind_) {
+    store_.ForEachBlock([&](const Block& block) {
+      mutex_.AssertHeld();
+      if (!store_.kind(table_.KindOf(block)).uncollectable) return;
+      table_.ForEachObject(block, kUnmarked, [&](const std::byte* object) {
+        marker.Visit(object);
+      });
+    });
+  }
   for (Mutator& mutator : world_->mutators()) {
     outcome.remembered += mutator.remembered.Visit(marker);
   }
@@ -148,7 +215,6 @@ void Collector::KeepSpareBlocks(const Event& event) {
       event.cause == Cause::kRequest && event.scope == Scope::kFull;
   const Pages needed = PagesToHold(pacer_.headroom());
   store_.KeepSpare(asked ? Pages(0) : needed + Pages(needed.value() / 8));
-  pages().reservation().RequestPurge();
 }
 
 // Makes every object young.

@@ -7,8 +7,20 @@
 
 #include "runtime/spaces/gc/layout.h"
 #include "runtime/spaces/gc/safepoint_world.h"
+#include "runtime/spaces/gc/signal_world.h"
 
 namespace unitheap::gc {
+namespace {
+
+std::unique_ptr<World> MakeWorld(Mutex& mutex,
+                                 const CollectorOptions& options) {
+  const bool open_gates = options.stress == 0;
+  if (options.stop_signal == 0)
+    return std::make_unique<SafepointWorld>(mutex, open_gates);
+  return std::make_unique<SignalWorld>(mutex, open_gates, options.stop_signal);
+}
+
+}  // namespace
 
 Collector::Collector(SpaceContext context, const CollectorOptions& options)
     : Space(std::move(context), SpaceKind::kGc),
@@ -17,25 +29,73 @@ Collector::Collector(SpaceContext context, const CollectorOptions& options)
                                            : UsefulMarkers()),
       store_(table_, pages()),
       pacer_(options.pacer),
-      world_(std::make_unique<SafepointWorld>(
-          mutex_, /*open_gates=*/options.stress == 0)) {}
+      world_(MakeWorld(mutex_, options)) {}
 
 absl::Status Collector::Init() {
+  if (options_.stop_signal != 0 &&
+      (!options_.scan_stacks || options_.pacer.generational)) {
+    return absl::InvalidArgumentError(
+        "stop_signal needs scan_stacks=yes and generational=no");
+  }
   const bool precise = options_.trace.function != nullptr;
   DefineKind({.name = "traced",
               .layout = *Layout::Parse("[?]"),
               .trace = options_.trace,
               .serial = precise && options_.marker.threads == 0});
   DefineKind({.name = "leaf"});
-  return table_.Open(pages().reservation());
+  const LockGuard guard(mutex_);
+  const absl::Status status = world_->Init();
+  return status.ok() ? table_.Open(pages().reservation()) : status;
 }
 
 std::optional<KindId> Collector::DefineKind(Kind kind) {
+  const auto define = [&]() -> std::optional<KindId> {
+    mutex_.AssertHeld();
+    if (store_.kinds() == kMaxKinds) return std::nullopt;
+    has_uncollectable_kind_ |= kind.uncollectable;
+    const KindId id = store_.AddKind(std::move(kind));
+    kinds_ = store_.kinds();
+    return id;
+  };
+  if (InCallback()) return define();
   const LockGuard guard(mutex_);
-  if (store_.kinds() == kMaxKinds) return std::nullopt;
-  const KindId id = store_.AddKind(std::move(kind));
-  kinds_ = store_.kinds();
-  return id;
+  return define();
+}
+
+// The analysis cannot follow a lock that is taken only at times.
+Collector::Lock::Lock(Collector& collector) ABSL_NO_THREAD_SAFETY_ANALYSIS
+    : finalizers(collector.finalizers_),
+      short_links(collector.short_links_),
+      long_links(collector.long_links_),
+      interior(collector.interior_),
+      pacer(collector.pacer_),
+      store(collector.store_),
+      collector_(collector) {
+  if (collector.InCallback()) return;
+  collector.mutex_.lock();
+  Mutator* const self = collector.MyMutator();
+  if (self != nullptr && self->running) collector.world_->Yield(*self);
+  scope_.emplace(collector.table_);
+}
+
+Collector::Lock::~Lock() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  if (scope_.has_value()) collector_.mutex_.unlock();
+}
+
+void Collector::ForEachBlock(const Lock& lock,
+                             absl::FunctionRef<void(const Block&)> visit) {
+  mutex_.AssertHeld();
+  lock.store.ForEachBlock(visit);
+  for (const Mutator& mutator : world_->mutators())
+    mutator.ForEachOpenBlock(visit);
+}
+
+Bytes Collector::FreedByVm(const Lock& /*lock*/) {
+  mutex_.AssertHeld();
+  Bytes freed;
+  for (const Mutator& mutator : world_->mutators())
+    freed += mutator.freed.load(std::memory_order_relaxed);
+  return freed;
 }
 
 void Collector::SetObserver(Observer observer) {
@@ -70,8 +130,9 @@ std::span<std::byte> Collector::Find(const void* address) {
 }
 
 std::span<std::byte> Collector::FindLocked(const void* address) {
-  const std::span<std::byte> cell = table_.CellOf(address);
-  if (cell.empty() || LoadState(table_.StateOf(cell.data())) == 0) return {};
+  const std::span<std::byte> cell = table_.ObjectAround(address);
+  if (cell.empty() || LoadState(table_.StateOf(cell.data())) == kFreed)
+    return {};
   for (const Mutator& mutator : world_->mutators()) {
     if (mutator.HasReserved(table_, cell.data())) return {};
   }

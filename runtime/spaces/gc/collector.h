@@ -25,7 +25,9 @@
 #include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/block_table.h"
 #include "runtime/spaces/gc/finalization.h"
+#include "runtime/spaces/gc/finalizers.h"
 #include "runtime/spaces/gc/kind.h"
+#include "runtime/spaces/gc/links.h"
 #include "runtime/spaces/gc/marker.h"
 #include "runtime/spaces/gc/marker_threads.h"
 #include "runtime/spaces/gc/mutator.h"
@@ -36,6 +38,20 @@
 
 namespace unitheap::gc {
 
+enum class Cause : uint8_t { kRequest, kGrowth, kLimit, kStress };
+
+// For a VM that has a say in collections. Both run as callbacks, before the
+// world stops.
+class Overseer {
+ public:
+  virtual bool Allows(Cause cause) = 0;
+  // Calls `collect` once, which stops the world and resumes it.
+  virtual void Surround(absl::FunctionRef<void()> collect) = 0;
+
+ protected:
+  ~Overseer() = default;
+};
+
 struct CollectorOptions {
   RootsCallback roots{};
   // For KindId::kTraced. Without a function, that kind is conservative.
@@ -45,9 +61,10 @@ struct CollectorOptions {
   PacerOptions pacer{};
   // Unless 0: collect, poison and verify at every so many allocations.
   size_t stress = 0;
+  // Unless 0, it stops the mutators that reach no safepoint.
+  int stop_signal = 0;
+  Overseer* overseer = nullptr;
 };
-
-enum class Cause : uint8_t { kRequest, kGrowth, kLimit, kStress };
 
 // The start or the end of a collection.
 struct Event {
@@ -78,22 +95,30 @@ class Collector final : public Space {
   absl::StatusOr<Mutator*> Attach(RootsCallback roots);
   void Detach(Mutator& self);
   void Park(Mutator& self, absl::FunctionRef<void()> blocking);
+  // Parks it for good, and has its stack left unread.
+  void Deactivate(Mutator& self);
+  // Lets a parked mutator run for the length of a call.
+  void Unparked(Mutator& self, absl::FunctionRef<void()> body);
+  // This thread's innermost, or null.
+  Mutator* MyMutator() const {
+    const Attachment* const attachment = attachments_.Mine();
+    return attachment != nullptr ? attachment->innermost : nullptr;
+  }
   // False, without a call, if this is not a stack that the collector knows.
   bool SwitchStack(Mutator& self, absl::FunctionRef<void()> switch_away);
 
   // ---- Allocation (collector_allocation.cc); `bytes` is 1 to kMaxObjectBytes
 
   // Allocates within the mutator's present block, or gives null.
-  void* TryAllocate(Mutator& self, size_t bytes, KindId kind) {
-    KindAllocators* const of_kind = self.AllocatorsOf(kind);
-    if (bytes > kMaxSmallBytes || of_kind == nullptr) return nullptr;
-    const size_t size_class = ClassOf(bytes);
-    return of_kind->allocators[size_class].Allocate(
-        table_, of_kind->CursorOf(size_class));
-  }
+  void* TryAllocate(Mutator& self, size_t bytes, KindId kind);
+  // The same for about a page of objects, linked through their first words.
+  bool TryAllocateList(Mutator& self, size_t bytes, KindId kind, void** first);
   // Collects if that is due or needed. Null means out of memory, and so does
   // ResourceExhausted, which says more.
   absl::StatusOr<void*> Allocate(Mutator& self, size_t bytes, KindId kind);
+
+  // For a collector without generations. A refusal changes nothing.
+  Error Free(Mutator& self, void* object);
 
   // Lets a waiting collection run, or starts one that is due.
   absl::Status Safepoint(Mutator& self) { return CollectIfDue(self, {}); }
@@ -125,6 +150,24 @@ class Collector final : public Space {
   std::optional<KindId> DefineKind(Kind kind);
   size_t kinds() const { return kinds_.load(std::memory_order_relaxed); }
   void SetObserver(Observer observer);
+
+  class Lock;
+  // The blocks that mutators are filling too.
+  void ForEachBlock(const Lock& lock,
+                    absl::FunctionRef<void(const Block&)> visit);
+
+  // Since the last collection.
+  Bytes FreedByVm(const Lock& lock);
+
+  // These need no lock.
+  const BlockTable& table() const { return table_; }
+  size_t markers() const { return markers_; }
+  bool AnyFinalizerIsReady() const ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    return finalizers_.AnyIsReady();
+  }
+  Bytes allocated() const ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    return store_.allocated();
+  }
 
   // Gives what `use(roots)` does, with the lock held.
   template <typename Use>
@@ -183,6 +226,7 @@ class Collector final : public Space {
   void* Place(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
   void* PlaceOrReclaim(Mutator& self, Request request)
       ABSL_LOCKS_EXCLUDED(mutex_);
+  void* Reuse(void*& freed, size_t cell_bytes);
   void* PlaceLarge(Request request) ABSL_LOCKS_EXCLUDED(mutex_);
   bool Refill(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status Stress(Mutator& self, void* newborn);
@@ -194,11 +238,15 @@ class Collector final : public Space {
 
   // ---- collection.cc
 
-  // Stops the world and collects. If that succeeds it runs `then` before the
-  // world resumes. The lock is released while it waits.
+  // Stops the world and collects, if the overseer allows. If that succeeds it
+  // runs `then` before the world resumes. The lock is released while it waits.
   absl::Status CollectThen(Mutator& self, Scope scope, Cause cause,
                            absl::FunctionRef<void()> then)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status StopAndCollect(Mutator& self, Scope scope, Cause cause,
+                              absl::FunctionRef<void()> then)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  size_t MarkersWorthUsing() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status CollectStopped(Event event, Clock::time_point start)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status Mark(Outcome& outcome) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -239,6 +287,11 @@ class Collector final : public Space {
   Roots roots_ ABSL_GUARDED_BY(mutex_);
   WeakTable weak_table_ ABSL_GUARDED_BY(mutex_);
   Finalization finalization_ ABSL_GUARDED_BY(mutex_);
+  Finalizers finalizers_ ABSL_GUARDED_BY(mutex_);
+  Links short_links_ ABSL_GUARDED_BY(mutex_){table_};
+  Links long_links_ ABSL_GUARDED_BY(mutex_){table_};
+  InteriorPointers interior_ ABSL_GUARDED_BY(mutex_);
+  bool has_uncollectable_kind_ ABSL_GUARDED_BY(mutex_) = false;
   // The one that last asked for the queue's next object.
   const Mutator* finalizer_ ABSL_GUARDED_BY(mutex_) = nullptr;
   Observer observer_ ABSL_GUARDED_BY(mutex_);
@@ -250,6 +303,30 @@ class Collector final : public Space {
   // Last, so that it is destroyed first, after which no exiting thread calls
   // in.
   PerThread<Attachment> attachments_;
+};
+
+// Keeps collections out, and opens the parts that a VM may reach for. Its
+// holder counts as a callback. Taking it is a safepoint, unless a callback
+// does.
+class Collector::Lock {
+ public:
+  explicit Lock(Collector& collector);
+  ~Lock();
+  Lock(const Lock&) = delete;
+  Lock& operator=(const Lock&) = delete;
+
+  Finalizers& finalizers;
+  // The first are cleared before finalization, the second only when the object
+  // is freed.
+  Links& short_links;
+  Links& long_links;
+  InteriorPointers& interior;
+  Pacer& pacer;
+  const BlockStore& store;
+
+ private:
+  Collector& collector_;
+  std::optional<CallbackScope> scope_;
 };
 
 }  // namespace unitheap::gc

@@ -1,6 +1,7 @@
 // Allocation beyond a mutator's present block, and when it collects.
 
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 #include "runtime/spaces/gc/access.h"
@@ -20,6 +21,86 @@ constexpr size_t kLeastBlocksInLimit = 128;
 constexpr uint64_t kStressCycle = 8;
 
 }  // namespace
+
+// The critical sections in this file keep a signal from stopping the mutator.
+void* Collector::TryAllocate(Mutator& self, size_t bytes, KindId kind) {
+  KindAllocators* const of_kind = self.AllocatorsOf(kind);
+  if (bytes > kMaxSmallBytes || of_kind == nullptr) return nullptr;
+  const size_t size_class = ClassOf(bytes);
+  const size_t cell_bytes = kClasses[size_class].cell_bytes;
+  const CriticalSection section;
+  if (void*& freed = of_kind->freed[size_class]; freed != nullptr)
+      [[unlikely]] {
+    if (void* const object = Reuse(freed, cell_bytes)) return object;
+  }
+  Cursor& cursor = of_kind->CursorOf(size_class);
+  if (cursor.empty() &&
+      !of_kind->allocators[size_class].MoveToNextHole(table_, cursor)) {
+    return nullptr;
+  }
+  return cursor.Bump(cell_bytes);
+}
+
+bool Collector::TryAllocateList(Mutator& self, size_t bytes, KindId kind,
+                                void** first) {
+  const CriticalSection section;
+  void* last = TryAllocate(self, bytes, kind);
+  if (last == nullptr) return false;
+  *first = last;
+  const size_t size_class = ClassOf(bytes);
+  const size_t cell_bytes = kClasses[size_class].cell_bytes;
+  KindAllocators& of_kind = *self.AllocatorsOf(kind);
+  Cursor& cursor = of_kind.CursorOf(size_class);
+  size_t listed = cell_bytes;
+  do {
+    std::byte* const end = cursor.end();
+    listed += static_cast<size_t>(end - cursor.next());
+    for (std::byte* cell = cursor.next(); cell != end; cell += cell_bytes) {
+      last = *static_cast<void**>(last) = cell;
+    }
+    cursor.Set(end, end);
+  } while (listed < kPageBytes / 2 && options_.stress == 0 &&
+           of_kind.allocators[size_class].MoveToNextHole(table_, cursor));
+  return true;
+}
+
+// A write to a freed cell loses the rest of the list, and harms nothing else.
+void* Collector::Reuse(void*& freed, size_t cell_bytes) {
+  void* const cell = std::exchange(freed, nullptr);
+  if (!table_.HasState(cell) || LoadState(table_.StateOf(cell)) != kFreed ||
+      table_.RecordOf(cell).cell_bytes != cell_bytes) {
+    return nullptr;
+  }
+  freed = *static_cast<void**>(cell);
+  std::memset(cell, 0, cell_bytes);
+  StoreState(table_.StateOf(cell), table_.BlockOf(cell).new_state);
+  return cell;
+}
+
+Error Collector::Free(Mutator& self, void* object) {
+  UNITHEAP_ASSERT(!options_.pacer.generational);
+  const CriticalSection section;
+  if (!table_.HasState(object)) {
+    return table_.ObjectAround(object).empty() ? Error::kOutOfRange
+                                               : Error::kNotABlock;
+  }
+  State& state = table_.StateOf(object);
+  if (LoadState(state) == kFreed) return Error::kAlreadyFree;
+  StoreState(state, kFreed);
+  const PageRecord& record = table_.RecordOf(object);
+  const Bytes size(record.large() ? table_.EntryAt(object).cell_bytes
+                                  : record.cell_bytes);
+  self.freed.store(self.freed.load(std::memory_order_relaxed) + size,
+                   std::memory_order_relaxed);
+  if (record.large()) {
+    const LockGuard guard(mutex_);
+    store_.RemoveLarge(object);
+  } else if (KindAllocators* const of_kind = self.AllocatorsOf(record.kind)) {
+    *static_cast<void**>(object) =
+        std::exchange(of_kind->freed[ClassOf(record.cell_bytes)], object);
+  }
+  return Error::kOk;
+}
 
 absl::StatusOr<void*> Collector::Allocate(Mutator& self, size_t bytes,
                                           KindId kind) {
@@ -92,6 +173,7 @@ void* Collector::Place(Mutator& self, Request request) {
 // No collection can start while this mutator runs, so it may hold pages that
 // the store does not know yet, and zero them with no lock held.
 void* Collector::PlaceLarge(Request request) {
+  const CriticalSection section;
   const Pages size = PagesToHold(Bytes(request.bytes));
   {
     const LockGuard guard(mutex_);
@@ -140,7 +222,8 @@ absl::Status Collector::Stress(Mutator& self, void* newborn) {
                                     Cause::kStress, [] {});
   self.newborn = nullptr;
   // It is old by now, but the VM may fill it in with no barrier.
-  if (newborn != nullptr) NoteWrite(self, newborn, nullptr, 0);
+  if (newborn != nullptr && options_.pacer.generational)
+    NoteWrite(self, newborn, nullptr, 0);
   return status;
 }
 

@@ -29,6 +29,7 @@ class Collector::LimitHandler {
     ShareAnothersCollection();
     if (Unmet()) Collect(/*may_be_minor=*/true);
     if (Unmet() && was_minor_) Collect(/*may_be_minor=*/false);
+    if (Unmet() && !thrashing_) object_ = gc_.PlaceOrReclaim(self_, request_);
     for (int i = 0; i < kMostFinalizationRounds && Unmet(); ++i) {
       if (!LetVmMakeRoom()) break;
     }
@@ -67,7 +68,10 @@ class Collector::LimitHandler {
     taken_ = gc_.finalization_.taken();
     if (thrashing_) return;
     gc_.mutex_.unlock();
-    object_ = gc_.PlaceOrReclaim(self_, request_);
+    // Another space may need a lock that a signal has stopped a thread with.
+    object_ = gc_.options_.stop_signal != 0
+                  ? gc_.Place(self_, request_)
+                  : gc_.PlaceOrReclaim(self_, request_);
     gc_.mutex_.lock();
   }
 

@@ -59,7 +59,13 @@ void Collector::Park(Mutator& self, absl::FunctionRef<void()> blocking) {
   WithRegistersSaved([&](const std::byte* lowest) {
     {
       const LockGuard guard(mutex_);
-      self.stopped_at = lowest;
+      // Asking for the signal stack would cost every park a system call.
+      if (self.stack.Holds(lowest)) {
+        self.StopAt(nullptr);
+        self.stopped_at = lowest;
+      } else {
+        self.StopAt(lowest);
+      }
       world_->Pause(self);
     }
     // This also runs if `blocking` throws or its thread is cancelled.
@@ -72,6 +78,26 @@ void Collector::Park(Mutator& self, absl::FunctionRef<void()> blocking) {
     };
     blocking();
   });
+}
+
+void Collector::Deactivate(Mutator& self) {
+  const LockGuard guard(mutex_);
+  self.StopAt(nullptr);
+  world_->Pause(self);
+}
+
+void Collector::Unparked(Mutator& self, absl::FunctionRef<void()> body) {
+  const std::byte* const parked_at = self.stopped_at;
+  {
+    const LockGuard guard(mutex_);
+    world_->Run(self);
+  }
+  const absl::Cleanup park = [&] {
+    const LockGuard guard(mutex_);
+    self.stopped_at = parked_at;
+    world_->Pause(self);
+  };
+  body();
 }
 
 // A coroutine may come back on another thread, when `self` is no longer its

@@ -5,6 +5,7 @@
 #include <cstring>
 #include <utility>
 
+#include "runtime/spaces/gc/address_map.h"
 #include "runtime/spaces/gc/marker.h"
 #include "runtime/spaces/gc/object_state.h"
 
@@ -92,11 +93,8 @@ void Ephemerons::Link(uint32_t index) {
   entry.next_in_bucket = std::exchange(BucketOf(entry.key), index);
 }
 
-// Pages are scattered, but the keys of one page get neighbouring buckets.
 uint32_t& Ephemerons::BucketOf(const std::byte* key) const {
-  const auto address = reinterpret_cast<uintptr_t>(key);
-  const uint64_t page = address / kPageBytes * 0x9E37'79B9'7F4A'7C15 >> 32;
-  return buckets_[(page + address / kGranuleBytes) & (buckets_.size() - 1)];
+  return buckets_[HashOfAddress(key) & (buckets_.size() - 1)];
 }
 
 void Ephemerons::Wake(const std::byte* key, PendingEphemerons& pending) {

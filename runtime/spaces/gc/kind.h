@@ -68,6 +68,9 @@ struct Kind {
   TraceCallback trace{};
   // Only the thread that collects may call `trace`.
   bool serial = false;
+  // Its objects are roots until the VM frees them. Only calls allocate them,
+  // never the inline path.
+  bool uncollectable = false;
 };
 
 }  // namespace unitheap::gc

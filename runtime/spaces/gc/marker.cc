@@ -91,17 +91,14 @@ void Marker::VisitRoots(RootsCallback roots) {
 }
 
 const std::byte* Marker::ObjectAround(uintptr_t address) const {
-  const std::byte* const cell =
-      table().CellOf(reinterpret_cast<const void*>(address)).data();
-  return cell != nullptr && LoadState(table().StateOf(cell)) != 0 ? cell
-                                                                  : nullptr;
+  return table().ObjectAround(reinterpret_cast<const void*>(address)).data();
 }
 
 void Marker::VisitAmbiguous(uintptr_t word, PastEnd past_end) {
   const std::byte* const object = ObjectAround(word);
-  Visit(object);
-  const bool inside =
-      object != nullptr && reinterpret_cast<uintptr_t>(object) != word;
+  const size_t offset = word - reinterpret_cast<uintptr_t>(object);
+  if (holder_ == nullptr || marking_.interior.Accepts(offset)) Visit(object);
+  const bool inside = object != nullptr && offset != 0;
   if (inside || past_end == PastEnd::kNever) return;
   const std::byte* const before = ObjectAround(word - 1);
   if (before == nullptr) return;

@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_MARKER_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_MARKER_H_
 
+#include <bitset>
 #include <cstddef>
 #include <cstdint>
 
@@ -32,6 +33,18 @@ enum class PastEnd : uint8_t {
   kAlways,
 };
 
+// Where in an object a conservative word of another object may point, to keep
+// it. A root may point anywhere.
+struct InteriorPointers {
+  bool Accepts(size_t offset) const {
+    return anywhere || offset < kGranuleBytes ||
+           (offset < offsets.size() && offsets[offset]);
+  }
+
+  bool anywhere = true;
+  std::bitset<kPageBytes> offsets;
+};
+
 struct MarkerOptions {
   Bytes max_stack{size_t{64} << 20};
   // Unless it is 0, the VM chose it, and its trace callback is thread-safe.
@@ -44,6 +57,7 @@ struct Marking {
   const BlockTable& table;
   const BlockStore& store;
   const MarkerOptions options;
+  const InteriorPointers& interior;
   Ephemerons ephemerons{};
 };
 
@@ -92,6 +106,11 @@ class Marker : public uh_gc_tracer {
 
   bool IsMarked(const void* object) const {
     return (LoadState(table().StateOf(object)) & kUnmarked) == 0;
+  }
+  // Keeps an object, but not what it refers to.
+  void MarkOnly(const void* object) const {
+    State& state = table().StateOf(object);
+    if (!IsMarked(object)) StoreState(state, WithAge(state, kMarked));
   }
   void ScanLater(const std::byte* object) { Push(object); }
   void ScanNow(const std::byte* object);

@@ -6,6 +6,7 @@
 
 #include "absl/base/thread_annotations.h"
 #include "freelist/check.h"
+#include "runtime/base/background.h"
 #include "runtime/base/critical_section.h"
 #include "runtime/base/fork.h"
 #include "runtime/base/locks.h"
@@ -65,26 +66,30 @@ void ForgetThreads() {
 
 // False if another job is posted.
 bool Post(Job& job) {
+  const LockGuard guard(mutex);
+  if (posted != nullptr) return false;
+  posted = &job;
+  job_posted.NotifyAll();
+  return true;
+}
+
+}  // namespace
+
+void StartHelpers(size_t helpers) {
   static const Fork::InChild repair(ForgetThreads);
   static constexpr ThreadSpec kSpec{"unitheap-marker", HelpUntilIdle};
   size_t missing = 0;
   {
     const LockGuard guard(mutex);
-    if (posted != nullptr) return false;
-    posted = &job;
-    missing = job.vacancies - std::min(job.vacancies, threads);
+    missing = helpers - std::min(helpers, threads);
     threads += missing;
-    job_posted.NotifyAll();
   }
   while (missing > 0 && StartThread(kSpec)) --missing;
   if (missing > 0) {
     const LockGuard guard(mutex);
     threads -= missing;
   }
-  return true;
 }
-
-}  // namespace
 
 size_t UsefulMarkers() {
   return std::min(UsableProcessors(), kMostMarkersByDefault);
@@ -95,6 +100,7 @@ void RunWithHelpers(size_t helpers, absl::FunctionRef<void()> lead,
   UNITHEAP_ASSERT(CriticalSection::Inside() && helpers < kMostMarkers);
   Job job{.help = help, .vacancies = helpers};
   const bool is_posted = Post(job);
+  if (is_posted && !NoThreadStarts::InForce()) StartHelpers(helpers);
   lead();
   if (!is_posted) return;
   {

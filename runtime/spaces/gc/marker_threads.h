@@ -16,6 +16,9 @@ inline constexpr size_t kMostMarkers = 16;
 // As many as affinity and the CPU quota let run, up to as many as pay off.
 size_t UsefulMarkers();
 
+// Sees to it that so many wait, for a marking in which no thread may start.
+void StartHelpers(size_t helpers);
+
 // Runs `lead` here, and meanwhile `help` on up to `helpers` other threads; on
 // none if the OS grants none or another collection has them. Returns when all
 // that began have ended. Call it inside a critical section.

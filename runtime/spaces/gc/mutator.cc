@@ -67,13 +67,37 @@ void Mutator::CloseIfFull(BlockStore& store, KindId kind, size_t bytes) {
 }
 
 void Mutator::CloseAllocators(BlockStore& store) {
-  for (KindAllocators* const of_kind : by_kind_) {
+  for (size_t index = 0; index < kinds; ++index) {
+    KindAllocators* const of_kind = by_kind_[index];
     if (of_kind == nullptr) continue;
+    const bool keeps_holes =
+        interrupted && !store.kind(static_cast<KindId>(index)).uncollectable;
     ForEachBit(std::exchange(of_kind->open, 0), [&](size_t size_class) {
+      Cursor used_up;
       store.Close(of_kind->allocators[size_class],
-                  of_kind->CursorOf(size_class));
+                  keeps_holes && size_class < kLinearClasses
+                      ? used_up
+                      : of_kind->CursorOf(size_class));
       of_kind->appetite[size_class] /= 2;
     });
+    for (size_t i = 0; !keeps_holes && i < kLinearClasses; ++i) {
+      of_kind->CursorOf(i).Set(nullptr, nullptr);
+    }
+    of_kind->freed = {};
+  }
+}
+
+void Mutator::ForEachKeptCell(
+    absl::FunctionRef<void(const std::byte*)> visit) const {
+  if (!interrupted) return;
+  for (KindAllocators* const of_kind : by_kind_) {
+    for (size_t i = 0; of_kind != nullptr && i < kLinearClasses; ++i) {
+      const Cursor& cursor = of_kind->CursorOf(i);
+      for (const std::byte* cell = cursor.next(); cell < cursor.end();
+           cell += kClasses[i].cell_bytes) {
+        visit(cell);
+      }
+    }
   }
 }
 

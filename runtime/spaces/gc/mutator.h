@@ -3,6 +3,8 @@
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_MUTATOR_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_MUTATOR_H_
 
+#include <pthread.h>
+
 #include <array>
 #include <atomic>
 #include <cstddef>
@@ -54,6 +56,9 @@ struct KindAllocators {
   // Rises with each block that an allocator opens, and falls at a collection.
   std::array<uint8_t, kSizeClasses> appetite{};
   uint64_t open = 0;  // A bit for each allocator.
+  // The cells that the VM has freed since the last collection, linked through
+  // their first words.
+  std::array<void*, kSizeClasses> freed{};
 };
 
 // It outlives its attachment, so that a stale handle is refused, and serves a
@@ -83,6 +88,13 @@ class alignas(64) Mutator : public InlineState {
            old_granules;
   }
 
+  // Its frames and registers lie above `lowest`, unless that is null.
+  void StopAt(const std::byte* lowest) {
+    stopped_at = lowest;
+    const bool scanned = lowest != nullptr && stack.high != nullptr;
+    signal_stack = scanned ? FindSignalStack() : Stack{};
+  }
+
   // Null until Prepare, which gives null if memory ran out.
   KindAllocators* AllocatorsOf(KindId kind) const {
     return IndexOf(kind) < kinds ? by_kind_[IndexOf(kind)] : nullptr;
@@ -93,7 +105,10 @@ class alignas(64) Mutator : public InlineState {
   bool HasReserved(const BlockTable& table, const std::byte* cell) const;
   // Has the store count the block that an allocation of `bytes` found full.
   void CloseIfFull(BlockStore& store, KindId kind, size_t bytes);
+  // If it is `interrupted`, it may be about to take a cell. So it keeps the
+  // holes of its inline cursors, which must then survive the collection.
   void CloseAllocators(BlockStore& store);
+  void ForEachKeptCell(absl::FunctionRef<void(const std::byte*)> visit) const;
   void ForEachOpenBlock(absl::FunctionRef<void(const Block&)> visit) const;
 
   Collector& collector;
@@ -101,14 +116,19 @@ class alignas(64) Mutator : public InlineState {
   bool running = false;
   bool awaits_resume = false;
   Mutator* outer = nullptr;  // The parked one within which it was attached.
+  ThreadRecord* thread = nullptr;  // These two are for signals.
+  pthread_t thread_id{};
   RootsCallback roots;
   Stack stack;  // Empty unless it is to be scanned.
 
   // These change with no lock.
   bool in_limit_callback = false;
-  // While it is stopped, its frames and registers lie above this.
   const std::byte* stopped_at = nullptr;
+  Stack signal_stack;  // If it stopped on one.
+  // A signal has stopped it, though it counts as running.
+  std::atomic<bool> interrupted{false};
   const void* newborn = nullptr;  // A root, until the VM receives it.
+  std::atomic<Bytes> freed{};     // By the VM, since the last collection.
   RememberedSet remembered;
   Registrations registrations;
 

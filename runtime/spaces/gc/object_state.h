@@ -30,6 +30,9 @@ inline constexpr State kAwaited = 32;
 // Marked and not yet scanned, but on no marker's stack.
 inline constexpr State kDeferred = 64;
 
+// The whole state of a cell that the VM has freed, until it is used or swept.
+inline constexpr State kFreed = 128;
+
 constexpr State WithAge(State state, State age) {
   return static_cast<State>((state & ~kAges) | age);
 }

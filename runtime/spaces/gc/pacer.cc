@@ -22,6 +22,12 @@ Pacer::Pacer(const PacerOptions& options) : options_(options) {
   PlanNext(kHuge);
 }
 
+void Pacer::Reconfigure(const PacerOptions& options) {
+  options_ = options;
+  SetFullAllowance();
+  PlanNext(kHuge);
+}
+
 bool Pacer::IsDue(const Demand& demand) const {
   if (demand.allocated + demand.external > allowance_) return true;
   // An object that is finalized takes two collections to free, and the VM must
@@ -70,17 +76,21 @@ void Pacer::Record(const Outcome& outcome) {
 }
 
 void Pacer::RecordFull(const Outcome& outcome) {
-  const Bytes survivors = outcome.kept - outcome.backlog - outcome.newly_queued;
+  survivors_ = outcome.kept - outcome.backlog - outcome.newly_queued;
   // Roots count half, since reading one is quicker than marking. So does a
   // queue that the VM has not drained: counted whole it would feed on itself,
   // and left out it would be marked ever more often.
-  const Bytes cost = survivors + Share(outcome.roots + outcome.backlog, 2);
-  full_allowance_ =
-      std::max({Excess(std::min(options_.min_heap, kHuge), survivors),
-                Share(cost, 100) * options_.growth_percent, kLeastAllowance});
+  cost_ = survivors_ + Share(outcome.roots + outcome.backlog, 2);
+  SetFullAllowance();
   full_kept_ = outcome.kept;
   full_work_ = outcome.kept + outcome.roots;
   cycle_allocated_ = cycle_external_ = cycle_minor_work_ = Bytes(0);
+}
+
+void Pacer::SetFullAllowance() {
+  full_allowance_ =
+      std::max({Excess(std::min(options_.min_heap, kHuge), survivors_),
+                Share(cost_, 100) * options_.growth_percent, kLeastAllowance});
 }
 
 // The nursery stays small, and so in the cache, while few objects survive it.

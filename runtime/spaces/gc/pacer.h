@@ -66,6 +66,10 @@ class Pacer {
 
   explicit Pacer(const PacerOptions& options);
 
+  const PacerOptions& options() const { return options_; }
+  // For a pacer without generations. It takes effect at once.
+  void Reconfigure(const PacerOptions& options);
+
   bool IsDue(const Demand& demand) const;
   Scope NextScope(const Demand& demand) const;
   void Record(const Outcome& outcome);
@@ -83,10 +87,11 @@ class Pacer {
  private:
   void RecordFull(const Outcome& outcome);
   void RecordMinor(const Outcome& outcome, Bytes promoted);
+  void SetFullAllowance();
   void JudgeMinors(Bytes full_work);
   void PlanNext(Bytes capacity);
 
-  const PacerOptions options_;
+  PacerOptions options_;
   Bytes allowance_;
   Scope next_ = Scope::kFull;
   Bytes kept_;
@@ -95,6 +100,8 @@ class Pacer {
   size_t futile_ = 0;  // In a row, at the limit.
 
   // As of the last full collection.
+  Bytes survivors_;
+  Bytes cost_;
   Bytes full_kept_;
   Bytes full_work_;
   Bytes full_allowance_;

@@ -13,6 +13,20 @@ void VisitFrames(Marker& marker, const std::byte* lowest, const Stack& stack) {
   marker.VisitConservatively(lowest, static_cast<size_t>(stack.high - lowest));
 }
 
+// The kernel saved the interrupted stack pointer among a handler's frames. So
+// the lowest word there that points into `stack` is at least that low.
+const std::byte* LowestInto(const Stack& stack, const std::byte* first,
+                            const std::byte* end) {
+  constexpr ptrdiff_t kRedZone = 128;
+  const std::byte* lowest = stack.high - 1;
+  for (; first + kWordBytes <= end; first += kWordBytes) {
+    const auto* const word =
+        reinterpret_cast<const std::byte*>(LoadWord(first));
+    if (stack.Holds(word)) lowest = std::min(lowest, word);
+  }
+  return lowest - std::min(kRedZone, lowest - stack.low);
+}
+
 }  // namespace
 
 bool Roots::AddRange(const void* first, size_t bytes) {
@@ -53,10 +67,17 @@ Stack* Roots::StackAround(Mutator& mutator, const std::byte* frame) {
 void Roots::VisitMutator(Mutator& mutator, Marker& marker) {
   marker.VisitRoots(mutator.roots);
   marker.Visit(mutator.newborn);
+  mutator.ForEachKeptCell([&](const std::byte* cell) { marker.Visit(cell); });
   if (mutator.stopped_at == nullptr) return;
 
   const std::byte* lowest = mutator.stopped_at;
-  if (Coroutine* const coroutine = CoroutineAround(lowest)) {
+  if (const Stack& handler = mutator.signal_stack; handler.Holds(lowest)) {
+    VisitFrames(marker, lowest, handler);
+    // A stack whose low end is unknown cannot tell its addresses from others.
+    lowest = mutator.stack.low != nullptr
+                 ? LowestInto(mutator.stack, lowest, handler.high)
+                 : mutator.stack.high;
+  } else if (Coroutine* const coroutine = CoroutineAround(lowest)) {
     // A mutator within this one may have left the stack further down.
     const std::byte* const left_at = coroutine->left_at;
     VisitFrames(marker, left_at != nullptr ? std::min(left_at, lowest) : lowest,

@@ -29,7 +29,7 @@ bool SafepointWorld::Yield(Mutator& self) {
     return false;
   }
   WithRegistersSaved([&](const std::byte* lowest) {
-    self.stopped_at = lowest;
+    self.StopAt(lowest);
     Pause(self);
     Run(self);
   });
@@ -41,12 +41,18 @@ void SafepointWorld::Stop(Mutator& self) {
   const uint64_t my_turn = turns_given_++;
   for (Mutator& mutator : mutators()) mutator.CloseGate();
   Pause(self);
-  while (turn_ != my_turn || running_ != 0) all_stopped_.Wait(mutex_);
+  while (turn_ != my_turn) resumed_.Wait(mutex_);
+  AwaitRunning();
+}
+
+void SafepointWorld::AwaitRunning() {
+  mutex_.AssertHeld();
+  while (running_ != 0) all_stopped_.Wait(mutex_);
 }
 
 void SafepointWorld::Resume(Mutator& self) {
   mutex_.AssertHeld();
-  UNITHEAP_ASSERT(stopping() && running_ == 0);
+  UNITHEAP_ASSERT(stopping());
   ++turn_;
   SetRunning(self);
   for (Mutator& mutator : mutators()) {

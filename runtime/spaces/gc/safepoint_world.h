@@ -14,7 +14,7 @@
 
 namespace unitheap::gc {
 
-class SafepointWorld final : public World {
+class SafepointWorld : public World {
  public:
   // `mutex` is the collector's. Without `open_gates`, every allocation takes
   // the slow path.
@@ -30,14 +30,19 @@ class SafepointWorld final : public World {
   void Resume(Mutator& self) override;
   void ResetInChild() override;
 
- private:
+ protected:
   bool stopping() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return turn_ != turns_given_;
   }
+
+  Mutex& mutex_;
+
+ private:
+  // Returns when the mutators that are running have all stopped.
+  virtual void AwaitRunning();
   void SetRunning(Mutator& mutator) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void OpenGate(Mutator& mutator) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  Mutex& mutex_;
   const bool open_gates_;
   size_t running_ ABSL_GUARDED_BY(mutex_) = 0;
   // Threads stop the world in the order in which they asked.

@@ -56,16 +56,16 @@ void SpareBlocks::Link(Run run) {
   Block& block = table_.EntryAt(run.first);
   block.pages = static_cast<uint32_t>(run.size.value());
   block.next = list;
-  if (list != nullptr) list->previous_spare = &block;
+  if (list != nullptr) list->previous = &block;
   list = &block;
   pages_.store(pages() + run.size, std::memory_order_relaxed);
 }
 
 SpareBlocks::Run SpareBlocks::Unlink(Block& block) {
   const Run run{table_.StartOf(block), Pages(block.pages)};
-  Block* const previous = block.previous_spare;
+  Block* const previous = block.previous;
   (previous != nullptr ? previous->next : lists_[block.pages]) = block.next;
-  if (block.next != nullptr) block.next->previous_spare = previous;
+  if (block.next != nullptr) block.next->previous = previous;
   block = {};
   pages_.store(pages() - run.size, std::memory_order_relaxed);
   return run;

@@ -1,6 +1,7 @@
 #include "runtime/spaces/gc/stack.h"
 
 #include <pthread.h>
+#include <signal.h>
 
 #include "absl/status/status.h"
 
@@ -27,6 +28,14 @@ absl::StatusOr<Stack> FindStack() {
   pthread_attr_destroy(&attributes);
   const auto* const first = static_cast<std::byte*>(low);
   return Stack{.low = first, .high = first + bytes};
+}
+
+Stack FindSignalStack() {
+  stack_t stack{};
+  if (sigaltstack(nullptr, &stack) != 0 || (stack.ss_flags & SS_ONSTACK) == 0)
+    return {};
+  const auto* const low = static_cast<const std::byte*>(stack.ss_sp);
+  return {.low = low, .high = low + stack.ss_size};
 }
 
 [[gnu::noinline]] void WithRegistersSaved(

@@ -25,6 +25,9 @@ struct Stack {
 // The bounds of this thread's stack.
 absl::StatusOr<Stack> FindStack();
 
+// The alternate signal stack, if this thread is on it; otherwise empty.
+Stack FindSignalStack();
+
 // Saves this thread's registers on its stack, and calls `body` with an address
 // below them.
 void WithRegistersSaved(absl::FunctionRef<void(const std::byte*)> body);

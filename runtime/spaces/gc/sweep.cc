@@ -48,7 +48,8 @@ size_t SweepStates(State* states, Pages pages, State flip) {
 void ClearMarksOf(std::span<State> states) {
   auto* const vectors = reinterpret_cast<StateVector*>(states.data());
   for (size_t i = 0; i < states.size() / sizeof(StateVector); ++i) {
-    const auto in_use = reinterpret_cast<StateVector>(vectors[i] != 0);
+    const auto in_use =
+        reinterpret_cast<StateVector>((vectors[i] & kAges) != 0);
     vectors[i] =
         ((vectors[i] & (kHoldsNoReferences | kExclusive)) | kUnmarked) & in_use;
   }
@@ -171,6 +172,12 @@ void BlockStore::Sweep(Scope scope, SweepOptions options) {
 }
 
 void BlockStore::ClearMarks() {
+  // Deferring a block took the place of its link.
+  for (Block* block : {filled_, full_}) {
+    for (Block* previous = nullptr; block != nullptr; block = block->next) {
+      block->previous = std::exchange(previous, block);
+    }
+  }
   ForEachBlock([&](const Block& block) {
     if (block.large()) {
       table_.StatesOf(block)[0] = block.new_state;

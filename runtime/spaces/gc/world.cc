@@ -23,7 +23,7 @@ void World::Remove(Mutator& mutator) {
   mutator.outer = nullptr;
   mutator.roots = {};
   mutator.stack = {};
-  mutator.stopped_at = nullptr;
+  mutator.StopAt(nullptr);
   mutator.newborn = nullptr;
 }
 

@@ -5,6 +5,7 @@
 
 #include <list>
 
+#include "absl/status/status.h"
 #include "runtime/spaces/gc/mutator.h"
 
 namespace unitheap::gc {
@@ -15,8 +16,10 @@ class World {
  public:
   virtual ~World() = default;
 
+  virtual absl::Status Init() { return absl::OkStatus(); }
+
   // Gives this thread a mutator that is not running and has no roots.
-  Mutator& Add(Collector& collector);
+  virtual Mutator& Add(Collector& collector);
   void Remove(Mutator& mutator);
   // The vacant ones too, which have no roots and no open allocators.
   std::list<Mutator>& mutators() { return mutators_; }

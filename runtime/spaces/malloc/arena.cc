@@ -184,7 +184,10 @@ Error Arena::CheckSmall(Slab& slab, const void* block) const {
 Error Arena::Free(void* block) {
   if (atomic_frees_ >= kFreesBeforeClosing) ReviewInbox();
   Slab* const slab = context_.uses.Of(block).slab();
-  if (slab == nullptr) return medium_.Free(block);
+  if (slab == nullptr) {
+    unused_.store(medium_.unused(), std::memory_order_relaxed);
+    return medium_.Free(block);
+  }
   if (const Error error = CheckSmall(*slab, block); error != Error::kOk) {
     return error;
   }
@@ -244,6 +247,7 @@ void Arena::Trim() {
 }
 
 bool Arena::PurgeInside(bool stale_only) {
+  unused_.store(Bytes(0), std::memory_order_relaxed);
   const bool more_in_slabs = small_.PurgeInside(stale_only);
   return medium_.PurgeInside(stale_only) || more_in_slabs;
 }

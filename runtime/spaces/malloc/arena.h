@@ -78,6 +78,9 @@ class Arena final : public ThreadState {
   // Zero if it cannot tell.
   Bytes TryMeasure(const void* block);
 
+  // What its segments had free, as of its last slow free. It takes no lock.
+  Bytes unused() const { return unused_.load(std::memory_order_relaxed); }
+
   // ---- For the owner, about blocks of any arena ----
 
   // The usable size of a live block, or zero if that takes a visit to tell.
@@ -142,6 +145,8 @@ class Arena final : public ThreadState {
   bool had_mail_ ABSL_GUARDED_BY(lock()) = false;
   // What the owner has posted to others since the last FindsNeglected.
   Bytes posted_ ABSL_GUARDED_BY(lock());
+
+  std::atomic<Bytes> unused_{};
 
   Inbox inbox_{this};
   SmallBlocks small_ ABSL_GUARDED_BY(lock()){context_, this, inbox_};

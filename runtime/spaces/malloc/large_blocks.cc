@@ -14,6 +14,17 @@ std::byte* Minus(void* address, Bytes bytes) {
   return static_cast<std::byte*>(address) - bytes.value();
 }
 
+// A page that was never written to thus stays so.
+void CopyNonzeroPages(std::byte* to, const std::byte* from, size_t bytes) {
+  for (size_t at = 0; at < bytes; at += kPageBytes) {
+    const std::byte* const page = from + at;
+    if (page[0] != std::byte{0} ||
+        std::memcmp(page, page + 1, kPageBytes - 1) != 0) {
+      std::memcpy(to + at, page, kPageBytes);
+    }
+  }
+}
+
 }  // namespace
 
 // The page resource aligns to a chunk at most. For more, the block comes after
@@ -59,7 +70,8 @@ Result<Bytes> LargeBlocks::Resize(void* block, Bytes bytes) {
 Result<void*> LargeBlocks::Move(void* block, Bytes bytes) {
   const Bytes old_size = Claim(block);
   if (old_size == Bytes(0)) return Error::kAlreadyFree;
-  const Result<void*> moved = Allocate(bytes, Bytes(kPageBytes), false);
+  const Result<void*> moved =
+      Allocate(bytes, Bytes(kPageBytes), /*zeroed=*/true);
   if (!moved.ok()) {
     const LockGuard guard(lock_);
     Record(block, Bytes(0), PagesToHold(old_size));
@@ -68,7 +80,8 @@ Result<void*> LargeBlocks::Move(void* block, Bytes bytes) {
   auto* const from = static_cast<std::byte*>(block);
   for (size_t done = 0; done < old_size.value();) {
     const size_t piece = std::min<size_t>(old_size.value() - done, 1 << 20);
-    std::memcpy(static_cast<std::byte*>(*moved) + done, from + done, piece);
+    CopyNonzeroPages(static_cast<std::byte*>(*moved) + done, from + done,
+                     piece);
     PurgePagesIn(pages_, {from + done, piece});
     done += piece;
   }

@@ -67,6 +67,7 @@ class MediumBlocks {
   bool PurgeInside(bool stale_only);
 
   Bytes footprint() const { return segment_bytes_; }
+  Bytes unused() const { return segment_bytes_ - taken_.bytes(); }
   void AddTo(MallocSnapshot& snapshot) const;
   // `firsts` has the first block of each of its segments.
   absl::Status Verify(SortedBlocks firsts) const;

@@ -40,7 +40,7 @@ class PageSpace final : public Space {
   // The paths of a cache hit. They accept any argument, and where they give
   // null or false, nothing has changed and the calls above decide.
   [[gnu::always_inline]] void* TryAcquireCached(Pages size) {
-    ThreadCache* const cache = caches_.Mine();
+    ThreadCache* const cache = MyIdleCache();
     if (!IsSmall(size) || cache == nullptr || !cache->lock().TryEnter()) {
       return nullptr;
     }
@@ -50,7 +50,7 @@ class PageSpace final : public Space {
   }
 
   [[gnu::always_inline]] bool TryReleaseCached(void* first) {
-    ThreadCache* const cache = caches_.Mine();
+    ThreadCache* const cache = MyIdleCache();
     const Page page = addresses_.PageStartingAt(first);
     if (cache == nullptr || !addresses_.Contains(page)) return false;
     const BlockTag tag = tags_.Get(page);
@@ -70,6 +70,12 @@ class PageSpace final : public Space {
 
  private:
   static bool IsSmall(Pages size) { return size - Pages(1) < kMaxSmallBlock; }
+
+  // Null also for a signal handler that has interrupted a call on the cache.
+  ThreadCache* MyIdleCache() const {
+    ThreadCache* const cache = caches_.Mine();
+    return cache == nullptr || cache->lock().OwnerIsInside() ? nullptr : cache;
+  }
 
   bool TryClaim(const ThreadCache& cache, Page first, BlockTag held) {
     if (held.bias() == Bias::kNone) return tags_.TryClaim(first, held);

@@ -107,7 +107,7 @@ class RunTest(unittest.TestCase):
         os.makedirs(prefix + "/bin")
         command = shutil.copy(COMMAND, prefix + "/bin")
         self.expect(run("--", "true", command=command), 1, "the drop-in is missing")
-        shutil.copytree("vm_iface/malloc", prefix + "/lib")
+        shutil.copytree("vm_iface/drop_in", prefix + "/lib")
         self.expect(run("--stats", "--", "ls", command=command), 0, "ls (pid")
 
 

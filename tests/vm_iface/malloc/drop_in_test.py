@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 import unittest
 
-LIBRARY = os.path.abspath("vm_iface/malloc/libunitheap_malloc.so")
+LIBRARY = os.path.abspath("vm_iface/drop_in/libunitheap_malloc.so")
 HERE = "tests/vm_iface/malloc/"
 GUEST = HERE + "guest"
 

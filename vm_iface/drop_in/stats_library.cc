@@ -1,4 +1,4 @@
-#include "vm_iface/malloc/stats_library.h"
+#include "vm_iface/drop_in/stats_library.h"
 
 #include <atomic>
 #include <new>

@@ -1,7 +1,7 @@
 // The drop-in's side of stats_library.h.
 
-#ifndef UNITHEAP_VM_IFACE_MALLOC_STATS_LOADER_H_
-#define UNITHEAP_VM_IFACE_MALLOC_STATS_LOADER_H_
+#ifndef UNITHEAP_VM_IFACE_DROP_IN_STATS_LOADER_H_
+#define UNITHEAP_VM_IFACE_DROP_IN_STATS_LOADER_H_
 
 #include "absl/status/status.h"
 
@@ -15,4 +15,4 @@ absl::Status ServeStats(const char* socket, const char* tcp);
 
 }  // namespace unitheap::drop_in
 
-#endif  // UNITHEAP_VM_IFACE_MALLOC_STATS_LOADER_H_
+#endif  // UNITHEAP_VM_IFACE_DROP_IN_STATS_LOADER_H_

@@ -1,4 +1,4 @@
-#include "vm_iface/malloc/stats_loader.h"
+#include "vm_iface/drop_in/stats_loader.h"
 
 #include <dlfcn.h>
 
@@ -7,7 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "vm_iface/api/stats_file.h"
-#include "vm_iface/malloc/stats_library.h"
+#include "vm_iface/drop_in/stats_library.h"
 
 namespace unitheap {
 namespace {
@@ -31,8 +31,9 @@ std::string SerializeSnapshot(const HeapRecords& heaps) {
 }
 
 absl::Status drop_in::LoadStatsLibrary() {
-  void* const handle =
-      dlopen("$ORIGIN/unitheap/libunitheap_stats.so", RTLD_LAZY | RTLD_LOCAL);
+  // A drop-in lies in the library's folder, or in the one above.
+  void* handle = dlopen("$ORIGIN/libunitheap_stats.so", RTLD_LAZY);
+  if (handle == nullptr) handle = dlopen("$ORIGIN/unitheap/libunitheap_stats.so", RTLD_LAZY);
   if (handle != nullptr) {
     library =
         static_cast<const StatsLibrary*>(dlsym(handle, kStatsLibrarySymbol));

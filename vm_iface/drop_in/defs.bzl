@@ -2,9 +2,35 @@
 
 load("@bazel_tools//tools/cpp:toolchain_utils.bzl", "find_cpp_toolchain")
 
+# The forms of new and delete that own_new.cc defines.
+_OWN_NEW = [
+    "_ZdaPv",
+    "_ZdaPvm",
+    "_ZdlPv",
+    "_ZdlPvRKSt9nothrow_t",
+    "_ZdlPvSt11align_val_t",
+    "_ZdlPvSt11align_val_tRKSt9nothrow_t",
+    "_ZdlPvm",
+    "_ZdlPvmSt11align_val_t",
+    "_Znam",
+    "_Znwm",
+    "_ZnwmRKSt9nothrow_t",
+    "_ZnwmSt11align_val_t",
+    "_ZnwmSt11align_val_tRKSt9nothrow_t",
+]
+
+DROP_IN_COPTS = [
+    "-fno-plt",
+    "-fomit-frame-pointer",
+    # A program may replace the names that a drop-in exports.
+    "-fsemantic-interposition",
+    "-fvisibility-inlines-hidden",
+]
+
 def _self_contained_library_impl(ctx):
     whole, needed = [], []
-    for input in ctx.attr.library[CcInfo].linking_context.linker_inputs.to_list():
+    inputs = [library[CcInfo].linking_context.linker_inputs for library in ctx.attr.libraries]
+    for input in depset(transitive = inputs).to_list():
         for library in input.libraries:
             objects = library.pic_objects or library.objects
             (whole if library.alwayslink else needed).extend(objects)
@@ -12,28 +38,28 @@ def _self_contained_library_impl(ctx):
     toolchain = find_cpp_toolchain(ctx)
     arguments = ctx.actions.args()
     arguments.add_all([toolchain.compiler_executable, output])
-    arguments.add_all(needed)
+    arguments.add_all(needed + ctx.files.exports)
     arguments.add("--")
     arguments.add_all(whole)
-    arguments.add(ctx.file.exports, format = "-Wl,--version-script=%s")
-    arguments.add_all(ctx.attr.wrap, format_each = "-Wl,--wrap=%s")
+    arguments.add_all(_OWN_NEW, format_each = "-Wl,--wrap=%s")
+    arguments.add_all(ctx.attr.linkopts)
     arguments.add_all(ctx.fragments.cpp.linkopts)
     ctx.actions.run(
         executable = ctx.file._linker,
         arguments = [arguments],
-        inputs = depset(whole + needed + [ctx.file.exports], transitive = [toolchain.all_files]),
+        inputs = depset(whole + needed + ctx.files.exports, transitive = [toolchain.all_files]),
         outputs = [output],
         use_default_shell_env = True,
     )
     return DefaultInfo(files = depset([output]), runfiles = ctx.runfiles([output]))
 
 self_contained_library = rule(
-    doc = "`library`, with the parts of Abseil and of the C++ library that it uses.",
+    doc = "`libraries`, with the parts of Abseil and of the C++ library that they use.",
     implementation = _self_contained_library_impl,
     attrs = {
-        "exports": attr.label(allow_single_file = True, doc = "A version script."),
-        "library": attr.label(providers = [CcInfo]),
-        "wrap": attr.string_list(doc = "Names for the linker's --wrap."),
+        "exports": attr.label_list(allow_files = [".exports"], doc = "Patterns of names."),
+        "libraries": attr.label_list(providers = [CcInfo]),
+        "linkopts": attr.string_list(),
         "_cc_toolchain": attr.label(default = "@bazel_tools//tools/cpp:current_cc_toolchain"),
         "_linker": attr.label(default = ":link", allow_single_file = True),
     },

@@ -1,5 +1,5 @@
 // Where the drop-in's own C++ code allocates. The linker sends its calls of
-// operator new and operator delete here (see BUILD.bazel), so they reach
+// operator new and operator delete here (see defs.bzl), so they reach
 // neither the heap that they are about nor a replacement of the program's.
 
 #include <cstddef>

@@ -1,7 +1,7 @@
 // What `unitheap run` and the drop-ins agree on.
 
-#ifndef UNITHEAP_VM_IFACE_MALLOC_RUN_PROTOCOL_H_
-#define UNITHEAP_VM_IFACE_MALLOC_RUN_PROTOCOL_H_
+#ifndef UNITHEAP_VM_IFACE_DROP_IN_RUN_PROTOCOL_H_
+#define UNITHEAP_VM_IFACE_DROP_IN_RUN_PROTOCOL_H_
 
 namespace unitheap::drop_in {
 
@@ -11,4 +11,4 @@ inline constexpr char kStatsFolderVariable[] = "UNITHEAP_RUN_STATS";
 
 }  // namespace unitheap::drop_in
 
-#endif  // UNITHEAP_VM_IFACE_MALLOC_RUN_PROTOCOL_H_
+#endif  // UNITHEAP_VM_IFACE_DROP_IN_RUN_PROTOCOL_H_

@@ -1,8 +1,8 @@
 // The library that a drop-in loads only when an option asks for stats, since it
 // brings protobuf and the shared C++ library with it.
 
-#ifndef UNITHEAP_VM_IFACE_MALLOC_STATS_LIBRARY_H_
-#define UNITHEAP_VM_IFACE_MALLOC_STATS_LIBRARY_H_
+#ifndef UNITHEAP_VM_IFACE_DROP_IN_STATS_LIBRARY_H_
+#define UNITHEAP_VM_IFACE_DROP_IN_STATS_LIBRARY_H_
 
 #include <cstddef>
 #include <new>
@@ -52,4 +52,4 @@ inline constexpr char kStatsLibrarySymbol[] = "uh_private_stats_library";
 
 }  // namespace unitheap::drop_in
 
-#endif  // UNITHEAP_VM_IFACE_MALLOC_STATS_LIBRARY_H_
+#endif  // UNITHEAP_VM_IFACE_DROP_IN_STATS_LIBRARY_H_

@@ -1,0 +1,32 @@
+// Boehm GC's installed headers, against which the compiler checks every name
+// that the drop-in defines.
+
+#ifndef UNITHEAP_VM_IFACE_LIBGC_BOEHM_H_
+#define UNITHEAP_VM_IFACE_LIBGC_BOEHM_H_
+
+#include <dlfcn.h>
+#include <pthread.h>
+#include <signal.h>
+
+#include <cassert>
+#include <cstddef>
+
+#define GC_THREADS
+#define GC_NO_THREAD_REDIRECTS
+#define GC_ATTR_DEPRECATED
+#define GC_ATTR_NONNULL(argument)
+
+#pragma GCC visibility push(default)
+#include <gc/gc.h>
+#include <gc/gc_disclaim.h>
+#include <gc/gc_gcj.h>
+#include <gc/gc_inline.h>
+#include <gc/gc_mark.h>
+#include <gc/gc_typed.h>
+#include <gc/javaxfc.h>
+#pragma GCC visibility pop
+
+// For a name that the library exports and its headers do not declare.
+#define UNITHEAP_EXPORT extern "C" [[gnu::visibility("default")]]
+
+#endif  // UNITHEAP_VM_IFACE_LIBGC_BOEHM_H_

@@ -1,0 +1,41 @@
+// What a program can set, beyond the variables that Boehm GC exports. A setter
+// and a getter for each are in settings.cc.
+
+#ifndef UNITHEAP_VM_IFACE_LIBGC_SETTINGS_H_
+#define UNITHEAP_VM_IFACE_LIBGC_SETTINGS_H_
+
+#include <atomic>
+#include <csignal>
+#include <cstddef>
+
+#include "freelist/quantity.h"
+#include "vm_iface/libgc/boehm.h"
+
+namespace unitheap::libgc {
+
+struct Settings {
+  // These count only before the collector starts.
+  std::atomic<unsigned> markers{0};
+  std::atomic<int> suspend_signal{SIGPWR};
+  std::atomic<int> restart_signal{SIGXCPU};  // It is never sent.
+
+  // The sum of what GC_expand_hp was asked for.
+  std::atomic<size_t> expansion{0};
+  std::atomic<size_t> max_heap{0};
+  std::atomic<int> no_automatic_collections{0};
+  std::atomic<int> unmap_on_request{0};
+  std::atomic<bool> print_stats{false};
+
+  std::atomic<GC_stop_func> stop_func{[] { return 0; }};
+  std::atomic<GC_start_callback_proc> on_start{nullptr};
+  std::atomic<GC_on_collection_event_proc> on_event{nullptr};
+  std::atomic<GC_has_static_roots_func> has_static_roots{nullptr};
+};
+constinit inline Settings settings;
+
+// Applies the GC_* variables of the environment.
+void ReadEnvironment();
+
+}  // namespace unitheap::libgc
+
+#endif  // UNITHEAP_VM_IFACE_LIBGC_SETTINGS_H_

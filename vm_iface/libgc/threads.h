@@ -1,0 +1,41 @@
+// Which threads are mutators, and where their stacks end.
+
+#ifndef UNITHEAP_VM_IFACE_LIBGC_THREADS_H_
+#define UNITHEAP_VM_IFACE_LIBGC_THREADS_H_
+
+#include "absl/functional/function_ref.h"
+#include "runtime/base/thread_record.h"
+#include "runtime/spaces/gc/collector.h"
+
+namespace unitheap::libgc {
+
+// Stands for the mutator of a thread that has none: its gate is never open.
+constinit inline gc::InlineState no_mutator;
+
+// This thread's, if its gate is open. Otherwise it may have ended.
+UNITHEAP_THREAD_LOCAL inline gc::InlineState* my_state = &no_mutator;
+
+inline gc::Mutator* RunningMutator() {
+  gc::InlineState* const state = my_state;
+  return state->gate.load(std::memory_order_relaxed) == gc::ThisThread()
+             ? static_cast<gc::Mutator*>(state)
+             : nullptr;
+}
+
+// Calls `body` with a running mutator. Boehm GC lets a thread allocate that is
+// blocking or was never registered, so such a one runs just for the call.
+void AsMutator(absl::FunctionRef<void(gc::Mutator&)> body);
+
+void RegisterMainThread(gc::Collector& collector);
+// For a collection, since a program may move GC_stackbottom at any time.
+void LocateMainStack();
+// Visits the results that wait for a join.
+void VisitThreadResults(gc::Marker& marker);
+
+// Our calls leave addresses below the stack pointer, which the program's later
+// frames would cover and a collection would take for roots.
+void ClearDeadFrames();
+
+}  // namespace unitheap::libgc
+
+#endif  // UNITHEAP_VM_IFACE_LIBGC_THREADS_H_
