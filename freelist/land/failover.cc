@@ -141,7 +141,7 @@ absl::Status Failover::Verify() const {
 
 // Whatever stops the flush, the ranges that are left are still in the list.
 void Failover::FlushList() {
-  if (in_band_count() > 0) Must(list_->FlushInto(*cbs_));
+  if (in_band_count() > 0) static_cast<void>(list_->FlushInto(*cbs_));
 }
 
 Result<Range> Failover::InsertInEither(Range range) {

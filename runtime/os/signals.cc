@@ -42,10 +42,11 @@ void UnblockSignal(int signal) {
   pthread_sigmask(SIG_UNBLOCK, &one, nullptr);
 }
 
-BlockedSignals::BlockedSignals() {
+BlockedSignals::BlockedSignals(int spared) {
   sigset_t all;
   sigfillset(&all);
   RemoveFaultSignals(all);
+  if (spared != 0) sigdelset(&all, spared);
   pthread_sigmask(SIG_BLOCK, &all, &before_);
 }
 

@@ -20,7 +20,7 @@ void UnblockSignal(int signal);
 // that were blocked, it would kill the process without its crash handler.
 class BlockedSignals {
  public:
-  BlockedSignals();
+  explicit BlockedSignals(int spared = 0);
   ~BlockedSignals() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
   BlockedSignals(const BlockedSignals&) = delete;
   BlockedSignals& operator=(const BlockedSignals&) = delete;

@@ -45,23 +45,23 @@ void Frames::Tend(PageRange block, bool dense) {
   if (wanted && automatic) CollapseCandidates(block);
 
   std::optional<bool> bet;
-  ForEachFrame(
-      block, [&](PageRange frame) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-        const ChunkLock locked(reservation_, ChunkOf(frame.first));
-        const FrameState& state = reservation_.states().FrameAt(frame.first);
-        if (state.huge) return;
-        if (Pages(state.resident) <= Overlap(block, frame)) {
-          if (!bet.has_value()) {
-            bet = wanted &&
-                  (!automatic || policy_.Bet(Measure(), block.size, dense));
-          }
-          if (*bet && MakeHuge(locked, frame)) return;
-          if (automatic) Advise(frame, /*huge=*/false);
-        }
-        if (Pages(state.resident) >= HugePagePolicy::kFullFrame) {
-          AddCandidate({.first = frame.first, .dense = dense});
-        }
-      });
+  ForEachFrame(block, [&](PageRange frame) {
+    mutex_.AssertHeld();
+    const ChunkLock locked(reservation_, ChunkOf(frame.first));
+    const FrameState& state = reservation_.states().FrameAt(frame.first);
+    if (state.huge) return;
+    if (Pages(state.resident) <= Overlap(block, frame)) {
+      if (!bet.has_value()) {
+        bet =
+            wanted && (!automatic || policy_.Bet(Measure(), block.size, dense));
+      }
+      if (*bet && MakeHuge(locked, frame)) return;
+      if (automatic) Advise(frame, /*huge=*/false);
+    }
+    if (Pages(state.resident) >= HugePagePolicy::kFullFrame) {
+      AddCandidate({.first = frame.first, .dense = dense});
+    }
+  });
 }
 
 void Frames::AddCandidate(Candidate candidate) {

@@ -27,6 +27,7 @@ size_t Padding() { return GC_all_interior_pointers != 0 ? 1 : 0; }
   void* object = nullptr;
   absl::StatusCode status{};
   do {
+    ClearDeadFrames();
     AsMutator([&](Mutator& self) {
       const absl::StatusOr<void*> result =
           self.collector.Allocate(self, bytes, kind);
@@ -246,6 +247,6 @@ void GC_ptr_store_and_dirty(void* slot, const void* value) {
 
 }  // extern "C"
 
-UNITHEAP_EXPORT void GC_noop1(GC_word /*kept*/) {}
+extern "C" void GC_noop1(GC_word /*kept*/) {}
 
 }  // namespace unitheap::libgc

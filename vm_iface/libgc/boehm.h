@@ -16,7 +16,6 @@
 #define GC_ATTR_DEPRECATED
 #define GC_ATTR_NONNULL(argument)
 
-#pragma GCC visibility push(default)
 #include <gc/gc.h>
 #include <gc/gc_disclaim.h>
 #include <gc/gc_gcj.h>
@@ -24,9 +23,5 @@
 #include <gc/gc_mark.h>
 #include <gc/gc_typed.h>
 #include <gc/javaxfc.h>
-#pragma GCC visibility pop
-
-// For a name that the library exports and its headers do not declare.
-#define UNITHEAP_EXPORT extern "C" [[gnu::visibility("default")]]
 
 #endif  // UNITHEAP_VM_IFACE_LIBGC_BOEHM_H_

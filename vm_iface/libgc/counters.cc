@@ -92,6 +92,11 @@ size_t GC_get_prof_stats_unsafe(GC_prof_stats_s* out, size_t bytes) {
   return GC_get_prof_stats(out, bytes);
 }
 
+// They are for a program that keeps free lists of its own, whose objects were
+// counted when it got them.
+void GC_incr_bytes_allocd(size_t /*bytes*/) {}
+void GC_incr_bytes_freed(size_t /*bytes*/) {}
+
 void GC_dump_named(const char* name) {
   const GC_prof_stats_s stats = Count();
   Log(absl::StrCat(

@@ -27,7 +27,8 @@ void Register(void* object, Finalizer finalizer,
               GC_finalization_proc* old_function, void** old_data) {
   const Lock lock;
   std::optional<Finalizer> before = Finalizer{};
-  if (TheCollector().table().HasState(object))
+  const auto* const start = static_cast<const std::byte*>(GC_base(object));
+  if (start != nullptr && object < start + gc::kGranuleBytes)
     before = lock.finalizers.Exchange(object, finalizer);
   if (!before.has_value()) return;
   if (old_function != nullptr) *old_function = before->function;
@@ -133,7 +134,8 @@ void* GC_finalized_malloc(size_t bytes, const GC_finalizer_closure* closure) {
   };
   void* const object = GC_malloc(bytes);
   Register(object,
-           {finalize, const_cast<GC_finalizer_closure*>(closure), Order::kNone},
+           {finalize, const_cast<GC_finalizer_closure*>(closure),
+            Order::kIgnoringSelf},
            nullptr, nullptr);
   return object;
 }

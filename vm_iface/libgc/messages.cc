@@ -30,7 +30,7 @@ constinit std::atomic<int> log_descriptor{STDERR_FILENO};
 
 }  // namespace
 
-UNITHEAP_EXPORT GC_abort_func GC_on_abort;
+extern "C" GC_abort_func GC_on_abort;
 GC_abort_func GC_on_abort = PrintAbort;
 
 void Warn(const char* format, const void* argument) {
@@ -63,12 +63,12 @@ void LeftOut(const char* name) {
 }
 
 // Defines a function like printf.
-#define UNITHEAP_PRINTER(name, descriptor)             \
-  UNITHEAP_EXPORT void name(const char* format, ...) { \
-    va_list arguments;                                 \
-    va_start(arguments, format);                       \
-    vdprintf(descriptor, format, arguments);           \
-    va_end(arguments);                                 \
+#define UNITHEAP_PRINTER(name, descriptor)        \
+  extern "C" void name(const char* format, ...) { \
+    va_list arguments;                            \
+    va_start(arguments, format);                  \
+    vdprintf(descriptor, format, arguments);      \
+    va_end(arguments);                            \
   }
 
 UNITHEAP_PRINTER(GC_printf, STDOUT_FILENO)

@@ -159,8 +159,8 @@ void ProcessCollector::Settle(absl::StatusCode status) {
     Warn("GC Warning: a thread is on an unknown stack, so %s\n",
          "collecting is put off");
   }
-  ClearDeadFrames();
   if (has_news_.load(std::memory_order_relaxed) && has_news_.exchange(false)) {
+    ClearDeadFrames();
     if (heap_.IsWorthAThread(
             collector_->pages().reservation().FreeResidentEstimate())) {
       heap().RequestBackgroundPurge();
@@ -181,6 +181,7 @@ bool Collect(bool unmap) {
   ProcessCollector& process = ProcessCollector::Get();
   const GC_word before = GC_gc_no;
   absl::StatusCode status{};
+  ClearDeadFrames();
   AsMutator([&](gc::Mutator& self) {
     status = self.collector.Collect(self, gc::Scope::kFull).code();
   });

@@ -15,7 +15,7 @@
 
 namespace unitheap::libgc {
 
-UNITHEAP_EXPORT GC_push_other_roots_proc GC_push_other_roots;
+extern "C" GC_push_other_roots_proc GC_push_other_roots;
 // A program's own procedure calls the one that it replaces.
 GC_push_other_roots_proc GC_push_other_roots = [] {};
 

@@ -141,7 +141,7 @@ void VisitThreadResults(gc::Marker& marker) {
 }
 
 [[gnu::noinline]] void ClearDeadFrames() {
-  std::array<std::byte, 2048> frames;
+  std::array<std::byte, 4096> frames;
   explicit_bzero(frames.data(), frames.size());
 }
 

@@ -32,8 +32,8 @@ void LocateMainStack();
 // Visits the results that wait for a join.
 void VisitThreadResults(gc::Marker& marker);
 
-// Our calls leave addresses below the stack pointer, which the program's later
-// frames would cover and a collection would take for roots.
+// Calls leave addresses below the stack pointer, which later frames cover and a
+// collection takes for roots. This comes before and after one that may collect.
 void ClearDeadFrames();
 
 }  // namespace unitheap::libgc

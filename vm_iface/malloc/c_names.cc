@@ -75,6 +75,8 @@ Info Describe(size_t most) {
 
 }  // namespace
 
+// glibc's headers give the parameters reserved names.
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
 extern "C" {
 
 [[gnu::flatten]] void* malloc(size_t bytes) noexcept {
@@ -160,4 +162,5 @@ struct mallinfo mallinfo() noexcept {
 }
 
 }  // extern "C"
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)
 }  // namespace unitheap::drop_in

@@ -107,7 +107,7 @@ class BlockStore {
   static void Push(Block*& list, Block& block);
   Partial& PartialOf(const Block& block);
   OpenedBlock Acquire(KindId kind, const SizeClass& size_class, Pages most);
-  Block& Add(void* first, Pages pages, size_t cell_bytes, KindId kind);
+  Block& Add(void* first, Pages pages, size_t cell_bytes, KindId id);
   void Remove(Block& block);
 
   BlockTable& table_;

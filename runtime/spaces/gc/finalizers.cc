@@ -7,7 +7,16 @@
 
 namespace unitheap::gc {
 
+namespace {
+
 using Order = Finalizer::Order;
+
+std::byte* Untagged(void* object) {
+  return static_cast<std::byte*>(object) -
+         reinterpret_cast<uintptr_t>(object) % kGranuleBytes;
+}
+
+}  // namespace
 
 std::optional<Finalizer> Finalizers::Exchange(void* object,
                                               Finalizer finalizer) {
@@ -67,18 +76,18 @@ void Finalizers::MakeUnmarkedReady(Marker& marker) {
     return has_room;
   });
   if (!has_room) {
-    for (const auto& entry : waiting_) marker.Visit(entry.key);
+    for (const auto& entry : waiting_) marker.Visit(Untagged(entry.key));
   }
   PostponeLast(marker, first_new);
   for (size_t i = first_new; i < ready_.size(); ++i)
-    marker.Visit(ready_[i].object);
+    marker.Visit(Untagged(ready_[i].object));
   any_ready_ = !ready_.empty();
 }
 
 void Finalizers::MarkWhatWaitsFor(Marker& marker, void* object, Order order) {
   State& state = marker.table().StateOf(object);
   if (order == Order::kIgnoringSelf) state = WithAge(state, kMarked);
-  marker.ScanNow(static_cast<std::byte*>(object));
+  marker.ScanNow(Untagged(object));
   if (order == Order::kIgnoringSelf) state = WithAge(state, kUnmarked);
   marker.Drain();
   if (marker.IsMarked(object)) in_cycle_ = object;
@@ -91,7 +100,7 @@ void Finalizers::PostponeLast(Marker& marker, size_t first_new) {
   };
   if (std::none_of(fresh.begin(), fresh.end(), is_last)) return;
   for (const Ready& one : fresh) {
-    if (one.finalizer.order == Order::kNone) marker.Visit(one.object);
+    if (one.finalizer.order == Order::kNone) marker.Visit(Untagged(one.object));
   }
   marker.Drain();
   ready_.SetEnd(

@@ -40,7 +40,8 @@ class Finalizers {
   };
 
   // Gives the one before; or nothing, with no change, if memory ran out. One
-  // with no function stands for none.
+  // with no function stands for none. `object` may have a tag in its low four
+  // bits.
   std::optional<Finalizer> Exchange(void* object, Finalizer finalizer);
 
   // It needs no lock.

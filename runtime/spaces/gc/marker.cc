@@ -213,12 +213,13 @@ void Marker::ScanWords(const std::byte* object, size_t bytes, size_t first_word,
   kind.layout.ForEachWord(first, end_word, [&](size_t index, Word word) {
     auto* const slot = const_cast<std::byte*>(object) + index * kWordBytes;
     // Each word of a pair has a barrier of its own.
-    const bool half = word == Word::kKey || word == Word::kValue;
+    const bool is_key = word == Word::kKey && (index + 1) * kWordBytes < bytes;
+    const bool half = is_key || word == Word::kValue;
     if (word == Word::kReference || (half && mode_ == Mode::kCheckBarrier)) {
       Scanner(*this).Visit(kind.tagging.AddressIn(LoadWord(slot)));
     } else if (word == Word::kAnything) {
       ScanWatched(slot, 1, past_end);
-    } else if (word == Word::kKey && (index + 1) * kWordBytes < bytes) {
+    } else if (is_key) {
       VisitEphemeron({slot, nullptr});
     } else if (word == Word::kValue && index == first) {
       VisitEphemeron({slot - kWordBytes, nullptr});

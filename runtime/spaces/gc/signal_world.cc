@@ -72,7 +72,7 @@ void SignalWorld::Pause(Mutator& self) {
 bool SignalWorld::Yield(Mutator& self) {
   mutex_.AssertHeld();
   if (!stopping()) return SafepointWorld::Yield(self);
-  const BlockedSignals blocked;
+  const BlockedSignals blocked(/*spared=*/signal_);
   return SafepointWorld::Yield(self);
 }
 

@@ -100,7 +100,15 @@ class RunTest(unittest.TestCase):
         self.expect(run("--options", "limt=1G", "--", "true"), 2, "limit")
         self.expect(run("--", "true", UNITHEAP_OPTIONS="x=1"), 1, "UNITHEAP_OPTIONS")
         self.expect(run("--", "no-such-program"), 1, 'cannot run "no-such-program"')
-        self.expect(run("--gc", "--", "true"), 1, "this build has no drop-in")
+
+    def test_it_says_when_a_command_has_no_boehm_gc(self):
+        self.expect(run("--gc", "--", "true"), 0, "does not load libgc.so.1")
+        script = self.folder + "/script"
+        with open(script, "w") as file:
+            file.write("#!/usr/bin/env guile-3.0\n!#\n")
+        os.chmod(script, 0o755)
+        result = run("--gc", "--", script, GUILE_AUTO_COMPILE="0")
+        self.assertEqual((result.returncode, result.stderr), (0, ""))
 
     def test_it_finds_the_libraries_wherever_it_is_unpacked(self):
         prefix = self.folder + "/my tools"

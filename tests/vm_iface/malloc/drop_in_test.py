@@ -59,6 +59,9 @@ class DropInTest(unittest.TestCase):
             "first_and_last",
             "threads_and_libraries",
             "fork_beside_threads",
+            "fork_beside_stdio",
+            "threads_that_never_allocate",
+            "a_sparse_block_moves_sparsely",
             "stays_single_threaded",
         ):
             with self.subTest(scenario):
@@ -77,7 +80,8 @@ class DropInTest(unittest.TestCase):
 
     def test_an_idle_program_gives_much_back(self):
         options = "purge_delay=20ms"
-        self.expect_quiet(run(GUEST, "gives_much_back_when_idle", options=options))
+        for scenario in ("gives_much_back_when_idle", "gives_back_what_is_between_blocks"):
+            self.expect_quiet(run(GUEST, scenario, options=options))
 
     def test_a_program_may_replace_some_forms_of_new(self):
         self.expect_quiet(run(HERE + "own_new"))

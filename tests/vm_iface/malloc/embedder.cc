@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "absl/status/status.h"
-#include "tests/vm_iface/malloc/guest.h"
+#include "tests/vm_iface/guest.h"
 #include "unitheap/v1/stats.pb.h"
 #include "vm_iface/unitheap.h"
 

@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "tests/vm_iface/malloc/guest.h"
+#include "tests/vm_iface/guest.h"
 
 namespace {
 
@@ -156,8 +156,8 @@ SCENARIO(double_free_from_another_thread) {
 }
 
 SCENARIO(interior_pointer) {
-  CHECK(std::realloc(Opaque(static_cast<char*>(std::malloc(64)) + 16), 99) ==
-        nullptr);
+  char* const block = static_cast<char*>(std::malloc(64));
+  CHECK(std::realloc(Opaque(block + 16), 99) == nullptr);
 }
 
 SCENARIO(foreign_pointer) {
@@ -166,8 +166,3 @@ SCENARIO(foreign_pointer) {
 }
 
 }  // namespace
-
-int main(int argc, char** argv) {
-  CHECK(argc == 2 && Scenarios().contains(argv[1]));
-  Scenarios()[argv[1]]();
-}

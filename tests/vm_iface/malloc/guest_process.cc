@@ -8,6 +8,7 @@
 
 #include <atomic>
 #include <csignal>
+#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <fstream>
@@ -15,7 +16,7 @@
 #include <utility>
 #include <vector>
 
-#include "tests/vm_iface/malloc/guest.h"
+#include "tests/vm_iface/guest.h"
 
 namespace {
 
@@ -102,6 +103,64 @@ SCENARIO(fork_beside_threads) {
     int status = -1;
     CHECK(waitpid(child, &status, 0) == child && status == 0);
   }
+}
+
+// glibc frees the text after the thread's last destructor, and the next thread
+// gets the same stack.
+SCENARIO(threads_that_never_allocate) {
+  const auto run = [](void* (*body)(void*)) {
+    pthread_t thread{};
+    CHECK(pthread_create(&thread, nullptr, body, nullptr) == 0);
+    CHECK(pthread_join(thread, nullptr) == 0);
+  };
+  for (int round = 0; round < 4; ++round) {
+    run([](void*) -> void* { return std::strerror(12345); });
+    run([](void*) -> void* { return nullptr; });
+  }
+}
+
+// getline allocates with a stream locked, fflush waits for that stream with the
+// list of streams locked, and fork waits for the list.
+SCENARIO(fork_beside_stdio) {
+  FILE* const file = std::tmpfile();
+  std::fputs((std::string(100'000, 'x') + "\n").c_str(), file);
+  const std::jthread reader([&](const std::stop_token& stop) {
+    while (!stop.stop_requested()) {
+      char* line = nullptr;
+      size_t room = 0;
+      std::rewind(file);
+      CHECK(getline(&line, &room, file) == 100'001 && line[99'999] == 'x');
+      std::free(line);
+    }
+  });
+  const std::jthread flusher([](const std::stop_token& stop) {
+    while (!stop.stop_requested()) std::fflush(nullptr);
+  });
+  for (int i = 0; i < 30; ++i) {
+    const pid_t child = fork();
+    if (child == 0) _exit(0);
+    CHECK(waitpid(child, nullptr, 0) == child);
+  }
+}
+
+SCENARIO(a_sparse_block_moves_sparsely) {
+  const size_t before_kib = Status("VmRSS:");
+  char* block = static_cast<char*>(std::malloc(128 * kMi));
+  block[kMi + 4095] = 7;
+  Opaque(std::malloc(128 * kMi));
+  block = static_cast<char*>(std::realloc(block, 256 * kMi));
+  CHECK(block[kMi + 4095] == 7 && Status("VmRSS:") < before_kib + 8192);
+}
+
+SCENARIO(gives_back_what_is_between_blocks) {
+  std::vector<void*> blocks(2000);
+  for (void*& block : blocks) block = Touched(60'000);
+  for (size_t i = 0; i < blocks.size(); ++i) {
+    if (i % 8 != 0) std::free(blocks[i]);
+  }
+  const auto settled = [] { return Status("VmRSS:") < 48 * 1024; };
+  for (int wait = 0; wait < 200 && !settled(); ++wait) usleep(100'000);
+  CHECK(settled());
 }
 
 SCENARIO(exit_in_signal_handler) {

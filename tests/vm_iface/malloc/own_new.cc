@@ -5,7 +5,7 @@
 #include <new>
 #include <string>
 
-#include "tests/vm_iface/malloc/guest.h"
+#include "tests/vm_iface/guest.h"
 
 namespace {
 constexpr size_t kHeader = 16;
@@ -15,7 +15,8 @@ int deletes = 0;
 
 [[gnu::noinline]] void* operator new(size_t bytes) {
   ++news;
-  return static_cast<char*>(std::malloc(bytes + kHeader)) + kHeader;
+  char* const header = static_cast<char*>(std::malloc(bytes + kHeader));
+  return header + kHeader;
 }
 
 [[gnu::noinline]] void operator delete(void* block) noexcept {

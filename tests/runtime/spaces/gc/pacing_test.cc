@@ -116,7 +116,9 @@ TEST(AtTheLimit, ALiveFinalizableObjectDoesNotHideThrashing) {
 
 TEST(AtTheLimit, TheCallbackMayDropAnObjectAndThenFinalizeIt) {
   TestVm vm("limit=2M");
-  vm.roots = {NewFinalizable(vm.mutator, 3 * kMiB / 2)};
+  void* const big = vm.New(3 * kMiB / 2, UH_GC_LEAF);
+  ASSERT_UH_OK(uh_gc_finalize_later(vm.mutator, big));
+  vm.roots = {big};
   const auto drop = [](uh_space* /*space*/, size_t /*bytes*/, void* context) {
     static_cast<TestVm*>(context)->roots.clear();
     Drain(static_cast<TestVm*>(context)->mutator);

@@ -1,8 +1,8 @@
-// A stock program for the drop-in to run under. `guest NAME` does one thing,
-// and exits with 0 if that goes as the C library's manual says.
+// A stock program for a drop-in to run under. `guest NAME` does one thing, and
+// exits with 0 if that goes as the replaced library's documents say.
 
-#ifndef UNITHEAP_TESTS_VM_IFACE_MALLOC_GUEST_H_
-#define UNITHEAP_TESTS_VM_IFACE_MALLOC_GUEST_H_
+#ifndef UNITHEAP_TESTS_VM_IFACE_GUEST_H_
+#define UNITHEAP_TESTS_VM_IFACE_GUEST_H_
 
 #include <unistd.h>
 
@@ -18,7 +18,7 @@
 
 #define SCENARIO(name)                                                  \
   void name();                                                          \
-  const bool name##_is_listed = (Scenarios()[#name] = name) != nullptr; \
+  const bool name##_is_listed = (Scenarios()[#name] = (name)) != nullptr; \
   void name()
 
 inline constexpr size_t kMi = size_t{1} << 20;
@@ -35,4 +35,4 @@ T Opaque(T value) {
   return value;
 }
 
-#endif  // UNITHEAP_TESTS_VM_IFACE_MALLOC_GUEST_H_
+#endif  // UNITHEAP_TESTS_VM_IFACE_GUEST_H_

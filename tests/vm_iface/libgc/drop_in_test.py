@@ -1,0 +1,144 @@
+#!/usr/bin/env python3
+"""Programs under libgc.so.1, with Boehm GC itself as the model."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import tempfile
+import unittest
+
+LIBRARIES = os.path.abspath("vm_iface/drop_in")
+HERE = "tests/vm_iface/libgc/"
+GUEST = HERE + "guest"
+
+BOEHM = {}
+OURS = {"LD_LIBRARY_PATH": LIBRARIES + "/unitheap"}
+ONE_HEAP = {"LD_PRELOAD": LIBRARIES + "/unitheap/libunitheap_malloc_gc.so"}
+TWO_HEAPS = {**OURS, "LD_PRELOAD": LIBRARIES + "/libunitheap_malloc.so"}
+
+
+def run(*command, on, stdin="", **variables):
+    return subprocess.run(
+        command,
+        env={**os.environ, **on, **variables},
+        input=stdin,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+
+
+def spaces_in(path):
+    stats = run("tools/unitheap", "stats", path, "--format", "json", on=BOEHM).stdout
+    return {space["name"]: space for space in json.loads(stats)["heaps"][0]["spaces"]}
+
+
+def exports(library):
+    return set(run("nm", "-Dj", "--defined-only", library, on=BOEHM).stdout.split())
+
+
+class DropInTest(unittest.TestCase):
+    def setUp(self):
+        folder = tempfile.TemporaryDirectory(dir="/tmp")
+        self.addCleanup(folder.cleanup)
+        self.folder = folder.name
+
+    def expect_quiet(self, result):
+        self.assertEqual((result.returncode, result.stderr), (0, ""))
+        return result.stdout
+
+    def test_behaves_as_boehm_gc_does(self):
+        for scenario in (
+            "random_objects",
+            "freed_memory_is_used_again",
+            "roots",
+            "displacements",
+            "kinds",
+            "out_of_memory",
+            "counters_and_events",
+            "finalizer_orders",
+            "finalizers_of_tagged_addresses",
+            "finalizers_on_demand",
+            "links",
+            "threads_are_stopped_anywhere",
+            "blocking",
+            "foreign_threads",
+            "results_and_cancellation",
+            "forks",
+        ):
+            for library in (BOEHM, OURS, ONE_HEAP, TWO_HEAPS):
+                with self.subTest(scenario, library=library):
+                    self.expect_quiet(run(GUEST, scenario, on=library))
+
+    def test_a_thread_may_be_on_its_signal_stack(self):
+        self.expect_quiet(run(GUEST, "signal_stack", on=OURS))
+
+    def test_the_tables_stay_sound_under_stress(self):
+        for scenario in ("random_objects", "threads_are_stopped_anywhere"):
+            options = "libgc.stress=5000"
+            self.expect_quiet(run(GUEST, scenario, on=OURS, UNITHEAP_OPTIONS=options))
+
+    def expect_same_output(self, *command, stdin=""):
+        home = {"HOME": self.folder, "GUILE_AUTO_COMPILE": "0"}
+        expected = self.expect_quiet(run(*command, on=BOEHM, stdin=stdin, **home))
+        for flags in (["--gc"], []):
+            path = self.folder + "/stats"
+            ours = ["tools/unitheap", "run", *flags, "--options", f"stats_file={path}", "--"]
+            result = run(*ours, *command, on=BOEHM, stdin=stdin, **home)
+            self.assertEqual(self.expect_quiet(result), expected)
+            spaces = spaces_in(path)
+            self.assertEqual(set(spaces), {"libgc"} if flags else {"libgc", "malloc"})
+            self.assertGreater(int(spaces["libgc"]["gc"]["collections"]), 1)
+
+    def test_guile(self):
+        self.expect_same_output("guile-3.0", HERE + "programs/guile.scm")
+
+    def test_ecl(self):
+        self.expect_same_output("ecl", "--norc", "--shell", HERE + "programs/ecl.lisp")
+
+    def test_w3m(self):
+        rows = "".join(f"<tr><td>{i}<td><b>{i * i}</b> {'word ' * (i % 30)}" for i in range(3000))
+        self.expect_same_output("w3m", "-dump", "-T", "text/html", stdin=f"<table>{rows}</table>")
+
+    def test_two_heaps_save_two_files(self):
+        path = self.folder + "/stats"
+        run(GUEST, "garbage", on=TWO_HEAPS, UNITHEAP_OPTIONS=f"stats_file={path}")
+        self.assertEqual([*spaces_in(path), *spaces_in(path + ".libgc")], ["malloc", "libgc"])
+
+    def test_variables_of_the_environment(self):
+        def collections(**variables):
+            return int(self.expect_quiet(run(GUEST, "garbage", on=OURS, **variables)))
+
+        self.assertGreater(collections(), 3)
+        self.assertEqual(collections(GC_DONT_GC="1"), 0)
+        self.assertEqual(collections(GC_INITIAL_HEAP_SIZE="100M"), 0)
+        self.assertGreater(collections(GC_MAXIMUM_HEAP_SIZE="1M"), 30)
+        log = self.folder + "/log"
+        count = collections(GC_PRINT_STATS="1", GC_LOG_FILE=log)
+        with open(log) as file:
+            self.assertEqual(len(re.findall(r"GC #\d+: \d+ KiB live", file.read())), count)
+        self.assertIn("GC_MARKERS", run(GUEST, "garbage", on=OURS, GC_MARKERS="x").stderr)
+
+    def test_a_bad_free_gets_a_warning_and_changes_nothing(self):
+        result = run(GUEST, "bad_frees", on=OURS)
+        self.assertEqual(result.returncode, 0)
+        self.assertRegex(result.stderr, r"\A.* is not an object.*\n.* is free already\n\Z")
+
+    def test_what_is_left_out_fails_by_name(self):
+        result = run(GUEST, "left_out", on=OURS)
+        self.assertEqual(result.returncode, -signal.SIGABRT)
+        self.assertIn("GC_toggleref_add is not in this drop-in", result.stderr)
+
+    def test_it_exports_the_same_names_but_for_private_data(self):
+        boehm = re.search(r"/\S+/libgc\.so\.1", run("ldd", GUEST, on=BOEHM).stdout)[0]
+        private = {f"GC_{kind}objfreelist_ptr" for kind in ("", "a", "u", "au")}
+        self.assertEqual(
+            exports(LIBRARIES + "/unitheap/libgc.so.1"),
+            exports(boehm) - private - {"GC_arrays", "_end"},
+        )
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,178 @@
+// Threads, signals and forks.
+
+#include "tests/vm_iface/libgc/guest_support.h"
+
+// This follows gc.h.
+#include <gc/gc_inline.h>
+#include <sys/wait.h>
+
+#include <atomic>
+#include <csignal>
+#include <thread>
+
+namespace {
+
+std::atomic<int> ready;
+std::atomic<bool> done;
+
+// Runs each on a thread, while this one collects.
+void CollectBeside(std::vector<void* (*)(void*)> bodies, int collections) {
+  GC_INIT();
+  std::vector<pthread_t> threads(bodies.size());
+  for (size_t i = 0; i < bodies.size(); ++i) {
+    CHECK(pthread_create(&threads[i], nullptr, bodies[i], NewList(50)) == 0);
+  }
+  while (ready != static_cast<int>(bodies.size())) usleep(1000);
+  for (int i = 0; i < collections; ++i) CollectAndOverwrite();
+  done = true;
+  for (const pthread_t thread : threads)
+    CHECK(pthread_join(thread, nullptr) == 0);
+}
+
+void* Spin(void* list) {
+  ++ready;
+  while (!done) {
+  }
+  CHECK(IsIntact(static_cast<Cell*>(list), 50));
+  return nullptr;
+}
+
+void* Allocate(void* /*list*/) {
+  ++ready;
+  while (!done) CHECK(IsIntact(NewList(3000), 3000));
+  return nullptr;
+}
+
+void* AllocateInline(void* /*list*/) {
+  void* lists[GC_TINY_FREELISTS] = {};
+  ++ready;
+  while (!done) {
+    Cell* list = nullptr;
+    for (int i = 0; i < 3000; ++i) {
+      void* memory = nullptr;
+      GC_MALLOC_WORDS(memory, 4, lists);
+      list = Prepend(memory, list);
+    }
+    CHECK(IsIntact(list, 3000));
+  }
+  return nullptr;
+}
+
+SCENARIO(threads_are_stopped_anywhere) {
+  CollectBeside({Spin, Allocate, Allocate, AllocateInline}, 60);
+}
+
+void* BlockAndComeBack(void* list) {
+  GC_do_blocking(
+      [](void*) -> void* {
+        ++ready;
+        while (!done) {
+          CHECK(usleep(1000) == 0);
+          GC_call_with_gc_active(
+              [](void*) -> void* {
+                return CHECK(IsIntact(NewList(500), 500)), nullptr;
+              },
+              nullptr);
+        }
+        return nullptr;
+      },
+      nullptr);
+  CHECK(IsIntact(static_cast<Cell*>(list), 50));
+  return nullptr;
+}
+
+void* BlockAllSignals(void* list) {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, nullptr);
+  return Spin(list);
+}
+
+SCENARIO(blocking) { CollectBeside({BlockAndComeBack, BlockAllSignals}, 20); }
+
+SCENARIO(foreign_threads) {
+  GC_INIT();
+  GC_allow_register_threads();
+  std::thread thread([] {
+    GC_stack_base base{};
+    CHECK(!GC_thread_is_registered() && GC_get_stack_base(&base) == GC_SUCCESS);
+    CHECK(GC_register_my_thread(&base) == GC_SUCCESS);
+    CHECK(GC_register_my_thread(&base) == GC_DUPLICATE);
+    Spin(NewList(50));
+    GC_unregister_my_thread();
+  });
+  while (ready == 0) usleep(1000);
+  CollectAndOverwrite();
+  done = true;
+  thread.join();
+  GC_gcollect();
+}
+
+SCENARIO(results_and_cancellation) {
+  GC_INIT();
+  pthread_t returns{};
+  pthread_t exits{};
+  pthread_t sleeps{};
+  CHECK(pthread_create(
+            &returns, nullptr, [](void*) -> void* { return NewList(70); },
+            nullptr) == 0);
+  CHECK(pthread_create(
+            &exits, nullptr, [](void*) -> void* { pthread_exit(&ready); },
+            nullptr) == 0);
+  const auto sleep_blocking = [](void*) {
+    return GC_do_blocking([](void*) -> void* { return pause(), nullptr; },
+                          nullptr);
+  };
+  CHECK(pthread_create(&sleeps, nullptr, sleep_blocking, nullptr) == 0);
+  usleep(50'000);
+  CollectAndOverwrite();
+  void* result = nullptr;
+  CHECK(pthread_join(returns, &result) == 0 &&
+        IsIntact(static_cast<Cell*>(result), 70));
+  CHECK(pthread_join(exits, &result) == 0 && result == &ready);
+  CHECK(pthread_cancel(sleeps) == 0 && pthread_join(sleeps, &result) == 0 &&
+        result == PTHREAD_CANCELED);
+  GC_gcollect();
+}
+
+void* Fork(void* list) {
+  ++ready;
+  while (!done) {
+    const pid_t child = fork();
+    if (child == 0) {
+      CollectAndOverwrite();
+      _exit(IsIntact(static_cast<Cell*>(list), 50) ? 0 : 1);
+    }
+    int status = -1;
+    CHECK(waitpid(child, &status, 0) == child && status == 0);
+  }
+  return nullptr;
+}
+
+SCENARIO(forks) {
+  GC_set_handle_fork(1);
+  CollectBeside({Fork, Fork, Allocate, Allocate}, 40);
+}
+
+// ---- Only for the drop-in
+
+void* WaitOnSignalStack(void* list) {
+  std::vector<char> memory(size_t{256} << 10);
+  const stack_t stack{memory.data(), 0, memory.size()};
+  struct sigaction action {};
+  action.sa_handler = [](int) { Spin(NewList(50)); };
+  action.sa_flags = SA_ONSTACK;
+  CHECK(sigaltstack(&stack, nullptr) == 0 &&
+        sigaction(SIGUSR1, &action, nullptr) == 0);
+  Cell* volatile on_stack = NewList(60);
+  std::raise(SIGUSR1);
+  CHECK(IsIntact(on_stack, 60) && IsIntact(static_cast<Cell*>(list), 50));
+  return nullptr;
+}
+
+SCENARIO(signal_stack) {
+  CollectBeside({WaitOnSignalStack}, 3);
+  CHECK(GC_get_gc_no() >= 3);
+}
+
+}  // namespace

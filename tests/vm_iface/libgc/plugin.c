@@ -1,0 +1,2 @@
+/* A library whose data holds a root. */
+void* plugin_root;
