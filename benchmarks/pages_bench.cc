@@ -58,11 +58,17 @@ struct PeerPages {
 
 enum class Workload : uint8_t { kOneThread, kTwoThreads, kPhases, kPipeline };
 
+// In MiB.
+struct Memory {
+  double peak;
+  double at_end;
+};
+
 struct Job {
   Workload workload;
   BlockSizes sizes;
   const MallocPeer* peer;  // Null for ours.
-  double* peak_mib;        // In shared memory.
+  Memory* memory;          // It is shared.
 };
 
 double StatusMib(const std::string& field) {
@@ -94,7 +100,8 @@ double Measure(const Job& job) {
   const double before = StatusMib("RssAnon:");
   const double cost = job.peer != nullptr ? Run(PeerPages{*job.peer}, job)
                                           : Run(OurPages(), job);
-  *job.peak_mib = StatusMib("VmHWM:") - StatusMib("RssFile:") - before;
+  *job.memory = {StatusMib("VmHWM:") - StatusMib("RssFile:") - before,
+                 StatusMib("RssAnon:") - before};
   return cost;
 }
 
@@ -102,8 +109,8 @@ double MeasureAfresh(const Job& job) { return HelperProcess(Measure).Run(job); }
 
 const Suite kSuite([] {
   const std::vector<MallocPeer>& peers = MallocPeers();
-  auto* const peak_mib =
-      static_cast<double*>(mmap(nullptr, sizeof(double), PROT_READ | PROT_WRITE,
+  auto* const memory =
+      static_cast<Memory*>(mmap(nullptr, sizeof(Memory), PROT_READ | PROT_WRITE,
                                 MAP_SHARED | MAP_ANONYMOUS, -1, 0));
   const auto helper = std::make_shared<HelperProcess<Job>>(MeasureAfresh);
 
@@ -111,8 +118,11 @@ const Suite kSuite([] {
   const auto add = [&](const char* name, Workload workload, BlockSizes sizes) {
     const auto contender = [&](const MallocPeer* peer) {
       const Runner runner = [=] {
-        const double cost = helper->Run({workload, sizes, peer, peak_mib});
-        return Pass{cost, {{"MiB", *peak_mib}}};
+        const double cost = helper->Run({workload, sizes, peer, memory});
+        Pass pass{cost, {{"peak MiB", memory->peak}}};
+        if (workload == Workload::kPhases)
+          pass.notes["MiB after purging"] = memory->at_end;
+        return pass;
       };
       return Contender{peer != nullptr ? peer->name : "unitheap",
                        [runner] { return Runner(runner); }};

@@ -45,23 +45,50 @@ void Frames::Tend(PageRange block, bool dense) {
   if (wanted && automatic) CollapseCandidates(block);
 
   std::optional<bool> bet;
+  const auto bets = [&] {
+    mutex_.AssertHeld();
+    if (!bet.has_value())
+      bet = wanted && (!automatic || policy_.Bet(Measure(), block.size, dense));
+    return *bet;
+  };
+  // One frame of a long block stays small, as evidence for the next bets.
+  const bool has_probe = automatic && !dense && block.size >= kFramePages * 4;
+  const Page probe = FrameOf(block.first + Pages(block.size.value() / 2)).first;
+
   ForEachFrame(block, [&](PageRange frame) {
     mutex_.AssertHeld();
-    const ChunkLock locked(reservation_, ChunkOf(frame.first));
-    const FrameState& state = reservation_.states().FrameAt(frame.first);
-    if (state.huge) return;
-    if (Pages(state.resident) <= Overlap(block, frame)) {
-      if (!bet.has_value()) {
-        bet =
-            wanted && (!automatic || policy_.Bet(Measure(), block.size, dense));
+    {
+      const ChunkLock locked(reservation_, ChunkOf(frame.first));
+      const FrameState& state = reservation_.states().FrameAt(frame.first);
+      if (state.huge) return;
+      const Pages resident(state.resident);
+      const Pages before = resident - std::min(resident, Overlap(block, frame));
+      if (before == Pages(0)) {
+        if (!(has_probe && frame.first == probe) && bets() &&
+            MakeHuge(locked, frame))
+          return;
+        if (automatic) Advise(frame, /*huge=*/false);
       }
-      if (*bet && MakeHuge(locked, frame)) return;
-      if (automatic) Advise(frame, /*huge=*/false);
+      const bool grows = automatic && before != Pages(0) &&
+                         before < HugePagePolicy::kGrowingFrame &&
+                         resident >= HugePagePolicy::kGrowingFrame;
+      if (!grows || !bets() || !MakeHuge(locked, frame)) {
+        if (resident >= HugePagePolicy::kFullFrame)
+          AddCandidate({.first = frame.first, .dense = dense});
+        return;
+      }
     }
-    if (Pages(state.resident) >= HugePagePolicy::kFullFrame) {
-      AddCandidate({.first = frame.first, .dense = dense});
-    }
+    reservation_.os().Collapse(reservation_.addresses().MemoryOf(frame));
   });
+}
+
+void Frames::NoteReread() {
+  if (mode_ != HugePages::kAuto) return;
+  const LockGuard guard(mutex_);
+  if (HugePagePolicy::WorthCollapsing(Measure(), /*reread=*/true) &&
+      reservation_.os().HasHugePages(BytesIn(kFramePages))) {
+    CollapseCandidates({});
+  }
 }
 
 void Frames::AddCandidate(Candidate candidate) {

@@ -22,9 +22,11 @@ class Frames {
   Frames(Reservation& reservation, HugePages mode)
       : reservation_(reservation), mode_(mode) {}
 
-  // For a new block that entered an empty frame or filled one, before it is
-  // touched. Hold no lock of the page layer.
+  // For a new block that entered an empty frame, or made one grow or fill,
+  // before it is touched. Hold no lock of the page layer for these two.
   void Tend(PageRange block, bool dense);
+  // For a space that has read all its pages, and will again.
+  void NoteReread();
 
   // Comes before some of a huge frame's pages are purged, or with `whole`, all.
   void Dissolve(const ChunkLock& locked, PageRange frame, bool whole);

@@ -35,8 +35,12 @@ class HugePagePolicy {
 
   static constexpr Pages kFullFrame{480};
 
-  static bool WorthCollapsing(const Heap& heap) {
-    return heap.in_use >= kFramePages * 4;
+  // A frame that has survivors in it is bet on when it grows past this.
+  static constexpr Pages kGrowingFrame{128};
+
+  // A smaller heap repays the copies only if it is read again and again.
+  static bool WorthCollapsing(const Heap& heap, bool reread = false) {
+    return heap.in_use >= kFramePages * (reread ? 4 : 16);
   }
 
   // Whether to bet on the empty frames under a new block of `size`.
@@ -44,7 +48,9 @@ class HugePagePolicy {
     const size_t frames = size.value() / kFramePages.value() + 1;
     // A frame that stays empty must be a small part of the heap, and the heap
     // must not be growing for want of a place among its free pages.
-    if (heap.in_use < kFramePages * 16 || heap.in_use * 8 < heap.resident * 7 ||
+    const bool fragmented =
+        size < kFramePages * 2 && heap.in_use * 8 < heap.resident * 7;
+    if (!WorthCollapsing(heap) || fragmented ||
         heap.resident + kFramePages * 2 > heap.limit) {
       return false;
     }

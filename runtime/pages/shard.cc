@@ -169,8 +169,11 @@ inline bool Shard::FinishAcquiring(PageRange range) {
 
   const auto changed = [&](Page page) {
     const Pages now(states_.FrameAt(page).resident);
-    constexpr Pages kFull = HugePagePolicy::kFullFrame;
-    return now <= fresh || (now >= kFull && now - fresh < kFull);
+    const auto passed = [&](Pages mark) {
+      return now >= mark && now - fresh < mark;
+    };
+    return now <= fresh || passed(HugePagePolicy::kGrowingFrame) ||
+           passed(HugePagePolicy::kFullFrame);
   };
   return fresh != Pages(0) &&
          (range.size >= kFramePages || changed(range.first) ||

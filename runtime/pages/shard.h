@@ -33,7 +33,8 @@ struct SpaceInfo {
 
 struct Acquired {
   Page first;
-  // It entered an empty frame or filled one, so Frames::Tend is due.
+  // It entered an empty frame, or made one grow or fill, so Frames::Tend is
+  // due.
   bool changed_frames = false;
 };
 

@@ -81,6 +81,22 @@ TEST_F(HugeFrames, ARequesterMayVouchForItsPages) {
   EXPECT_EQ(os_.looks, 0U);
 }
 
+TEST_F(HugeFrames, AModestHeapGetsThemOnlyIfItIsReread) {
+  Fill(5, /*dense=*/true);
+  EXPECT_EQ(Huge(), 0U);
+  pages_.reservation().frames().NoteReread();
+  EXPECT_EQ(Huge(), 4U);
+}
+
+TEST_F(HugeFrames, OneWithASurvivorGetsItBeforeItIsFull) {
+  Fill(30, /*dense=*/true);
+  Release(25, kBlocksPerFrame - 1);
+  ASSERT_TRUE(heap_->Purge().ok());
+  ASSERT_FALSE(IsAdvised(25));
+  ASSERT_TRUE(pages_.Acquire({.size = Pages(128), .dense = true}).ok());
+  EXPECT_TRUE(IsAdvised(25));
+}
+
 TEST_F(HugeFrames, ScatteredPagesGetNone) {
   Fill(20, /*dense=*/true);
   for (int i = 0; i < 100; ++i) {

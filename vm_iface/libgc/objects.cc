@@ -27,8 +27,7 @@ size_t GC_size(const void* object) { return ObjectAround(object).size(); }
 
 int GC_is_heap_ptr(const void* address) {
   const ProcessCollector* const process = ProcessCollector::GetIfStarted();
-  return process != nullptr &&
-                 process->heap().SpaceOf(address) == &process->collector()
+  return process != nullptr && process->collector().table().IsInBlock(address)
              ? 1
              : 0;
 }

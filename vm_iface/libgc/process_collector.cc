@@ -18,9 +18,10 @@
 namespace unitheap::libgc {
 namespace {
 
-// The option `growth` stands for Boehm GC's default divisor.
+// With these a heap is about as large as Boehm GC's at its default divisor.
+constexpr gc::PacerOptions kPacing{.min_heap = Bytes(3 << 20),
+                                   .growth_percent = 85};
 constexpr size_t kDefaultDivisor = 3;
-constexpr size_t kGrowthPercent = 100;
 constexpr Bytes kRetryStep{8 << 20};
 
 constinit Mutex start_mutex;
@@ -70,7 +71,7 @@ ProcessCollector::ProcessCollector(drop_in::ProcessHeap& heap) : heap_(heap) {
                    .marker = {.threads = std::min<size_t>(settings.markers,
                                                           gc::kMostMarkers),
                               .past_end = gc::PastEnd::kNever},
-                   .pacer = {.growth_percent = kGrowthPercent},
+                   .pacer = kPacing,
                    .stop_signal = settings.suspend_signal,
                    .overseer = this});
   if (collector_ == nullptr) Abort("the collector cannot start");

@@ -76,6 +76,10 @@ struct TableView {
     return (address - base) / kGranuleBytes;
   }
 
+  const PageRecord& RecordAt(uintptr_t address) const {
+    return records[(address - base) / kPageBytes];
+  }
+
   uintptr_t base = 0;
   size_t granules = 0;
   State* states = nullptr;
@@ -123,6 +127,10 @@ class BlockTable {
            LoadState(StateOf(address)) != 0;
   }
 
+  // It accepts any address, and needs no lock.
+  bool IsInBlock(const void* address) const {
+    return HasEntries(address) && RecordOf(address).in_block;
+  }
   // The cell with a state that holds any `address`, or an empty span. It needs
   // no lock if that is an object which stays alive.
   std::span<std::byte> ObjectAround(const void* address) const {

@@ -69,6 +69,7 @@ absl::Status Collector::CollectThen(Mutator& self, Scope scope, Cause cause,
     collect();
   }
   no_thread_starts.reset();
+  pages().reservation().frames().NoteReread();
   pages().reservation().RequestPurge();
   return status;
 }

@@ -35,14 +35,19 @@ enum class Scan : uint8_t {
   kNothing,
   kBitmap,
   kTaggedBitmap,
+  kConservativeBitmap,
   kArray,
   kTaggedArray,
   kConservative,
+  // The same, for every word of a small object.
+  kFewWords,
   kWordByWord,
   kCallback,
   // A large array: a page at a time, by one of the above.
   kSlices,
 };
+
+inline constexpr size_t kMostFewWords = 32;
 
 struct ScanPlan {
   bool ReadsWholeObject() const {

@@ -75,6 +75,17 @@ std::optional<uint32_t> Layout::AsBitmap(size_t words) const {
   return bitmap_ & ((uint32_t{1} << words) - 1);
 }
 
+std::optional<uint32_t> Layout::AsConservativeBitmap(size_t words) const {
+  if (!element_.empty() || head_.size() > kBitmapWords) return std::nullopt;
+  uint32_t bitmap = 0;
+  for (size_t index = 0; index < std::min(words, head_.size()); ++index) {
+    if (IsData(head_[index])) continue;
+    if (head_[index] != Word::kAnything) return std::nullopt;
+    bitmap |= uint32_t{1} << index;
+  }
+  return bitmap;
+}
+
 std::optional<size_t> Layout::AsArrayOf(Word element) const {
   if (!head_is_data_ || element_.size() != 1 || element_[0] != element) {
     return std::nullopt;

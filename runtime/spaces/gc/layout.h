@@ -70,6 +70,8 @@ class Layout {
 
   // A bit for each reference in an object of so many words.
   std::optional<uint32_t> AsBitmap(size_t words) const;
+  // The same for a head that has only data and words to scan conservatively.
+  std::optional<uint32_t> AsConservativeBitmap(size_t words) const;
   // The words of data before an array of `element`.
   std::optional<size_t> AsArrayOf(Word element) const;
 

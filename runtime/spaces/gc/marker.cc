@@ -196,7 +196,8 @@ void Marker::ScanWords(const std::byte* object, size_t bytes, size_t first_word,
   holder_ = object;
   const Kind& kind = marking_.store.kind(table().RecordOf(object).kind);
   const PastEnd past_end = marking_.options.past_end;
-  const ScanPlan plan = kind.PlanFor(bytes);
+  ScanPlan plan = kind.PlanFor(bytes);
+  if (plan.scan == Scan::kConservativeBitmap) plan = {Scan::kWordByWord};
   const size_t first = std::max<size_t>(first_word, plan.detail);
   if (first >= end_word) return;
   const std::byte* const array = object + first * kWordBytes;
@@ -205,7 +206,7 @@ void Marker::ScanWords(const std::byte* object, size_t bytes, size_t first_word,
   if (plan.scan == Scan::kTaggedArray) {
     return Scanner(*this).VisitTaggedArray(array, end, kind.tagging);
   }
-  if (plan.scan == Scan::kConservative) {
+  if (plan.scan == Scan::kConservative || plan.scan == Scan::kFewWords) {
     return ScanWatched(array, end_word - first, past_end);
   }
 

@@ -165,6 +165,14 @@ class Marker : public uh_gc_tracer {
   // Scans until the stack is empty, or until `interrupt()`, which it calls now
   // and then. False in the latter case.
   bool ScanStack(absl::FunctionRef<bool()> interrupt);
+  void ScanRound();
+  // A quicker way through small conservative objects, from the top of the stack
+  // and for some thousands of words (marker_conservative.cc).
+  bool SuitsFollowing(Work work) const {
+    return view_.RecordAt(reinterpret_cast<uintptr_t>(work)).scan ==
+           Scan::kFewWords;
+  }
+  void FollowWords();
   void LeadTeam();
   void WorkInTeam(MarkTeam& team);
   void TakeResultsOf(Marker& helper);

@@ -15,9 +15,9 @@ namespace {
 // Objects wait in a queue of this length while their memory is fetched.
 constexpr size_t kPrefetchDepth = 16;
 // A marker looks up from its work after this many objects.
-constexpr size_t kObjectsPerRound = 256;
+constexpr size_t kObjectsPerRound = 512;
 // Less than this is marked before a helper could wake.
-constexpr size_t kSoloRounds = 16;
+constexpr size_t kSoloRounds = 8;
 
 }  // namespace
 
@@ -26,30 +26,35 @@ void Marker::Push(Work work) {
 }
 
 bool Marker::ScanStack(absl::FunctionRef<bool()> interrupt) {
+  const bool may_follow = scans_plainly_ && mode_ == Mode::kMark;
+  while (!stack_.empty()) {
+    if (may_follow && SuitsFollowing(stack_.end()[-1])) {
+      FollowWords();
+    } else {
+      ScanRound();
+    }
+    if (!stack_.empty() && interrupt()) return false;
+  }
+  return true;
+}
+
+void Marker::ScanRound() {
   Scanner scanner(*this);
   std::array<Work, kPrefetchDepth> queue;
   size_t entered = 0;
   size_t left = 0;
-  while (true) {
+  while (left < kObjectsPerRound) {
     while (entered - left < kPrefetchDepth && scanner.HasWork()) {
       const Work work = scanner.Pop();
       __builtin_prefetch(work);
       queue[entered++ % kPrefetchDepth] = work;
     }
-    if (left == entered) return true;
+    if (left == entered) return;
     scanner.ScanObject(queue[left++ % kPrefetchDepth]);
-    if (left % kObjectsPerRound != 0) [[likely]] {
-      continue;
-    }
-    bool interrupted = false;
-    scanner.OutOfLine([&](Marker& marker) {
-      interrupted = interrupt();
-      while (interrupted && left != entered) {
-        marker.Push(queue[left++ % kPrefetchDepth]);
-      }
-    });
-    if (interrupted) return false;
   }
+  scanner.OutOfLine([&](Marker& marker) {
+    while (left != entered) marker.Push(queue[--entered % kPrefetchDepth]);
+  });
 }
 
 void Marker::Drain() {

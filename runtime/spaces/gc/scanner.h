@@ -25,6 +25,14 @@ inline uintptr_t LoadReference(const std::byte* address) {
   return *reinterpret_cast<const AnyWord*>(address);
 }
 
+// A conservative word that is the start of an object with one of these may also
+// keep the object before. So may one that is the start of a page.
+constexpr State LookBehindFlags(PastEnd past_end) {
+  return past_end == PastEnd::kNever       ? 0
+         : past_end == PastEnd::kSparingly ? kHoldsNoReferences
+                                           : kAges;
+}
+
 // Holds copies of the marker's busiest fields. To the compiler a store to a
 // state may change any field of the marker, but not these, which therefore stay
 // in registers. While a scanner lives, use the marker only through OutOfLine.
@@ -77,12 +85,7 @@ class Scanner {
   [[gnu::always_inline]] void VisitConservatively(const std::byte* first,
                                                   const std::byte* end,
                                                   PastEnd past_end) {
-    // A word that is the start of an object with one of these flags may also
-    // keep the object before. So may one that is the start of a page.
-    const State look_behind = past_end == PastEnd::kNever ? 0
-                              : past_end == PastEnd::kSparingly
-                                  ? kHoldsNoReferences
-                                  : kAges;
+    const State look_behind = LookBehindFlags(past_end);
     for (; first < end; first += kWordBytes) {
       const uintptr_t word = LoadWord(first);
       const size_t granule = view_.GranuleAround(word);
@@ -100,8 +103,7 @@ class Scanner {
   [[gnu::always_inline]] void ScanObject(Work object) {
     holder_ = object;
     const PageRecord& record =
-        view_.records[(reinterpret_cast<uintptr_t>(object) - view_.base) /
-                      kPageBytes];
+        view_.RecordAt(reinterpret_cast<uintptr_t>(object));
     const Scan scan = record.scan;
     const uint32_t detail = record.scan_detail;
     if (scan == Scan::kBitmap) [[likely]] {
@@ -112,8 +114,15 @@ class Scanner {
     }
     const std::byte* const array = object + detail * kWordBytes;
     const std::byte* const end = object + record.cell_bytes;
-    if (scan == Scan::kConservative && marker_.scans_plainly_) {
+    if ((scan == Scan::kConservative || scan == Scan::kFewWords) &&
+        marker_.scans_plainly_) {
       VisitConservatively(array, end, marker_.marking_.options.past_end);
+    } else if (scan == Scan::kConservativeBitmap && marker_.scans_plainly_) {
+      for (uint32_t bits = detail; bits != 0; bits &= bits - 1) {
+        const std::byte* const word = WordAt(object, bits);
+        VisitConservatively(word, word + kWordBytes,
+                            marker_.marking_.options.past_end);
+      }
     } else if (scan == Scan::kCallback) {
       const Kind& kind = marker_.marking_.store.kind(record.kind);
       OutOfLine([&](Marker& marker) { marker.Trace(object, kind); });

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstring>
 
+#include "absl/base/optimization.h"
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
 #include "freelist/result.h"
@@ -125,8 +126,10 @@ class Arena final : public ThreadState {
   // Whether `block` is live in a slab of this arena, its bin has room, and no
   // other thread can be freeing it.
   bool CanFreePlainly(Slab* slab, const void* block) const {
-    return slab != nullptr && slab->arena == inbox_.closed_for() &&
-           slab->IsLive(block) && !slab->bin->full();
+    return ABSL_PREDICT_TRUE(slab != nullptr) &&
+           ABSL_PREDICT_TRUE(slab->arena == inbox_.closed_for()) &&
+           ABSL_PREDICT_TRUE(slab->IsLive(block)) &&
+           ABSL_PREDICT_TRUE(!slab->bin->full());
   }
   bool TryFreeInside(void* block) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock());
   bool LooksLive(Block* block) const {
