@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <new>
+#include <utility>
 
 #include "runtime/base/critical_section.h"
 #include "runtime/base/per_thread.h"
@@ -98,6 +99,7 @@ void ThreadRecord::OnThreadExit(void* /*record*/) {
   // again, and the next thread on the same stack inherits it.
   if (current_ == nullptr) return;
   ThreadRecord& record = *current_;
+  if (std::exchange(record.lingers, false)) return RetireAtExit();
   ThreadSlot::VacateAll(record, /*left_behind=*/false);
   current_ = nullptr;
   record.thread_ = kVacant;
@@ -133,6 +135,7 @@ void ThreadRecord::Retire(bool left_behind) {
   depth.exchange(0, std::memory_order_acquire);
   ThreadSlot::VacateAll(*this, left_behind);
   shelters = 0;
+  lingers = false;
   excludes_fork = false;
   forking = 0;
   thread_ = kVacant;

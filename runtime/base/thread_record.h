@@ -57,6 +57,8 @@ struct alignas(64) ThreadRecord {
   bool excludes_fork = false;
   // The id of the process, while this thread is forking it.
   pid_t forking = 0;
+  // Whether it is retired only in the second round of key destructors.
+  bool lingers = false;
   StateTable table;
 
   // For a collector that stops the thread by a signal: the mutator that it asks

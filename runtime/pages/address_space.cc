@@ -27,7 +27,7 @@ absl::StatusOr<std::unique_ptr<AddressSpace>> AddressSpace::Create(
   auto memory = (plan.earmark ? Mapping::Earmark : Mapping::Reserve)(
       os, BytesIn(PagesIn(plan.chunks)), Bytes(kChunkBytes));
   if (!memory.ok()) return memory.status();
-  auto committed = Mapping::ForTable(os, Bytes(plan.chunks.value()));
+  auto committed = ChunkBytes::Create(os, plan.chunks);
   if (!committed.ok()) return committed.status();
   const MemoryRange mapped = memory->mapped();
   std::unique_ptr<AddressSpace> space(
@@ -37,7 +37,7 @@ absl::StatusOr<std::unique_ptr<AddressSpace>> AddressSpace::Create(
 }
 
 AddressSpace::AddressSpace(VirtualMemory& os, const AddressPlan& plan,
-                           Mapping memory, Mapping committed)
+                           Mapping memory, ChunkBytes committed)
     : os_(os),
       plan_(plan),
       addresses_(memory.range()),

@@ -16,6 +16,7 @@
 #include "runtime/os/mapping.h"
 #include "runtime/os/virtual_memory.h"
 #include "runtime/pages/address_range.h"
+#include "runtime/pages/chunk_bytes.h"
 #include "runtime/pages/huge_page_policy.h"
 
 namespace unitheap {
@@ -109,7 +110,7 @@ class AddressSpace {
   using Table = SideTable::Record;
 
   AddressSpace(VirtualMemory& os, const AddressPlan& plan, Mapping memory,
-               Mapping committed);
+               ChunkBytes committed);
 
   std::atomic<bool>& CommittedFlag(Chunk chunk) const {
     return committed_.as<std::atomic<bool>>()[chunk.value()];
@@ -125,7 +126,7 @@ class AddressSpace {
   VirtualMemory& os_;
   const AddressPlan plan_;
   const AddressRange addresses_;
-  const Mapping committed_;  // A flag for each chunk.
+  const ChunkBytes committed_;  // A flag for each chunk.
 
   Mutex mutex_;
   Mapping memory_ ABSL_GUARDED_BY(mutex_);

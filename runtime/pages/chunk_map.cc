@@ -34,8 +34,7 @@ absl::StatusOr<std::unique_ptr<ChunkMap>> ChunkMap::Create(AddressSpace& space,
   if (!chunk_words.ok()) return chunk_words.status();
   auto page_words = space.AddTable(PageListShape(pages));
   if (!page_words.ok()) return page_words.status();
-  auto owners =
-      Mapping::ForTable(space.os(), Bytes(chunks.value() * sizeof(Ordinal)));
+  auto owners = ChunkBytes::Create(space.os(), ChunksToHold(pages));
   if (!owners.ok()) return owners.status();
 
   auto chunk_list = GenericFreeList::Create(
@@ -52,8 +51,9 @@ absl::StatusOr<std::unique_ptr<ChunkMap>> ChunkMap::Create(AddressSpace& space,
 }
 
 ChunkMap::ChunkMap(AddressSpace& space, Mapping chunk_words,
-                   SideTable page_words, Mapping owners, GenericFreeList chunks,
-                   GenericFreeList pages, PageStates states)
+                   SideTable page_words, ChunkBytes owners,
+                   GenericFreeList chunks, GenericFreeList pages,
+                   PageStates states)
     : address_space_(space),
       chunk_words_(std::move(chunk_words)),
       page_words_(std::move(page_words)),

@@ -81,7 +81,7 @@ class ChunkMap {
 
  private:
   ChunkMap(AddressSpace& space, Mapping chunk_words, SideTable page_words,
-           Mapping owners, GenericFreeList chunks, GenericFreeList pages,
+           ChunkBytes owners, GenericFreeList chunks, GenericFreeList pages,
            PageStates states);
 
   std::atomic<Ordinal>* owners() const {
@@ -95,7 +95,7 @@ class ChunkMap {
   AddressSpace& address_space_;
   const Mapping chunk_words_;
   const SideTable page_words_;
-  const Mapping owners_;
+  const ChunkBytes owners_;
   const PageStates states_;
 
   alignas(64) mutable SpinLock lock_;

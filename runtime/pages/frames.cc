@@ -125,7 +125,9 @@ bool Frames::Examine(Candidate& candidate) {
     if (reservation_.os().WrittenIn(memory) <
         BytesIn(HugePagePolicy::kFullFrame)) {
       // Its holder may have been just about to write.
-      if (!std::exchange(candidate.looked_at, true)) return false;
+      if (!std::exchange(candidate.looked_at, true) &&
+          !policy_.last_was_sparse())
+        return false;
       policy_.SawSparseFrame();
       return true;
     }

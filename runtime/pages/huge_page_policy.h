@@ -66,6 +66,7 @@ class HugePagePolicy {
     --looks_to_skip_;
     return false;
   }
+  bool last_was_sparse() const { return back_off_ > 1; }
   bool backing_off() const { return looks_to_skip_ != 0; }
   void SawFullFrame(const Heap& heap) {
     const size_t half_the_heap = heap.in_use.value() / kFramePages.value() / 2;

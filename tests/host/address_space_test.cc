@@ -180,6 +180,19 @@ TEST(ManyHeaps, TenThousandFitInOneProcess) {
   });
 }
 
+TEST(ManyHeaps, TenThousandMallocHeapsFitToo) {
+  ExpectInChild([] {
+    for (int i = 0; i < 10'000; ++i) {
+      uh_heap* heap = nullptr;
+      uh_malloc_heap* blocks = nullptr;
+      ASSERT_UH_OK(uh_heap_create("limit=1M", &heap));
+      ASSERT_UH_OK(uh_malloc_heap_create(heap, "blocks", nullptr, &blocks));
+      *static_cast<char*>(uh_malloc(blocks, 500)) = 1;
+    }
+    EXPECT_LT(AnonymousBytes(), 880 * kMi);
+  });
+}
+
 // In each phase another space fills the limit with blocks of another size. It
 // then keeps a few, so that the next phase cannot reuse its chunks.
 size_t PeakResidentInPhases(const std::vector<uh_space*>& spaces,

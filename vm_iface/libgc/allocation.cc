@@ -229,6 +229,10 @@ void* GC_realloc(void* object, size_t bytes) {
     return object;
   }
   const KindId kind = table.RecordOf(object).kind;
+  // The rest of its last page lets it grow in place.
+  if (bytes > gc::kMaxSmallBytes && bytes < gc::Collector::kMaxObjectBytes) {
+    bytes = (bytes | (kPageBytes - 1)) + 1 - Padding();
+  }
   void* const moved = gc::IndexOf(kind) < gc::kBuiltInKinds
                           ? AllocateInline(bytes, kind)
                           : Allocate(bytes, kind);

@@ -1,8 +1,8 @@
 #include "vm_iface/libgc/finalization.h"
 
+#include <algorithm>
 #include <atomic>
 #include <optional>
-#include <utility>
 
 #include "vm_iface/libgc/boehm.h"
 #include "vm_iface/libgc/messages.h"
@@ -10,10 +10,14 @@
 
 namespace unitheap::libgc {
 
-// The collection after which this thread began to run finalizers, or 0. So one
-// that allocates does not run the rest from within, and one that leaves by
-// longjmp holds them up only until the next collection.
-UNITHEAP_THREAD_LOCAL GC_word finalizing_after = 0;
+// The innermost call of GC_invoke_finalizers that this thread is in, as far as
+// can be told: a finalizer may have left it by longjmp.
+struct Finalizing {
+  const void* frame = nullptr;
+  GC_word since = 0;  // A collection's number.
+  int depth = 0;
+};
+UNITHEAP_THREAD_LOCAL Finalizing finalizing;
 
 namespace {
 
@@ -63,9 +67,13 @@ void RunOrAnnounceFinalizers() {
     if (GC_finalizer_notifier != nullptr &&
         announced_after.exchange(now) != now)
       GC_finalizer_notifier();
-  } else if (finalizing_after != now) {
-    GC_invoke_finalizers();
+    return;
   }
+  if (__builtin_frame_address(0) >= finalizing.frame) finalizing = {};
+  // Finalizers that allocate run the others from within ever more rarely.
+  if (finalizing.depth == 0 ||
+      (now - finalizing.since) >> finalizing.depth != 0)
+    GC_invoke_finalizers();
 }
 
 extern "C" {
@@ -105,17 +113,18 @@ int GC_should_invoke_finalizers() {
 }
 
 int GC_invoke_finalizers() {
-  const GC_word outer = std::exchange(finalizing_after, GC_gc_no);
+  const Finalizing outer = finalizing;
   int count = 0;
   while (GC_should_invoke_finalizers() != 0) {
     const std::optional<gc::Finalizers::Ready> ready =
         Lock().finalizers.TakeReady();
     if (!ready.has_value()) break;
-    finalizing_after = GC_gc_no;
+    finalizing = {__builtin_frame_address(0), GC_gc_no,
+                  std::min(outer.depth + 1, 16)};
     ready->finalizer.function(ready->object, ready->finalizer.data);
     ++count;
   }
-  finalizing_after = outer;
+  finalizing = outer;
   return count;
 }
 

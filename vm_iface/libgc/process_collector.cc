@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "runtime/base/locks.h"
+#include "runtime/os/futex.h"
 #include "runtime/os/loaded_data.h"
 #include "vm_iface/libgc/boehm.h"
 #include "vm_iface/libgc/finalization.h"
@@ -34,7 +35,10 @@ void Announce(std::initializer_list<GC_EventType> events) {
 }
 
 bool HasMallocDropIn() {
-  return dlopen("libunitheap_malloc.so", RTLD_LAZY | RTLD_NOLOAD) != nullptr;
+  const bool found =
+      dlopen("libunitheap_malloc.so", RTLD_LAZY | RTLD_NOLOAD) != nullptr;
+  dlerror();  // The failure is not the program's.
+  return found;
 }
 
 }  // namespace
@@ -121,14 +125,18 @@ bool ProcessCollector::Allows(gc::Cause cause) {
           settings.stop_func.load()() == 0);
 }
 
-void ProcessCollector::Surround(absl::FunctionRef<void()> collect) {
+void ProcessCollector::Surround(absl::FunctionRef<bool()> collect) {
   Announce({GC_EVENT_START});
   if (const GC_start_callback_proc on_start = settings.on_start) on_start();
   ApplyPacing();
   gc::Collector::Lock(*collector_).interior.anywhere =
       GC_all_interior_pointers != 0;
   Announce({GC_EVENT_MARK_START, GC_EVENT_PRE_STOP_WORLD});
-  WithLibrariesFixed(collect);
+  // A thread may be waiting for the loader's lock with its signals blocked.
+  for (bool done = false; !done;) {
+    WithLibrariesFixed([&] { done = collect(); });
+    if (!done) SleepFor(std::chrono::milliseconds(1));
+  }
   Announce({GC_EVENT_POST_START_WORLD, GC_EVENT_RECLAIM_START,
             GC_EVENT_RECLAIM_END, GC_EVENT_END});
   Report();
@@ -177,7 +185,7 @@ void ProcessCollector::Settle(absl::StatusCode status) {
 
 namespace {
 
-// False if collections are disabled.
+// False if collections are disabled, or this one failed.
 bool Collect(bool unmap) {
   ProcessCollector& process = ProcessCollector::Get();
   const GC_word before = GC_gc_no;
@@ -188,7 +196,7 @@ bool Collect(bool unmap) {
   });
   if (unmap) process.heap().Purge().IgnoreError();
   process.Settle(status);
-  return GC_gc_no != before;
+  return status == absl::StatusCode::kOk && GC_gc_no != before;
 }
 
 }  // namespace

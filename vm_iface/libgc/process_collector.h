@@ -42,7 +42,7 @@ class ProcessCollector final : gc::Overseer {
   static ProcessCollector& Start();
 
   bool Allows(gc::Cause cause) override;
-  void Surround(absl::FunctionRef<void()> collect) override;
+  void Surround(absl::FunctionRef<bool()> collect) override;
   void Observe(const gc::Event& event);
   void Report();
 

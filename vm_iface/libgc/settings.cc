@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "vm_iface/libgc/messages.h"
+#include "vm_iface/libgc/process_collector.h"
 #include "vm_iface/options/values.h"
 
 namespace unitheap::libgc {
@@ -89,7 +90,12 @@ UNITHEAP_SETTING(on_collection_event, GC_on_collection_event_proc,
                  settings.on_event)
 
 int GC_dont_gc = 0;
-void GC_disable() { __atomic_add_fetch(&GC_dont_gc, 1, __ATOMIC_SEQ_CST); }
+void GC_disable() {
+  // A collection that has begun must end first.
+  std::optional<Lock> lock;
+  if (GC_is_init_called() != 0) lock.emplace();
+  __atomic_add_fetch(&GC_dont_gc, 1, __ATOMIC_SEQ_CST);
+}
 void GC_enable() { __atomic_sub_fetch(&GC_dont_gc, 1, __ATOMIC_SEQ_CST); }
 int GC_is_disabled() { return GC_dont_gc != 0 ? 1 : 0; }
 
@@ -143,7 +149,10 @@ void GC_enable_incremental() { GC_init(); }
 void GC_start_incremental_collection() {}
 int GC_is_incremental_mode() { return 0; }
 int GC_incremental_protection_needs() { return GC_PROTECTS_NONE; }
-void GC_set_pages_executable(int /*wanted*/) {}
+void GC_set_pages_executable(int wanted) {
+  if (wanted != 0)
+    Warn("GC Warning: %s has no effect in this drop-in\n", __func__);
+}
 int GC_get_pages_executable() { return 0; }
 
 // Every fork is handled, and markers start when they are needed.

@@ -1,5 +1,8 @@
 #include "vm_iface/libgc/threads.h"
 
+#include <sys/resource.h>
+
+#include <algorithm>
 #include <array>
 #include <cstring>
 #include <map>
@@ -25,12 +28,25 @@ using gc::Mutator;
 
 constinit Mutator* main_mutator = nullptr;
 constinit void* main_thread = nullptr;
+constinit gc::Stack main_stack;
+
+// A program may note its stack's bottom from a frame that lies this far down.
+constexpr ptrdiff_t kMostAboveBottom = 1 << 20;
+constexpr rlim_t kLongestStack = rlim_t{1} << 36;
 
 Mutator& Attach(gc::Collector& collector) {
   const absl::StatusOr<Mutator*> self = collector.Attach({});
   if (!self.ok()) Abort("a thread cannot be registered");
   my_state = *self;
   return **self;
+}
+
+// The program's key destructors may still use objects.
+Mutator& Register(gc::Collector& collector) {
+  Mutator& self = Attach(collector);
+  is_registered = true;
+  ThreadRecord::Current()->lingers = true;
+  return self;
 }
 
 Mutator* RegisteredMutator() {
@@ -85,11 +101,10 @@ struct Launch {
   Futex taken{0};
 };
 
-// The thread stays registered until its key destructors run.
+// The thread stays registered until its key destructors have run.
 void* RunThread(void* context) {
   auto& launch = *static_cast<Launch*>(context);
-  Attach(TheCollector());
-  is_registered = true;
+  Register(TheCollector());
   if (launch.joinable) {
     static uint64_t last_serial = 0;
     const Lock lock;
@@ -120,9 +135,9 @@ void AsMutator(absl::FunctionRef<void(Mutator&)> body) {
 }
 
 void RegisterMainThread(gc::Collector& collector) {
-  main_mutator = &Attach(collector);
+  main_mutator = &Register(collector);
   main_thread = gc::ThisThread();
-  is_registered = true;
+  main_stack = main_mutator->stack;
   if (GC_stackbottom == nullptr) {
     GC_stackbottom = reinterpret_cast<char*>(
         const_cast<std::byte*>(main_mutator->stack.high));
@@ -130,8 +145,20 @@ void RegisterMainThread(gc::Collector& collector) {
 }
 
 void LocateMainStack() {
-  if (main_mutator->owner == main_thread)
-    SetBottom(main_mutator->stack, GC_stackbottom);
+  if (main_mutator->owner != main_thread) return;
+  const auto* const bottom = reinterpret_cast<const std::byte*>(GC_stackbottom);
+  if (bottom > main_stack.high || main_stack.high - bottom > kMostAboveBottom) {
+    main_mutator->stack = {.high = bottom};
+    return;
+  }
+  // The program may have raised the limit.
+  if (rlimit limit{}; main_mutator->stopped_at < main_stack.low &&
+                      getrlimit(RLIMIT_STACK, &limit) == 0) {
+    main_stack.low =
+        std::min(main_stack.low,
+                 main_stack.high - std::min(limit.rlim_cur, kLongestStack));
+  }
+  main_mutator->stack = main_stack;
 }
 
 void VisitThreadResults(gc::Marker& marker) {
@@ -156,8 +183,7 @@ int GC_register_my_thread(const GC_stack_base* base) {
   if (RegisteredMutator() != nullptr) return GC_DUPLICATE;
   if (Mutator* const visitor = collector.MyMutator())
     collector.Detach(*visitor);
-  Mutator& self = Attach(collector);
-  is_registered = true;
+  Mutator& self = Register(collector);
   const Lock lock;
   SetBottom(self.stack, base->mem_base);
   return GC_SUCCESS;

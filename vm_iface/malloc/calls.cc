@@ -56,11 +56,10 @@ class SlowPath {
   }
   ~SlowPath() {
     if (heap_ != nullptr) {
-      if (void* const postponed =
-              may_purge_ ? stopgap::TakePostponed() : nullptr) {
-        static_cast<void>(heap_->space().Free(postponed));
+      if (may_purge_) {
+        FreePostponed();
+        heap_->PurgeIfDue();
       }
-      if (may_purge_) heap_->PurgeIfDue();
       Arena::pinned = heap_->space().MyArena();
     }
     shelter_.reset();
@@ -77,6 +76,13 @@ class SlowPath {
   void FailWith(int error) { errno_ = error; }
 
  private:
+  void FreePostponed() const {
+    while (void* const block = stopgap::TakePostponed()) {
+      if (heap_->space().Free(block) != Error::kOk && metadata::Owns(block))
+        metadata::Free(block);
+    }
+  }
+
   const bool nested_ = busy || CriticalSection::Inside();
   int errno_ = errno;
   ProcessMalloc* heap_ = nullptr;
@@ -114,16 +120,14 @@ class SlowPath {
   errno = before;
 }
 
-// A nested call cannot free a block of the space, and so leaves it.
 [[gnu::noinline]] void FreeSlowly(void* block, const void* caller) {
   Error error = Error::kOutOfRange;
   {
     const SlowPath path(caller);
     if (path.heap() != nullptr) error = path.heap()->space().Free(block);
     if (error == Error::kOk || stopgap::Free(block)) return;
-    if (path.stalled()) return stopgap::Postpone(block);
-    if (metadata::Owns(block)) return metadata::Free(block);
-    if (path.heap() == nullptr) return;
+    if (metadata::Owns(block) && !path.stalled()) return metadata::Free(block);
+    if (path.heap() == nullptr) return stopgap::Postpone(block);
   }
   ReportMisuse("free", block, error);
 }

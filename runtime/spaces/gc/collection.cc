@@ -44,6 +44,7 @@ absl::Status Collector::CollectThen(Mutator& self, Scope scope, Cause cause,
   const auto collect = [&] {
     mutex_.AssertHeld();
     status = StopAndCollect(self, scope, cause, then);
+    return !absl::IsAborted(status);
   };
   if (overseer != nullptr) {
     // It surrounds one collection at a time.
@@ -87,11 +88,16 @@ absl::Status Collector::StopAndCollect(Mutator& self, Scope scope, Cause cause,
     const NoCancellation no_cancellation;
     const Clock::time_point start = Clock::now();
     self.StopAt(lowest);
-    world_->Stop(self);
+    const bool stopped =
+        world_->Stop(self, /*impatient=*/options_.overseer != nullptr);
     const absl::Cleanup resume = [&] {
       mutex_.AssertHeld();
       world_->Resume(self);
     };
+    if (!stopped) {
+      status = absl::AbortedError("");
+      return;
+    }
 
     if (must_be_full_ || !options_.pacer.generational) scope = Scope::kFull;
     status = CollectStopped({.finished = false,

@@ -45,8 +45,10 @@ enum class Cause : uint8_t { kRequest, kGrowth, kLimit, kStress };
 class Overseer {
  public:
   virtual bool Allows(Cause cause) = 0;
-  // Calls `collect` once, which stops the world and resumes it.
-  virtual void Surround(absl::FunctionRef<void()> collect) = 0;
+  // Calls `collect`, which stops the world and resumes it, until it gives true.
+  // False means that a thread would not stop, perhaps for want of a lock that
+  // the overseer holds.
+  virtual void Surround(absl::FunctionRef<bool()> collect) = 0;
 
  protected:
   ~Overseer() = default;

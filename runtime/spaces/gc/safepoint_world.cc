@@ -36,18 +36,19 @@ bool SafepointWorld::Yield(Mutator& self) {
   return true;
 }
 
-void SafepointWorld::Stop(Mutator& self) {
+bool SafepointWorld::Stop(Mutator& self, bool impatient) {
   mutex_.AssertHeld();
   const uint64_t my_turn = turns_given_++;
   for (Mutator& mutator : mutators()) mutator.CloseGate();
   Pause(self);
   while (turn_ != my_turn) resumed_.Wait(mutex_);
-  AwaitRunning();
+  return AwaitRunning(impatient);
 }
 
-void SafepointWorld::AwaitRunning() {
+bool SafepointWorld::AwaitRunning(bool /*impatient*/) {
   mutex_.AssertHeld();
   while (running_ != 0) all_stopped_.Wait(mutex_);
+  return true;
 }
 
 void SafepointWorld::Resume(Mutator& self) {

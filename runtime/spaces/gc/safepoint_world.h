@@ -24,7 +24,7 @@ class SafepointWorld : public World {
   void Pause(Mutator& self) override;
   void Run(Mutator& self) override;
   bool Yield(Mutator& self) override;
-  void Stop(Mutator& self) override;
+  bool Stop(Mutator& self, bool impatient) override;
   // Every mutator that waited runs at least to its next safepoint, so a thread
   // that collects again and again starves none.
   void Resume(Mutator& self) override;
@@ -38,8 +38,8 @@ class SafepointWorld : public World {
   Mutex& mutex_;
 
  private:
-  // Returns when the mutators that are running have all stopped.
-  virtual void AwaitRunning();
+  // Waits until the mutators that are running have all stopped.
+  virtual bool AwaitRunning(bool impatient);
   void SetRunning(Mutator& mutator) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void OpenGate(Mutator& mutator) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 

@@ -14,7 +14,8 @@ namespace {
 
 // How long to wait before signalling again.
 constexpr std::chrono::microseconds kFirstWait{50};
-constexpr std::chrono::microseconds kLongestWait{5000};
+constexpr int kMostDoublings = 7;
+constexpr int kRoundsOfPatience = 12;  // About 40 ms.
 
 // Counts the threads that have stopped, for any collector.
 constinit Futex stops{0};
@@ -41,9 +42,9 @@ void HandleSignal(int /*signal*/) {
   while (thread->stopped != 0) FutexWait(thread->stopped, 1);
 }
 
-void WithdrawRequest(Mutator& mutator) {
+bool WithdrawRequest(Mutator& mutator) {
   void* request = &mutator;
-  mutator.thread->stop_request.compare_exchange_strong(request, nullptr);
+  return mutator.thread->stop_request.compare_exchange_strong(request, nullptr);
 }
 
 }  // namespace
@@ -76,31 +77,46 @@ bool SignalWorld::Yield(Mutator& self) {
   return SafepointWorld::Yield(self);
 }
 
-void SignalWorld::AwaitRunning() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+// Tells whether there was any.
+template <typename Visit>
+bool SignalWorld::ForEachNotStopped(Visit visit) {
+  bool any = false;
+  for (Mutator& mutator : mutators()) {
+    if (!mutator.running || mutator.interrupted) continue;
+    any = true;
+    visit(mutator);
+  }
+  return any;
+}
+
+bool SignalWorld::AwaitRunning(bool impatient) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  ForEachNotStopped(
+      [](Mutator& mutator) { mutator.thread->stop_request = &mutator; });
   bool send = true;
-  for (auto wait = kFirstWait;; wait = std::min(2 * wait, kLongestWait)) {
+  for (int round = 0; !impatient || round < kRoundsOfPatience;
+       round += send ? 1 : 0) {
     const uint32_t seen = stops;
-    bool any_runs = false;
-    for (Mutator& mutator : mutators()) {
-      if (!mutator.running || mutator.interrupted) continue;
-      any_runs = true;
-      if (!send) continue;
-      mutator.thread->stop_request = &mutator;
-      pthread_kill(mutator.thread_id, signal_);
-    }
-    if (!any_runs) return;
+    const bool any_runs = ForEachNotStopped([&](const Mutator& mutator) {
+      if (send) pthread_kill(mutator.thread_id, signal_);
+    });
+    if (!any_runs) return true;
     mutex_.unlock();
-    FutexWait(stops, seen, wait);
+    FutexWait(stops, seen, kFirstWait * (1 << std::min(round, kMostDoublings)));
     send = stops == seen;
     mutex_.lock();
   }
+  // A handler that has taken its request is about to stop.
+  ForEachNotStopped([](Mutator& mutator) {
+    if (WithdrawRequest(mutator)) return;
+    for (Backoff backoff; !mutator.interrupted;) backoff.Wait();
+  });
+  return false;
 }
 
 void SignalWorld::Resume(Mutator& self) {
   for (Mutator& mutator : mutators()) {
     if (!mutator.interrupted.exchange(false)) continue;
     // Its gate stays closed until its next slow path.
-    WithdrawRequest(mutator);
     mutator.thread->stopped = 0;
     FutexWakeOne(mutator.thread->stopped);
   }

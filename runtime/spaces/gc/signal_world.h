@@ -23,7 +23,9 @@ class SignalWorld final : public SafepointWorld {
   void Resume(Mutator& self) override;
 
  private:
-  void AwaitRunning() override;
+  bool AwaitRunning(bool impatient) override;
+  template <typename Visit>
+  bool ForEachNotStopped(Visit visit);
 
   const int signal_;
 };

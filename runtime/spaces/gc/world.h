@@ -33,7 +33,8 @@ class World {
 
   // Returns once it is this thread's turn to collect, no other mutator runs,
   // and each has its `stopped_at` set. The caller sets its own.
-  virtual void Stop(Mutator& self) = 0;
+  // An impatient caller may get false instead, and must resume all the same.
+  virtual bool Stop(Mutator& self, bool impatient) = 0;
   virtual void Resume(Mutator& self) = 0;
 
   // Forgets the threads that were waiting when the process forked.

@@ -54,6 +54,8 @@ class DropInTest(unittest.TestCase):
             "random_objects",
             "freed_memory_is_used_again",
             "roots",
+            "mark_bits",
+            "a_queue_does_not_creep",
             "displacements",
             "kinds",
             "out_of_memory",
@@ -67,13 +69,18 @@ class DropInTest(unittest.TestCase):
             "foreign_threads",
             "results_and_cancellation",
             "forks",
+            "a_thread_wants_the_loader",
+            "key_destructors_use_objects",
+            "a_coroutine_moves_the_bottom",
         ):
             for library in (BOEHM, OURS, ONE_HEAP, TWO_HEAPS):
                 with self.subTest(scenario, library=library):
                     self.expect_quiet(run(GUEST, scenario, on=library))
 
-    def test_a_thread_may_be_on_its_signal_stack(self):
-        self.expect_quiet(run(GUEST, "signal_stack", on=OURS))
+    def test_what_boehm_gc_does_not_promise(self):
+        for scenario in ("signal_stack", "the_stack_limit_rises", "the_result_of_an_exit_is_kept"):
+            with self.subTest(scenario):
+                self.expect_quiet(run(GUEST, scenario, on=OURS))
 
     def test_the_tables_stay_sound_under_stress(self):
         for scenario in ("random_objects", "threads_are_stopped_anywhere"):

@@ -124,6 +124,40 @@ SCENARIO(roots) {
   GC_gcollect();
 }
 
+// A marked object is kept, but not scanned.
+SCENARIO(mark_bits) {
+  GC_INIT();
+  Watch holders;
+  Watch held;
+  std::vector<void*> hidden(kBatch);
+  holders.Make([&](size_t i, char* object) { hidden[i] = object; });
+  held.Make([&](size_t i, char* object) {
+    *static_cast<void**>(hidden[i]) = object;
+  });
+  pushed = hidden.data();
+  pushed_before = GC_get_push_other_roots();
+  GC_set_push_other_roots([] {
+    for (size_t i = 0; i < kBatch; ++i) {
+      GC_set_mark_bit(pushed[i]);
+      CHECK(GC_is_marked(pushed[i]));
+    }
+    pushed_before();
+  });
+  CHECK(holders.AllLive() && held.AllDead());
+}
+
+// One stale pointer into a queue would keep all that was ever added after it.
+SCENARIO(a_queue_does_not_creep) {
+  GC_INIT();
+  Cell* head = NewList(1);
+  Cell* tail = head;
+  for (int i = 0; i < 5'000'000; ++i) {
+    tail = tail->next = NewList(1);
+    if (i >= 1000) head = head->next;
+  }
+  CHECK(GC_get_heap_size() < 16 * kMi && Opaque(head) != tail);
+}
+
 SCENARIO(displacements) {
   GC_set_all_interior_pointers(0);
   GC_INIT();

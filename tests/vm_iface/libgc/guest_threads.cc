@@ -4,7 +4,11 @@
 
 // This follows gc.h.
 #include <gc/gc_inline.h>
+#include <link.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
+#include <ucontext.h>
 
 #include <atomic>
 #include <csignal>
@@ -154,13 +158,106 @@ SCENARIO(forks) {
   CollectBeside({Fork, Fork, Allocate, Allocate}, 40);
 }
 
+void* UnwindWithSignalsBlocked(void* /*list*/) {
+  ++ready;
+  while (!done) {
+    const uint64_t all = UINT64_MAX;
+    uint64_t before = 0;
+    syscall(SYS_rt_sigprocmask, SIG_BLOCK, &all, &before, sizeof all);
+    dl_iterate_phdr([](dl_phdr_info*, size_t, void*) { return 0; }, nullptr);
+    syscall(SYS_rt_sigprocmask, SIG_SETMASK, &before, nullptr, sizeof all);
+    usleep(10);
+  }
+  return nullptr;
+}
+
+SCENARIO(a_thread_wants_the_loader) {
+  CollectBeside({UnwindWithSignalsBlocked}, 50);
+}
+
+SCENARIO(key_destructors_use_objects) {
+  GC_INIT();
+  GC_allow_register_threads();
+  static pthread_key_t key;
+  pthread_key_create(&key, [](void* list) {
+    CHECK(GC_thread_is_registered());
+    CollectAndOverwrite();
+    CHECK(IsIntact(static_cast<Cell*>(list), 50));
+    GC_unregister_my_thread();
+  });
+  std::thread([] {
+    GC_stack_base base{};
+    GC_get_stack_base(&base);
+    GC_register_my_thread(&base);
+    pthread_setspecific(key, NewList(50));
+  }).join();
+}
+
+void CheckThatItCollects() {
+  Cell* const list = NewList(50);
+  Watch watch;
+  watch.Make([](size_t, char*) {});
+  CHECK(watch.AllDead() && IsIntact(list, 50));
+}
+
+SCENARIO(a_coroutine_moves_the_bottom) {
+  GC_INIT();
+  std::vector<char> stack(100'000);
+  ucontext_t outside{};
+  ucontext_t inside{};
+  getcontext(&inside);
+  inside.uc_stack = {stack.data(), 0, stack.size()};
+  inside.uc_link = &outside;
+  makecontext(&inside, CheckThatItCollects, 0);
+  GC_stack_base before{};
+  void* const self = GC_get_my_stackbottom(&before);
+  const GC_stack_base bottom{stack.data() + stack.size()};
+  GC_set_stackbottom(self, &bottom);
+  swapcontext(&outside, &inside);
+  GC_set_stackbottom(self, &before);
+  CheckThatItCollects();
+}
+
 // ---- Only for the drop-in
+
+[[gnu::noinline]] void Descend(size_t mebibytes) {
+  char frame[kMi];
+  Opaque(frame)[0] = 1;
+  mebibytes == 0 ? CheckThatItCollects() : Descend(mebibytes - 1);
+  Opaque(frame);
+}
+
+SCENARIO(the_stack_limit_rises) {
+  rlimit limit{};
+  getrlimit(RLIMIT_STACK, &limit);
+  limit.rlim_cur = 2 * kMi;
+  CHECK(setrlimit(RLIMIT_STACK, &limit) == 0);
+  GC_INIT();
+  limit.rlim_cur = 8 * kMi;
+  CHECK(setrlimit(RLIMIT_STACK, &limit) == 0);
+  Descend(4);
+}
+
+SCENARIO(the_result_of_an_exit_is_kept) {
+  pthread_t thread{};
+  CHECK(pthread_create(
+            &thread, nullptr, [](void*) -> void* { pthread_exit(NewList(70)); },
+            nullptr) == 0);
+  usleep(50'000);
+  CollectAndOverwrite();
+  void* result = nullptr;
+  CHECK(pthread_join(thread, &result) == 0 &&
+        IsIntact(static_cast<Cell*>(result), 70));
+}
 
 void* WaitOnSignalStack(void* list) {
   std::vector<char> memory(size_t{256} << 10);
   const stack_t stack{memory.data(), 0, memory.size()};
   struct sigaction action {};
-  action.sa_handler = [](int) { Spin(NewList(50)); };
+  action.sa_handler = [](int) {
+    CheckThatItCollects();
+    Spin(NewList(50));
+  };
   action.sa_flags = SA_ONSTACK;
   CHECK(sigaltstack(&stack, nullptr) == 0 &&
         sigaction(SIGUSR1, &action, nullptr) == 0);
@@ -170,9 +267,6 @@ void* WaitOnSignalStack(void* list) {
   return nullptr;
 }
 
-SCENARIO(signal_stack) {
-  CollectBeside({WaitOnSignalStack}, 3);
-  CHECK(GC_get_gc_no() >= 3);
-}
+SCENARIO(signal_stack) { CollectBeside({WaitOnSignalStack}, 3); }
 
 }  // namespace

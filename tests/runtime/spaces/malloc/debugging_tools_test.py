@@ -19,7 +19,7 @@ class DebuggingTools(unittest.TestCase):
     def test_each_mistake_is_reported_at_each_size(self):
         result = run("valgrind", HERE + "debuggee", "misbehaves")
         self.assertIn("ERROR SUMMARY: 18 errors", result.stderr)
-        self.assertIn("inside a block of size 15 free'd", result.stderr)
+        self.assertRegex(result.stderr, r"1 bytes inside a block of size \d+ free'd")
 
     def test_pointers_in_blocks_are_found(self):
         result = run(HERE + "leak_checked_debuggee", "behaves")

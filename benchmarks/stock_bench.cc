@@ -1,5 +1,5 @@
-// Stock programs on the drop-in, beside glibc and the packaged peers. Each must
-// print on every allocator what it printed on the first.
+// Stock programs on the drop-ins, beside glibc, Boehm GC and the packaged peers.
+// Each must print on every allocator what it printed on the first.
 
 #include <spawn.h>
 #include <sys/wait.h>
@@ -19,7 +19,7 @@
 #include "absl/strings/str_cat.h"
 #include "benchmarks/harness.h"
 #include "benchmarks/malloc_peers.h"
-#include "benchmarks/malloc_stock_programs.h"
+#include "benchmarks/stock_programs.h"
 
 namespace unitheap::bench {
 namespace {
@@ -100,34 +100,42 @@ Pass StartAndEnd(const std::string& preload) {
   return {nanos / 1e3};
 }
 
-// `run(preload)` makes one pass.
+struct Preload {
+  std::string name;
+  std::string library;
+};
+
+std::string DropIn(const char* name) {
+  return fs::read_symlink("/proc/self/exe").parent_path() / "../vm_iface/drop_in" / name;
+}
+
+// `run(library)` makes one pass.
 template <typename Run>
-std::vector<Contender> AllPreloads(Run run) {
+std::vector<Contender> ContendersOf(const std::vector<Preload>& preloads, Run run) {
   std::vector<Contender> contenders;
-  const auto add = [&](const std::string& name, const std::string& preload) {
-    contenders.push_back(
-        {name, [=]() -> Runner { return [=] { return run(preload); }; }});
-  };
-  add("unitheap", fs::read_symlink("/proc/self/exe").parent_path() /
-                      "../vm_iface/drop_in/libunitheap_malloc.so");
-  for (const MallocPeer& peer : MallocPeers()) {
-    add(peer.name, peer.name == "glibc" ? "" : peer.file);
+  contenders.reserve(preloads.size());
+  for (const Preload& preload : preloads) {
+    contenders.push_back({preload.name, [=]() -> Runner { return [=] { return run(preload.library); }; }});
   }
   return contenders;
 }
 
 const Suite kSuite([] {
-  std::vector<Contest> contests;
-  for (const StockProgram& program : kStockPrograms) {
-    const auto workload = std::make_shared<Workload>(program);
-    contests.push_back({program.contest,
-                        AllPreloads([=](const std::string& preload) {
-                          return workload->Run(preload);
-                        }),
-                        /*passes=*/5, "ms"});
+  std::vector<Preload> mallocs{{"unitheap", DropIn("libunitheap_malloc.so")}};
+  for (const MallocPeer& peer : MallocPeers()) {
+    mallocs.push_back({peer.name, peer.name == "glibc" ? "" : peer.file});
   }
+  const std::vector<Preload> collectors{{"unitheap", DropIn("unitheap/libgc.so.1")}, {"boehm", ""}};
+
+  std::vector<Contest> contests;
+  const auto add = [&](const StockProgram& program, const std::vector<Preload>& preloads) {
+    const auto run = [workload = std::make_shared<Workload>(program)](const std::string& library) { return workload->Run(library); };
+    contests.push_back({program.contest, ContendersOf(preloads, run), /*passes=*/5, "ms"});
+  };
+  for (const StockProgram& program : kMallocPrograms) add(program, mallocs);
+  for (const StockProgram& program : kBoehmGcPrograms) add(program, collectors);
   contests.push_back({"malloc-start/a process that does nothing",
-                      AllPreloads(StartAndEnd), /*passes=*/5, "us"});
+                      ContendersOf(mallocs, StartAndEnd), /*passes=*/5, "us"});
   return contests;
 });
 

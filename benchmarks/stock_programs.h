@@ -1,7 +1,7 @@
 // Debian's own programs, each with input that makes it allocate.
 
-#ifndef UNITHEAP_BENCHMARKS_MALLOC_STOCK_PROGRAMS_H_
-#define UNITHEAP_BENCHMARKS_MALLOC_STOCK_PROGRAMS_H_
+#ifndef UNITHEAP_BENCHMARKS_STOCK_PROGRAMS_H_
+#define UNITHEAP_BENCHMARKS_STOCK_PROGRAMS_H_
 
 namespace unitheap::bench {
 
@@ -13,7 +13,7 @@ struct StockProgram {
   const char* input = "";
 };
 
-inline constexpr StockProgram kStockPrograms[] = {
+inline constexpr StockProgram kMallocPrograms[] = {
     {"malloc-stock/python3", "PYTHONMALLOC=malloc /usr/bin/python3 input", R"(
 import argparse, ast, inspect, json, tarfile, typing
 trees = [ast.parse(inspect.getsource(m)) for m in (argparse, tarfile, typing)]
@@ -83,6 +83,49 @@ class Main {
 )"},
 };
 
+inline constexpr StockProgram kBoehmGcPrograms[] = {
+    {"gc-stock/guile", "guile-3.0 -c '(use-modules (system base compile))"
+     "(compile (call-with-input-file \"input\" read) #:optimization-level 1)'", R"scheme(
+(let ()
+  (define (insert tree key)
+    (cond ((null? tree) (list key '() '()))
+          ((< key (car tree)) (list (car tree) (insert (cadr tree) key) (caddr tree)))
+          (else (list (car tree) (cadr tree) (insert (caddr tree) key)))))
+  (define (keys tree rest)
+    (if (null? tree) rest (keys (cadr tree) (cons (car tree) (keys (caddr tree) rest)))))
+  (do ((i 0 (+ i 1))
+       (key 1 (modulo (* key 48271) 2147483647))
+       (tree '() (insert tree key)))
+      ((= i 150000) (display (length (map number->string (keys tree '())))))))
+)scheme"},
+
+    {"gc-stock/ecl", "ecl --norc --shell input", R"lisp(
+(let ((table (make-hash-table :test 'equal)))
+  (dotimes (i 200000)
+    (push (make-list 8 :initial-element (* i 1.5d0))
+          (gethash (list (mod i 5003) (princ-to-string (mod i 7))) table))
+    (reverse (make-list 60)))
+  (print (hash-table-count table)))
+)lisp"},
+
+    {"gc-stock/nix", "nix-instantiate --eval --store dummy:// input", R"nix(
+let
+  upTo = builtins.genList (i: i);
+  package = i: { name = "p${toString i}"; meta = { tags = [ i (i + 1) ]; }; };
+  entry = i: { name = toString i; value = package i // { needs = map package (upTo 4); }; };
+in builtins.stringLength (builtins.toJSON (builtins.listToAttrs (map entry (upTo 40000))))
+)nix"},
+
+    {"gc-stock/w3m", "awk -f input | w3m -dump -T text/html | cksum", R"awk(
+BEGIN {
+  for (i = 0; i < 40000; i++) {
+    if (i % 50 == 0) print "</table><h2>Part", i, "</h2><table>"
+    print "<tr><td><a href=#" i ">" i "</a><td><b>" i * 7 "</b> some <i>plain</i> words"
+  }
+}
+)awk"},
+};
+
 }  // namespace unitheap::bench
 
-#endif  // UNITHEAP_BENCHMARKS_MALLOC_STOCK_PROGRAMS_H_
+#endif  // UNITHEAP_BENCHMARKS_STOCK_PROGRAMS_H_
