@@ -1,5 +1,5 @@
-// Stock programs on the drop-ins, beside glibc, Boehm GC and the packaged peers.
-// Each must print on every allocator what it printed on the first.
+// Stock programs on the drop-ins, beside glibc, Boehm GC and the packaged
+// peers. Each must print on every allocator what it printed on the first.
 
 #include <spawn.h>
 #include <sys/wait.h>
@@ -106,16 +106,20 @@ struct Preload {
 };
 
 std::string DropIn(const char* name) {
-  return fs::read_symlink("/proc/self/exe").parent_path() / "../vm_iface/drop_in" / name;
+  return fs::read_symlink("/proc/self/exe").parent_path() /
+         "../vm_iface/drop_in" / name;
 }
 
 // `run(library)` makes one pass.
 template <typename Run>
-std::vector<Contender> ContendersOf(const std::vector<Preload>& preloads, Run run) {
+std::vector<Contender> ContendersOf(const std::vector<Preload>& preloads,
+                                    Run run) {
   std::vector<Contender> contenders;
   contenders.reserve(preloads.size());
   for (const Preload& preload : preloads) {
-    contenders.push_back({preload.name, [=]() -> Runner { return [=] { return run(preload.library); }; }});
+    contenders.push_back({preload.name, [=]() -> Runner {
+                            return [=] { return run(preload.library); };
+                          }});
   }
   return contenders;
 }
@@ -125,12 +129,18 @@ const Suite kSuite([] {
   for (const MallocPeer& peer : MallocPeers()) {
     mallocs.push_back({peer.name, peer.name == "glibc" ? "" : peer.file});
   }
-  const std::vector<Preload> collectors{{"unitheap", DropIn("unitheap/libgc.so.1")}, {"boehm", ""}};
+  const std::vector<Preload> collectors{
+      {"unitheap", DropIn("unitheap/libgc.so.1")}, {"boehm", ""}};
 
   std::vector<Contest> contests;
-  const auto add = [&](const StockProgram& program, const std::vector<Preload>& preloads) {
-    const auto run = [workload = std::make_shared<Workload>(program)](const std::string& library) { return workload->Run(library); };
-    contests.push_back({program.contest, ContendersOf(preloads, run), /*passes=*/5, "ms"});
+  const auto add = [&](const StockProgram& program,
+                       const std::vector<Preload>& preloads) {
+    const auto run = [workload = std::make_shared<Workload>(program)](
+                         const std::string& library) {
+      return workload->Run(library);
+    };
+    contests.push_back(
+        {program.contest, ContendersOf(preloads, run), /*passes=*/5, "ms"});
   };
   for (const StockProgram& program : kMallocPrograms) add(program, mallocs);
   for (const StockProgram& program : kBoehmGcPrograms) add(program, collectors);

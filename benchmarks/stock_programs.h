@@ -84,8 +84,10 @@ class Main {
 };
 
 inline constexpr StockProgram kBoehmGcPrograms[] = {
-    {"gc-stock/guile", "guile-3.0 -c '(use-modules (system base compile))"
-     "(compile (call-with-input-file \"input\" read) #:optimization-level 1)'", R"scheme(
+    {"gc-stock/guile",
+     "guile-3.0 -c '(use-modules (system base compile))"
+     "(compile (call-with-input-file \"input\" read) #:optimization-level 1)'",
+     R"scheme(
 (let ()
   (define (insert tree key)
     (cond ((null? tree) (list key '() '()))

@@ -32,7 +32,8 @@ class Chore::Queue {
     static constexpr ThreadSpec kSpec{
         .name = "unitheap-purge", .body = Run, .small_stack = true};
     if (StartThread(kSpec)) return;
-    // Another chore's first request tries again; this one would at every call.
+    // The chore stays queued, so its later requests do not each try again. The
+    // first request of another chore does.
     const LockGuard guard(mutex_);
     has_thread_ = false;
   }

@@ -3,8 +3,10 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <ctime>
@@ -93,18 +95,27 @@ bool Descriptor::Close() {
 }
 
 bool Descriptor::Write(std::string_view bytes) const {
-  const NoCancellation no_cancellation;
-  const SignalDiscarded broken_pipe(SIGPIPE);
-  const SignalDiscarded too_large(SIGXFSZ);
   while (!bytes.empty() && IsOurs()) {
-    const ssize_t written =
-        TEMP_FAILURE_RETRY(write(fd_, bytes.data(), bytes.size()));
-    if (written < 0 && errno == EPIPE) broken_pipe.NoteRaised();
-    if (written < 0 && errno == EFBIG) too_large.NoteRaised();
+    const ssize_t written = WriteQuietly(fd_, {bytes});
     if (written <= 0) break;
     bytes.remove_prefix(static_cast<size_t>(written));
   }
   return bytes.empty();
+}
+
+ssize_t WriteQuietly(int fd, const std::array<std::string_view, 4>& parts) {
+  std::array<iovec, 4> vectors;
+  std::ranges::transform(parts, vectors.begin(), [](std::string_view part) {
+    return iovec{const_cast<char*>(part.data()), part.size()};
+  });
+  const NoCancellation no_cancellation;
+  const SignalDiscarded broken_pipe(SIGPIPE);
+  const SignalDiscarded too_large(SIGXFSZ);
+  const ssize_t written =
+      TEMP_FAILURE_RETRY(writev(fd, vectors.data(), vectors.size()));
+  if (written < 0 && errno == EPIPE) broken_pipe.NoteRaised();
+  if (written < 0 && errno == EFBIG) too_large.NoteRaised();
+  return written;
 }
 
 }  // namespace unitheap

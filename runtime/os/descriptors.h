@@ -6,6 +6,7 @@
 
 #include <sys/types.h>
 
+#include <array>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -55,8 +56,7 @@ class Descriptor {
   // Leaves errno alone. False if the file reports a failed write.
   bool Close();
 
-  // Writes all of `bytes` or fails. A broken pipe or a limit on the size of
-  // files raises no signal in the host.
+  // Writes all of `bytes` quietly, or fails.
   bool Write(std::string_view bytes) const;
 
  private:
@@ -65,6 +65,11 @@ class Descriptor {
   int fd_ = -1;
   std::optional<FileId> file_;
 };
+
+// One write of up to four parts, which allocates nothing. A broken pipe or a
+// limit on the size of files raises no signal in the host. Returns the number
+// of bytes written, or -1.
+ssize_t WriteQuietly(int fd, const std::array<std::string_view, 4>& parts);
 
 }  // namespace unitheap
 

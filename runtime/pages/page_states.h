@@ -23,8 +23,7 @@ struct FrameState {
 
 // A page is
 //  - acquired while it is used or cached;
-//  - dirty if it was acquired since it was last purged; any other reads as
-//  zero;
+//  - dirty if it was acquired since it was last purged, and else all zero;
 //  - resident if it is dirty or lies in a huge page;
 //  - stale if it holds old contents: when acquired, it was dirty before; when
 //    free, it has been so since the last purge.

@@ -16,8 +16,8 @@
        ? void()          \
        : (std::fprintf(stderr, "%d: %s\n", __LINE__, #condition), _exit(1)))
 
-#define SCENARIO(name)                                                  \
-  void name();                                                          \
+#define SCENARIO(name)                                                    \
+  void name();                                                            \
   const bool name##_is_listed = (Scenarios()[#name] = (name)) != nullptr; \
   void name()
 

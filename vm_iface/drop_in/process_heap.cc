@@ -1,16 +1,17 @@
 #include "vm_iface/drop_in/process_heap.h"
 
 #include <sys/sysinfo.h>
-#include <sys/uio.h>
 #include <unistd.h>
+
 #include <algorithm>
-#include <array>
 #include <cstdlib>
 #include <new>
 #include <utility>
+
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "runtime/base/locks.h"
+#include "runtime/os/descriptors.h"
 #include "runtime/os/threads.h"
 #include "runtime/pages/chunk_map.h"
 #include "vm_iface/drop_in/run_protocol.h"
@@ -46,14 +47,10 @@ absl::StatusOr<std::unique_ptr<Heap>> CreateRoomyHeap(HeapOptions options) {
 }  // namespace
 
 void Say(absl::string_view text, absl::string_view more) {
-  const auto part = [](absl::string_view one) {
-    return iovec{const_cast<char*>(one.data()), one.size()};
-  };
-  const std::array parts{part("unitheap: "), part(text), part(more),
-                         part("\n")};
-  const NoCancellation no_cancellation;
-  [[maybe_unused]] const ssize_t written =
-      writev(STDERR_FILENO, parts.data(), parts.size());
+  WriteQuietly(STDERR_FILENO, {"unitheap: ",
+                               {text.data(), text.size()},
+                               {more.data(), more.size()},
+                               "\n"});
 }
 
 ProcessHeap* ProcessHeap::Get() try {
@@ -122,7 +119,8 @@ void ProcessHeap::StartStats(const std::string& suffix) try {
   if (folder != nullptr) save_in(absl::StrCat(folder, "/%p")).IgnoreError();
   stats_files_are_set_ = true;
   if (socket != nullptr || tcp != nullptr) {
-    status.Update(ServeStats(socket != nullptr ? (socket + suffix).c_str() : nullptr, tcp));
+    status.Update(ServeStats(
+        socket != nullptr ? (socket + suffix).c_str() : nullptr, tcp));
   }
   if (!status.ok()) Say(status.message());
 } catch (const std::bad_alloc&) {

@@ -15,7 +15,7 @@ using Sink = StatsLibrary::Sink;
 void Serialize(const HeapRecords& heaps, Sink snapshot) try {
   snapshot(SerializeSnapshot(heaps));
 } catch (const std::bad_alloc&) {
-  // The caller finds that it was given nothing.
+  // The sink is not called, so the caller gets an empty string.
 }
 
 constinit std::atomic<StatsLibrary::Source> snapshot_source{nullptr};
@@ -30,7 +30,7 @@ void Serve(const char* socket, const char* tcp, StatsLibrary::Source source,
   const absl::Status status = server::Serve({socket, tcp}, TakeSnapshot);
   error({status.message().data(), status.message().size()});
 } catch (const std::bad_alloc&) {
-  // The caller finds that it was given nothing.
+  // The sink is not called, so the caller gets an empty string.
 }
 
 }  // namespace

@@ -19,7 +19,7 @@ constinit const StatsLibrary* library = nullptr;
 void TakeSnapshot(size_t map_runs, StatsLibrary::Sink snapshot) try {
   snapshot(SnapshotProcess(map_runs));
 } catch (const std::bad_alloc&) {
-  // The server finds that it was given nothing.
+  // The sink is not called, so the server gets an empty string.
 }
 
 }  // namespace
@@ -33,7 +33,8 @@ std::string SerializeSnapshot(const HeapRecords& heaps) {
 absl::Status drop_in::LoadStatsLibrary() {
   // A drop-in lies in the library's folder, or in the one above.
   void* handle = dlopen("$ORIGIN/libunitheap_stats.so", RTLD_LAZY);
-  if (handle == nullptr) handle = dlopen("$ORIGIN/unitheap/libunitheap_stats.so", RTLD_LAZY);
+  if (handle == nullptr)
+    handle = dlopen("$ORIGIN/unitheap/libunitheap_stats.so", RTLD_LAZY);
   if (handle != nullptr) {
     library =
         static_cast<const StatsLibrary*>(dlsym(handle, kStatsLibrarySymbol));

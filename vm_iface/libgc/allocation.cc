@@ -87,8 +87,8 @@ char* Duplicate(const char* text, size_t length) {
   return static_cast<char*>(std::memcpy(copy, text, length));
 }
 
-// Boehm GC lets some of these pass, so a program that works there may have
-// them.
+// Only a warning: Boehm GC overlooks some bad frees, so a program that works
+// there may make them.
 [[gnu::cold]] void WarnOfBadFree(const void* object, Error error) {
   Warn(error == Error::kAlreadyFree
            ? "GC Warning: %p is free already\n"

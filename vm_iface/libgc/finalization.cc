@@ -70,7 +70,8 @@ void RunOrAnnounceFinalizers() {
     return;
   }
   if (__builtin_frame_address(0) >= finalizing.frame) finalizing = {};
-  // Finalizers that allocate run the others from within ever more rarely.
+  // A finalizer that allocates comes back here. Each level of nesting waits for
+  // twice as many collections before it runs more, which bounds the stack.
   if (finalizing.depth == 0 ||
       (now - finalizing.since) >> finalizing.depth != 0)
     GC_invoke_finalizers();

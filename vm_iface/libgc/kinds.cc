@@ -214,7 +214,8 @@ extern "C" {
 int GC_gcj_kind = 0;
 int GC_gcj_debug_kind = 0;
 
-// No list is kept there, so every kind can have the same.
+// Boehm GC keeps a kind's free lists in this array. We keep none, so all kinds
+// share one that stays empty.
 void** GC_new_free_list() {
   static std::array<void*, kPageBytes / gc::kGranuleBytes> lists{};
   return lists.data();

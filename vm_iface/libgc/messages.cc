@@ -3,13 +3,14 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <cstdarg>
 #include <cstdio>
 #include <cstdlib>
 
 #include "absl/strings/str_cat.h"
-#include "runtime/os/threads.h"
+#include "runtime/os/descriptors.h"
 #include "vm_iface/drop_in/process_heap.h"
 #include "vm_iface/libgc/boehm.h"
 
@@ -17,8 +18,9 @@ namespace unitheap::libgc {
 namespace {
 
 void PrintWarning(char* format, GC_word argument) {
-  const NoCancellation no_cancellation;
-  dprintf(STDERR_FILENO, format, argument);
+  std::array<char, 512> line{};
+  std::snprintf(line.data(), line.size(), format, argument);
+  WriteQuietly(STDERR_FILENO, {line.data()});
 }
 
 void PrintAbort(const char* message) {
@@ -39,16 +41,15 @@ void Warn(const char* format, const void* argument) {
 }
 
 void Log(absl::string_view text) {
-  const NoCancellation no_cancellation;
-  [[maybe_unused]] const ssize_t written =
-      write(log_descriptor, text.data(), text.size());
+  WriteQuietly(log_descriptor, {std::string_view(text.data(), text.size())});
 }
 
 void LogTo(const char* path) {
   const int opened =
       open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0666);
-  if (opened < 0)
+  if (opened < 0) {
     return Warn("GC Warning: cannot open the log file %s\n", path);
+  }
   log_descriptor = fcntl(opened, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
   close(opened);
 }

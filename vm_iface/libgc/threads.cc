@@ -53,7 +53,7 @@ Mutator* RegisteredMutator() {
   return is_registered ? TheCollector().MyMutator() : nullptr;
 }
 
-// A bottom outside the thread's stack is a coroutine's, whose extent is
+// A bottom outside the thread's stack is a coroutine's, whose size is
 // unknown.
 void SetBottom(gc::Stack& stack, const void* bottom) {
   const auto* const high = static_cast<const std::byte*>(bottom);

@@ -172,7 +172,7 @@ void BlockStore::Sweep(Scope scope, SweepOptions options) {
 }
 
 void BlockStore::ClearMarks() {
-  // Deferring a block took the place of its link.
+  // Rebuilds the back links, whose word a marker reuses to defer a block.
   for (Block* block : {filled_, full_}) {
     for (Block* previous = nullptr; block != nullptr; block = block->next) {
       block->previous = std::exchange(previous, block);

@@ -74,6 +74,14 @@ class DropInTest(unittest.TestCase):
         for scenario in ("sizes", "alignments"):
             self.expect_quiet(run(GUEST, scenario, options="malloc.debug=yes"))
 
+    def test_a_message_to_a_broken_pipe_raises_no_signal(self):
+        reader, writer = os.pipe()
+        os.close(reader)
+        self.addCleanup(os.close, writer)
+        result = subprocess.run(["/bin/true"], env=environment("limit=some"), stderr=writer)
+        self.assertEqual(result.returncode, 0)
+        self.assertIn("limit", run("/bin/true", options="limit=some").stderr)
+
     def test_exit_from_a_signal_handler(self):
         for options in ["", f"stats_file={self.folder}/stats"] * 30:
             self.expect_quiet(run(GUEST, "exit_in_signal_handler", options=options))
