@@ -16,7 +16,7 @@
 extern "C" {
 #endif
 
-#define UH_VERSION "1.0.0"
+#define UH_VERSION "1.1.0"
 
 #define UH_PAGE_BYTES ((size_t)4096)
 #define UH_NO_LIMIT SIZE_MAX
