@@ -6,7 +6,6 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <ctime>
@@ -33,9 +32,11 @@ class SignalDiscarded {
   }
   ~SignalDiscarded() { pthread_sigmask(SIG_SETMASK, &mask_before_, nullptr); }
 
-  void NoteRaised() const {
+  void DiscardIfRaised() const {
     const timespec no_wait = {};
+    const int saved = errno;
     if (!was_pending_) sigtimedwait(&signal_, nullptr, &no_wait);
+    errno = saved;
   }
 
  private:
@@ -105,16 +106,21 @@ bool Descriptor::Write(std::string_view bytes) const {
 
 ssize_t WriteQuietly(int fd, const std::array<std::string_view, 4>& parts) {
   std::array<iovec, 4> vectors;
-  std::ranges::transform(parts, vectors.begin(), [](std::string_view part) {
-    return iovec{const_cast<char*>(part.data()), part.size()};
-  });
+  size_t wanted = 0;
+  for (size_t i = 0; i < parts.size(); ++i) {
+    vectors[i] = {const_cast<char*>(parts[i].data()), parts[i].size()};
+    wanted += parts[i].size();
+  }
   const NoCancellation no_cancellation;
   const SignalDiscarded broken_pipe(SIGPIPE);
   const SignalDiscarded too_large(SIGXFSZ);
   const ssize_t written =
       TEMP_FAILURE_RETRY(writev(fd, vectors.data(), vectors.size()));
-  if (written < 0 && errno == EPIPE) broken_pipe.NoteRaised();
-  if (written < 0 && errno == EFBIG) too_large.NoteRaised();
+  // A pipe that breaks partway gives a short count, and the signal too.
+  if (std::cmp_less(written, wanted)) {
+    broken_pipe.DiscardIfRaised();
+    too_large.DiscardIfRaised();
+  }
   return written;
 }
 
