@@ -110,8 +110,9 @@ void ProcessHeap::StartStats(const std::string& suffix) try {
   }
   const auto save_in = [&](const std::string& path) {
     auto saver = StatsFile::Create(path, heap_->id());
-    if (saver.ok()) stats_files_.push_back(*std::move(saver));
-    return saver.status();
+    if (!saver.ok()) return saver.status();
+    stats_files_.push_back(*std::move(saver));
+    return absl::OkStatus();
   };
   absl::Status status;
   if (file != nullptr) status = save_in(file + suffix);
