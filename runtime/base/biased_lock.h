@@ -81,7 +81,7 @@ class ABSL_LOCKABLE BiasedLock {
 
   // For where the analysis cannot follow how the lock was taken.
   void AssertHeld() const ABSL_ASSERT_EXCLUSIVE_LOCK() {
-    UNITHEAP_ASSERT(OwnerIsInside() || revoked_.load());
+    UNITHEAP_ASSERT(OwnerIsInside() || visitor_.IsHeld());
   }
 
  private:

@@ -44,10 +44,13 @@ class ABSL_LOCKABLE SpinLock {
     CriticalSection::Leave();
   }
 
+  // For assertions. It cannot tell this lock's holder from another's.
+  bool IsHeld() const {
+    return held_.load(std::memory_order_relaxed) && CriticalSection::Inside();
+  }
   // For where the analysis cannot follow which lock was taken.
   void AssertHeld() const ABSL_ASSERT_EXCLUSIVE_LOCK() {
-    UNITHEAP_ASSERT(held_.load(std::memory_order_relaxed) &&
-                    CriticalSection::Inside());
+    UNITHEAP_ASSERT(IsHeld());
   }
 
  private:

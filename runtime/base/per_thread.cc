@@ -48,7 +48,10 @@ class ThreadSlot::Registry {
     slots_[index] = nullptr;
     all_used_below_ = std::min(all_used_below_, index);
     const auto forget = [&](const ThreadRecord& thread) {
-      if (index < thread.table.size) thread.table.states[index] = nullptr;
+      if (index >= thread.table.size) return;
+      if (!std::atomic_ref(thread.table.states[index]).exchange(nullptr))
+        return;
+      for (Backoff backoff; thread.reads_table;) backoff.Wait();
     };
     forget(*ThreadRecord::Current());
     ThreadRecord::ForEachOther(forget);
@@ -104,6 +107,7 @@ ThreadState* ThreadSlot::Occupy(absl::FunctionRef<ThreadState*()> make) {
 void ThreadSlot::VacateAll(ThreadRecord& thread, bool left_behind) {
   const LockGuard guard(Registry::mutex);
   const StateTable table = std::exchange(thread.table, {});
+  thread.reads_table = false;  // A fork may have left it behind in a read.
   if (&thread == ThreadRecord::Current()) mine_ = {};
   for (size_t index = 0; index < table.size; ++index) {
     if (ThreadState* const state = table.states[index]) {
@@ -149,10 +153,17 @@ void ThreadSlot::unlock() ABSL_NO_THREAD_SAFETY_ANALYSIS {
 }
 
 bool ThreadSlot::ThisThreadIsInFastPath() {
-  return std::any_of(mine_.states, mine_.states + mine_.size,
-                     [](ThreadState* state) {
-                       return state != nullptr && state->lock().OwnerIsInside();
-                     });
+  if (mine_.size == 0) return false;
+  std::atomic<bool>& reading = ThreadRecord::Current()->reads_table;
+  // Other threads wait for a read as they do for a fast path.
+  if (reading.exchange(true)) return true;
+  const bool is_inside = std::any_of(
+      mine_.states, mine_.states + mine_.size, [](ThreadState*& entry) {
+        const ThreadState* const state = std::atomic_ref(entry).load();
+        return state != nullptr && state->lock().OwnerIsInside();
+      });
+  reading.store(false, std::memory_order_release);
+  return is_inside;
 }
 
 // A lock that is visited while a fork is pending stays revoked, until its owner

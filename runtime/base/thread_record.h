@@ -60,6 +60,9 @@ struct alignas(64) ThreadRecord {
   // Whether it is retired only in the second round of key destructors.
   bool lingers = false;
   StateTable table;
+  // While the thread reads its whole table with no lock, no state in it is
+  // destroyed.
+  std::atomic<bool> reads_table{false};
 
   // For a collector that stops the thread by a signal: the mutator that it asks
   // for, and whether the handler is to go on waiting.
