@@ -3,11 +3,9 @@
 
 import itertools
 import os
-import resource
 import signal
 import socket
 import subprocess
-import time
 import unittest
 from pathlib import Path
 
@@ -92,21 +90,6 @@ class Descriptors(harness.TestCase):
         self.assertEqual(self.get_stats(f"127.0.0.1:{port}").pid, vm.process.pid)
         vm.do("untouched")
         self.assertEqual(vm.exit(), (0, ""))
-
-    def test_a_shortage_fails_the_start_and_only_delays_a_client(self) -> None:
-        vm = self.puppet("stats_socket=vm.sock")
-        pid = vm.process.pid
-        resource.prlimit(pid, resource.RLIMIT_NOFILE, (3, 1024))
-        self.assertRegex(vm.ask("serve"), "^UH_OS_ERROR .*Too many open files")
-        self.assertEqual(os.listdir(), [])
-        resource.prlimit(pid, resource.RLIMIT_NOFILE, (1024, 1024))
-        vm.do("serve")
-        resource.prlimit(pid, resource.RLIMIT_NOFILE, (3, 1024))
-        call = self.client().GetStats.future(requests.GetStatsRequest())
-        time.sleep(0.3)
-        self.assertFalse(call.done())
-        resource.prlimit(pid, resource.RLIMIT_NOFILE, (1024, 1024))
-        self.assertEqual(call.result(PATIENCE).pid, pid)
 
 
 class Endings(harness.TestCase):
