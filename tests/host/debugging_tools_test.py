@@ -15,7 +15,7 @@ def run(*command, options=""):
 
 
 def memcheck(habit, options=""):
-    return run("valgrind", "--error-exitcode=9", PLAIN, habit, options=options)
+    return run("valgrind", "--vgdb=no", "--error-exitcode=9", PLAIN, habit, options=options)
 
 
 class Valgrind(unittest.TestCase):

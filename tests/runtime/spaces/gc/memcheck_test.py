@@ -7,7 +7,7 @@ import unittest
 
 
 def memcheck(habit):
-    return subprocess.run(["valgrind", "--error-exitcode=9", sys.argv[1], habit],
+    return subprocess.run(["valgrind", "--vgdb=no", "--error-exitcode=9", sys.argv[1], habit],
                           capture_output=True, text=True, timeout=120)
 
 

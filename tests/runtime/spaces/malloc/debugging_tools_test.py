@@ -13,11 +13,11 @@ def run(*command):
 
 class DebuggingTools(unittest.TestCase):
     def test_a_correct_program_gets_no_error(self):
-        result = run("valgrind", "-q", HERE + "debuggee", "behaves")
+        result = run("valgrind", "--vgdb=no", "-q", HERE + "debuggee", "behaves")
         self.assertEqual((result.returncode, result.stderr), (0, ""))
 
     def test_each_mistake_is_reported_at_each_size(self):
-        result = run("valgrind", HERE + "debuggee", "misbehaves")
+        result = run("valgrind", "--vgdb=no", HERE + "debuggee", "misbehaves")
         self.assertIn("ERROR SUMMARY: 18 errors", result.stderr)
         self.assertRegex(result.stderr, r"1 bytes inside a block of size \d+ free'd")
 
