@@ -15,7 +15,7 @@ PROGRAMS = pathlib.Path("tests/examples/jvm/programs").resolve()
 DEMO = pathlib.Path("examples/jvm/demo/Demo.java").resolve()
 SCRATCH = pathlib.Path(tempfile.mkdtemp(dir=os.environ.get("TEST_TMPDIR")))
 CLASSES = SCRATCH / "classes"
-OPENJDK = ["java", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Xmx16m"]
+OPENJDK = ["java", "-XX:-UsePerfData", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Xmx16m"]
 
 Result = subprocess.CompletedProcess[str]
 
