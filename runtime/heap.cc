@@ -16,6 +16,8 @@ namespace {
 constexpr std::chrono::nanoseconds kShortestPurgePeriod =
     std::chrono::milliseconds(10);
 
+constexpr Pages kFirstPeak = PagesToHold(Bytes(1 << 20));
+
 std::atomic<uint64_t> last_heap_id{0};
 constinit thread_local bool in_limit_callback = false;
 
@@ -49,19 +51,43 @@ absl::StatusOr<std::unique_ptr<Reservation>> Reserve(
       " MiB of address space: ", refusal.message()));
 }
 
+// Null also while another heap records there, as a parent process's may.
+absl::StatusOr<std::unique_ptr<profile::Recorder>> OpenRecorder(
+    const std::string& path) {
+  if (path.empty()) return nullptr;
+  auto file = LogFile::Open("trace_file", path, LogFile::Sharing::kOwn);
+  if (absl::IsAborted(file.status())) return nullptr;
+  if (!file.ok()) return file.status();
+  return std::make_unique<profile::Recorder>(*std::move(file));
+}
+
+absl::StatusOr<std::optional<LogFile>> OpenLog(const std::string& path) {
+  if (path.empty()) return std::nullopt;
+  return LogFile::Open("gc_log", path, LogFile::Sharing::kShared);
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Heap>> Heap::Create(HeapOptions options) {
   auto reservation = Reserve(options);
   if (!reservation.ok()) return reservation.status();
-  return std::unique_ptr<Heap>(
-      new Heap(std::move(options), *std::move(reservation)));
+  auto log = OpenLog(options.gc_log);
+  if (!log.ok()) return log.status();
+  auto recorder = OpenRecorder(options.trace_file);
+  if (!recorder.ok()) return recorder.status();
+  return std::unique_ptr<Heap>(new Heap(std::move(options),
+                                        *std::move(reservation),
+                                        *std::move(recorder), *std::move(log)));
 }
 
-Heap::Heap(HeapOptions options, std::unique_ptr<Reservation> reservation)
+Heap::Heap(HeapOptions options, std::unique_ptr<Reservation> reservation,
+           std::unique_ptr<profile::Recorder> recorder,
+           std::optional<LogFile> log)
     : options_(std::move(options)),
       id_(++last_heap_id),
-      reservation_(std::move(reservation)) {
+      reservation_(std::move(reservation)),
+      profiler_(options_.profile, std::move(recorder)),
+      log_(std::move(log)) {
   reservation_->budget().set_limit(options_.limit);
   if (options_.purge_delay.has_value()) {
     purge_chore_.emplace(std::max(*options_.purge_delay, kShortestPurgePeriod),
@@ -103,6 +129,7 @@ absl::Status Heap::Adopt(std::unique_ptr<Space> space,
   if (status.ok()) status = space->Init();
   if (!status.ok()) return status;
   const LockGuard guard(spaces_mutex_);
+  space->tracker().Refresh();
   spaces_.push_back(std::move(space));
   UpdateResidentLimit();
   return absl::OkStatus();
@@ -170,6 +197,39 @@ bool Heap::AskVmForMemory(Space& space, Bytes wanted) {
 
 void Heap::NoteOutOfMemory() {
   if (options_.on_out_of_memory) options_.on_out_of_memory();
+}
+
+void Heap::Log(std::string_view line) {
+  const LockGuard guard(log_mutex_);
+  if (log_.has_value()) log_->Add(line);
+}
+
+void Heap::WatchPeaks(std::function<void()> on_peak) {
+  on_peak_ = std::move(on_peak);
+  next_peak_ = kFirstPeak;
+}
+
+void Heap::NotePeak() {
+  if (CriticalSection::Inside()) return;
+  const Pages now = reservation_->budget().charged();
+  Pages due = next_peak_;
+  if (now >= due &&
+      next_peak_.compare_exchange_strong(due, now + Pages(now.value() / 10))) {
+    on_peak_();
+  }
+}
+
+void Heap::SetProfiling(Bytes mean) {
+  const SharedLockGuard guard(spaces_mutex_);
+  profiler_.SetMean(mean);
+  for (const auto& space : spaces_) space->tracker().Refresh();
+}
+
+absl::Status Heap::TakeCensus() {
+  const SharedLockGuard guard(spaces_mutex_);
+  absl::Status status;
+  for (const auto& space : spaces_) status.Update(space->TakeCensus());
+  return status;
 }
 
 void Heap::ReclaimIdlePages() {

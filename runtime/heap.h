@@ -11,6 +11,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -20,9 +21,11 @@
 #include "runtime/base/locks.h"
 #include "runtime/base/page.h"
 #include "runtime/base/snapshot.h"
+#include "runtime/os/log_file.h"
 #include "runtime/os/virtual_memory.h"
 #include "runtime/pages/reservation.h"
 #include "runtime/pages/space.h"
+#include "runtime/profile/profiler.h"
 
 namespace unitheap {
 
@@ -36,6 +39,11 @@ struct HeapOptions {
   bool purge_thread = true;
   HugePages huge_pages = HugePages::kAuto;
   ReleasedPages released = ReleasedPages::kKeep;
+  // The mean between samples, or zero for none.
+  Bytes profile{};
+  // Paths as LogFile takes them, or empty.
+  std::string trace_file{};
+  std::string gc_log{};
   // Runs, with no lock held, after each request that ends as out of memory.
   std::function<void()> on_out_of_memory{};
   VirtualMemory* os = &VirtualMemory::System();
@@ -53,9 +61,10 @@ class Heap final : public SpaceHost {
   template <typename T, typename... Args>
   absl::StatusOr<T*> CreateSpace(std::string name, const SpaceOptions& options,
                                  Args&&... args) {
-    auto space = std::make_unique<T>(
-        SpaceContext{*this, *reservation_, ++last_space_id_, std::move(name)},
-        std::forward<Args>(args)...);
+    auto space =
+        std::make_unique<T>(SpaceContext{*this, *reservation_, profiler_,
+                                         ++last_space_id_, std::move(name)},
+                            std::forward<Args>(args)...);
     T* const created = space.get();
     const absl::Status status = Adopt(std::move(space), options);
     if (!status.ok()) return status;
@@ -84,6 +93,15 @@ class Heap final : public SpaceHost {
   // is left: for a caller that chooses where a thread may start.
   void RequestBackgroundPurge();
 
+  profile::Profiler& profiler() { return profiler_; }
+  // Zero stops it.
+  void SetProfiling(Bytes mean);
+  // Of each collector, from a thread that is none's running mutator.
+  absl::Status TakeCensus();
+  // Has `on_peak` run, with no lock held, after an allocation that takes the
+  // heap a tenth past its size at the last run. Call it once at most.
+  void WatchPeaks(std::function<void()> on_peak);
+
   // The figures of all spaces but a collector's own are of one moment.
   HeapSnapshot Snapshot();
   HeapMapSnapshot Map(size_t most_runs) const;
@@ -95,11 +113,15 @@ class Heap final : public SpaceHost {
  private:
   using Clock = std::chrono::steady_clock;
 
-  Heap(HeapOptions options, std::unique_ptr<Reservation> reservation);
+  Heap(HeapOptions options, std::unique_ptr<Reservation> reservation,
+       std::unique_ptr<profile::Recorder> recorder, std::optional<LogFile> log);
 
   void ReclaimIdlePages() override;
   bool AskVmForMemory(Space& space, Bytes wanted) override;
   void NoteOutOfMemory() override;
+  bool HasLog() const override { return !options_.gc_log.empty(); }
+  void Log(std::string_view line) override;
+  void NotePeak() override;
 
   Space* NewestSpace();
   absl::Status Adopt(std::unique_ptr<Space> space, const SpaceOptions& options);
@@ -118,6 +140,11 @@ class Heap final : public SpaceHost {
   std::atomic<Clock::time_point> last_tick_{created_};
   std::atomic<bool> has_aging_pages_{false};
   std::atomic<uint64_t> last_space_id_{0};
+
+  profile::Profiler profiler_;
+  std::function<void()> on_peak_;
+  Mutex log_mutex_;
+  std::optional<LogFile> log_ ABSL_GUARDED_BY(log_mutex_);
 
   // Held exclusively only to add or remove a space.
   SharedMutex spaces_mutex_;

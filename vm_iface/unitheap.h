@@ -221,14 +221,48 @@ uh_status uh_heap_stats(uh_heap* heap, uh_buffer* out);
 #define UH_MAX_MAP_RUNS ((size_t)65536)
 
 /* All of the process's heaps as a serialized unitheap.v1.Snapshot, which
- * `unitheap stats` and `unitheap map` read from a file. Each heap gets a map of
- * at most `map_runs` runs, or none for 0. */
+ * the `unitheap` command reads from a file. Each heap gets a map of at most
+ * `map_runs` runs, or none for 0. */
 uh_status uh_snapshot(size_t map_runs, uh_buffer* out);
+
+/* The same less any profile and census, and so quick enough to poll. */
+uh_status uh_snapshot_without_profiles(size_t map_runs, uh_buffer* out);
 
 /* The text that `key` was last given in the heap's options, UNITHEAP_OPTIONS
  * included, or NULL. Quotes are removed, and "~/" in a path is expanded. It is
  * valid until the heap is destroyed. */
 const char* uh_heap_option(const uh_heap* heap, const char* key);
+
+/* ---- Finding a leak ----------------------------------------------------- */
+
+#define UH_DEFAULT_SAMPLE_BYTES ((size_t)512 * 1024)
+
+/* Has every present heap sample its allocations, with a mean of `sample_bytes`
+ * between samples, up to 2^40. 0 stops that, and keeps the samples so far. */
+uh_status uh_set_profiling(size_t sample_bytes);
+
+/* Receives a stack. It is valid during the callback only. */
+typedef struct uh_frames uh_frames;
+
+/* Called on the allocating thread for each sample, before the allocation
+ * returns. It may call only uh_frames_add, and must return. If it adds no
+ * frame, the sample gets the native stack. */
+typedef void (*uh_frames_callback)(uh_frames* frames, void* context);
+
+/* NULL removes the callback. */
+uh_status uh_heap_set_frames_callback(uh_heap* heap,
+                                      uh_frames_callback callback,
+                                      void* context);
+
+/* Adds a frame, innermost first, and returns 0 once there is no room for more.
+ * It copies up to 256 bytes of each name. `file` may be NULL, and `line` 0. */
+int uh_frames_add(uh_frames* frames, const char* function, const char* file,
+                  uint32_t line);
+
+/* As uh_gc_take_census for every collector, from a thread that is not a running
+ * mutator. UH_BAD_STATE if one has no mutator, or one that does not stop within
+ * 5 seconds. */
+uh_status uh_take_census(void);
 
 #ifdef __cplusplus
 }

@@ -20,8 +20,8 @@ extern "C" {
 typedef struct uh_gc_tracer uh_gc_tracer;
 
 /* The two callbacks run on the thread that collects, while every mutator is
- * stopped. They must return normally, and may call only the four uh_gc_visit
- * functions, uh_heap_space_of, and uh_gc_find on their own collector. */
+ * stopped. They must return normally, and may call only the functions that
+ * take a tracer, uh_heap_space_of, and uh_gc_find on their own collector. */
 
 /* Visits references that are held outside the collector's objects. */
 typedef void (*uh_gc_roots_callback)(uh_gc_tracer* tracer, void* context);
@@ -214,6 +214,26 @@ uh_status uh_gc_set_observer(uh_gc* gc, uh_gc_observer observer, void* context);
  * length, before any mutator runs again. */
 uh_status uh_gc_walk(uh_gc_mutator* mutator, uh_gc_walk_callback visit,
                      void* context);
+
+/* ---- Census ------------------------------------------------------------- */
+
+/* Collects, counts what is left by type, and finds what keeps the largest
+ * types. The stats hold the result until the next census. */
+uh_status uh_gc_take_census(uh_gc_mutator* mutator);
+
+/* Gives the name of an object's type, or NULL to have it counted by its kind
+ * and size. It runs under the rules for a trace callback, also for leaves. Up
+ * to 256 bytes of the name are copied before the next call. */
+typedef const char* (*uh_gc_type_namer)(const void* object, void* context);
+
+/* NULL removes the namer. */
+uh_status uh_gc_set_type_namer(uh_gc* gc, uh_gc_type_namer namer,
+                               void* context);
+
+/* In a roots callback, names the roots that it visits next, such as "static
+ * Cache.entries". That does nothing unless uh_gc_in_census gives 1. */
+void uh_gc_name_roots(uh_gc_tracer* tracer, const char* name);
+int uh_gc_in_census(const uh_gc_tracer* tracer);
 
 /* ---- Weak references and finalization ----------------------------------- */
 

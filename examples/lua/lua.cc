@@ -1,5 +1,8 @@
 // Lua 5.4 with all of its memory on a malloc heap. Run: lua SCRIPT [ARGS]
 
+#include <algorithm>
+#include <array>
+#include <cstdint>
 #include <cstdio>
 #include <cstring>
 #include <lua5.4/lua.hpp>
@@ -9,13 +12,55 @@
 
 namespace {
 
+struct Vm {
+  uh_malloc_heap* objects = nullptr;
+  lua_State* lua = nullptr;
+  const void* resized = nullptr;  // The block of the latest request.
+};
+
 // Lua's whole interface to memory. NULL becomes the error "not enough memory",
 // which pcall can catch.
 void* Allocate(void* context, void* block, size_t /*old_bytes*/, size_t bytes) {
-  auto* const heap = static_cast<uh_malloc_heap*>(context);
-  if (bytes != 0) return uh_realloc(heap, block, bytes);
-  uh_free(heap, block);
+  Vm& vm = *static_cast<Vm*>(context);
+  vm.resized = block;
+  if (bytes != 0) return uh_realloc(vm.objects, block, bytes);
+  uh_free(vm.objects, block);
   return nullptr;
+}
+
+// Lua's frames cannot be read while it moves their stack, and it has no call to
+// say so. But a state's first words then hold that block's address.
+bool IsMovingItsStack(const Vm& vm) {
+  std::array<const void*, 12> words;
+  std::memcpy(words.data(), static_cast<const void*>(vm.lua), sizeof words);
+  return vm.resized != nullptr && std::ranges::count(words, vm.resized) != 0;
+}
+
+// Gives a profile Lua's functions. What a coroutine allocates counts for the
+// call that resumed it.
+void AddFrames(uh_frames* frames, void* context) {
+  const Vm& vm = *static_cast<const Vm*>(context);
+  if (vm.lua == nullptr) return;
+  if (IsMovingItsStack(vm)) {
+    uh_frames_add(frames, "(Lua's stack)", nullptr, 0);
+    return;
+  }
+  lua_Debug call;
+  for (int level = 0; lua_getstack(vm.lua, level, &call) != 0; ++level) {
+    lua_getinfo(vm.lua, "nSl", &call);
+    const bool in_c = call.currentline < 0;
+    const char* name = call.name;
+    if (name == nullptr && in_c) continue;
+    if (name == nullptr)
+      name = *call.what == 'm' ? "(main chunk)" : "(anonymous)";
+    const char* const file =
+        *call.source == '@' ? call.source + 1 : call.short_src;
+    if (uh_frames_add(frames, name, in_c ? nullptr : file,
+                      in_c ? 0 : static_cast<uint32_t>(call.currentline)) ==
+        0) {
+      return;
+    }
+  }
 }
 
 // The script's `warn`, which is silent until warn("@on").
@@ -70,14 +115,15 @@ int Fail(const char* message) {
 
 int RunLua(uh_heap* heap, char** argv) {
   // One Lua state runs on one thread at a time.
-  uh_malloc_heap* objects = nullptr;
-  if (uh_malloc_heap_create(heap, "objects", "single_threaded=yes", &objects) !=
-      UH_OK) {
+  Vm vm;
+  if (uh_malloc_heap_create(heap, "objects", "single_threaded=yes",
+                            &vm.objects) != UH_OK) {
     return Fail(uh_last_error());
   }
-  lua_State* const lua = lua_newstate(Allocate, objects);
+  lua_State* const lua = vm.lua = lua_newstate(Allocate, &vm);
   if (lua == nullptr) return Fail("not enough memory");
   lua_setwarnf(lua, Warn, nullptr);
+  uh_heap_set_frames_callback(heap, AddFrames, &vm);
 
   lua_pushcfunction(lua, RunScript);
   lua_pushlightuserdata(lua, argv);

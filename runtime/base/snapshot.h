@@ -5,6 +5,8 @@
 
 #include <chrono>
 #include <cstdint>
+#include <memory>
+#include <optional>
 #include <string>
 #include <variant>
 #include <vector>
@@ -34,6 +36,21 @@ struct MallocSnapshot {
   Histogram live_sizes;
 };
 
+struct CensusSnapshot {
+  struct Type {
+    std::string name;
+    uint64_t objects = 0;
+    Bytes bytes;
+    std::vector<std::string> path;
+  };
+
+  std::chrono::system_clock::time_point time;
+  std::chrono::nanoseconds pause{};
+  uint64_t objects = 0;
+  Bytes bytes;
+  std::vector<Type> types;
+};
+
 struct GcSnapshot {
   uint64_t collections = 0;
   Bytes live;
@@ -47,6 +64,7 @@ struct GcSnapshot {
   std::chrono::nanoseconds minor_pause{};
   Bytes external;
   uint64_t finalizable = 0;
+  std::shared_ptr<const CensusSnapshot> census;
 };
 
 using AllocatorSnapshot =
@@ -78,6 +96,36 @@ struct SpaceSnapshot {
   AllocatorSnapshot allocator;
 };
 
+struct ProfileSnapshot {
+  struct Module {
+    std::string path;
+    std::string build_id;
+  };
+  struct Frame {
+    std::string function;
+    std::string file;
+    uint32_t line = 0;
+    uint32_t module = 0;
+    uintptr_t address = 0;
+  };
+  struct Site {
+    std::vector<uint32_t> frames;
+    uint64_t space_id = 0;
+    double allocated_objects = 0;
+    double allocated_bytes = 0;
+    double live_objects = 0;
+    double live_bytes = 0;
+  };
+
+  Bytes mean;
+  std::vector<Module> modules;
+  std::vector<Frame> frames;
+  std::vector<Site> sites;
+  uint64_t samples = 0;
+  uint64_t dropped_samples = 0;
+  uint32_t max_stacks = 0;
+};
+
 struct HeapSnapshot {
   uint64_t id = 0;
   std::string name;
@@ -88,6 +136,7 @@ struct HeapSnapshot {
   Bytes metadata;
   std::chrono::nanoseconds uptime{};
   std::vector<SpaceSnapshot> spaces;
+  std::optional<ProfileSnapshot> profile;
 };
 
 struct HeapMapSnapshot {

@@ -1,14 +1,10 @@
 #include "runtime/os/loaded_data.h"
 
-#include <link.h>
-
 #include <algorithm>
 #include <cstdint>
 
 namespace unitheap {
-namespace {
 
-// Stops when `visit` gives true.
 void ForEachLibrary(absl::FunctionRef<bool(const dl_phdr_info&)> visit) {
   dl_iterate_phdr(
       [](dl_phdr_info* library, size_t /*size*/, void* context) {
@@ -16,8 +12,6 @@ void ForEachLibrary(absl::FunctionRef<bool(const dl_phdr_info&)> visit) {
       },
       &visit);
 }
-
-}  // namespace
 
 void WithLibrariesFixed(absl::FunctionRef<void()> body) {
   ForEachLibrary([&](const dl_phdr_info& /*first*/) {

@@ -210,7 +210,9 @@ void PageResource::ReleaseClaimed(Page first) {
   reservation_.RequestPurge();
 }
 
-Error PageResource::ReleaseBatch(std::span<void* const> firsts) {
+Error PageResource::ReleaseBatch(
+    std::span<void* const> firsts,
+    absl::FunctionRef<void(void*)> before_release) {
   const AddressRange& addresses = reservation_.addresses();
   for (size_t i = 0; i < firsts.size(); ++i) {
     if (const Result<Page> page = Claim(firsts[i]); !page.ok()) {
@@ -219,6 +221,7 @@ Error PageResource::ReleaseBatch(std::span<void* const> firsts) {
       return page.error();
     }
   }
+  for (void* const first : firsts) before_release(first);
   if (const ReleaseGuard& guard = reservation_.release_guard();
       guard.active()) {
     for (void* const first : firsts) {

@@ -10,6 +10,7 @@
 #include <optional>
 #include <span>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "freelist/result.h"
 #include "runtime/base/page.h"
@@ -43,7 +44,8 @@ class PageResource {
   Result<void*> Acquire(const PageRequest& request);
   Error Release(void* first);
   // Releases all the blocks, or none.
-  Error ReleaseBatch(std::span<void* const> firsts);
+  Error ReleaseBatch(std::span<void* const> firsts,
+                     absl::FunctionRef<void(void* first)> before_release);
   // kNoFit if the pages after the block are not free.
   Error Resize(void* first, Pages size);
   // Makes the pages from `size` on a block of their own; there must be some.

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <utility>
 
 #include "absl/functional/function_ref.h"
@@ -16,6 +17,7 @@
 #include "runtime/base/snapshot.h"
 #include "runtime/pages/page_resource.h"
 #include "runtime/pages/reservation.h"
+#include "runtime/profile/tracker.h"
 
 namespace unitheap {
 
@@ -25,7 +27,7 @@ struct SpaceOptions {
   std::optional<Chunks> extent{};
 };
 
-// What a space asks of its heap when memory runs out, with no lock held.
+// What a space asks of its heap, with no lock held but for the log.
 class SpaceHost {
  public:
   // Makes every space give up the pages that it holds idle.
@@ -33,15 +35,31 @@ class SpaceHost {
   // Lets the VM collect. False if it has no callback to do so.
   virtual bool AskVmForMemory(Space& space, Bytes wanted) = 0;
   virtual void NoteOutOfMemory() = 0;
+  // The log of collections. Adding a line calls no malloc.
+  virtual bool HasLog() const = 0;
+  virtual void Log(std::string_view line) = 0;
+
+  // Comes after an allocation that may have taken pages.
+  void WatchForPeak(const Budget& heap) {
+    if (heap.charged() >= next_peak_.load(std::memory_order_relaxed))
+        [[unlikely]] {
+      NotePeak();
+    }
+  }
 
  protected:
   ~SpaceHost() = default;
+
+  virtual void NotePeak() = 0;
+
+  std::atomic<Pages> next_peak_{kNoLimit};
 };
 
 // Heap::CreateSpace passes this to a space's constructor.
 struct SpaceContext {
   SpaceHost& host;
   Reservation& reservation;
+  profile::Profiler& profiler;
   uint64_t id;
   std::string name;
 };
@@ -56,6 +74,7 @@ class Space {
         id_(context.id),
         name_(std::move(context.name)),
         kind_(kind),
+        tracker_(context.profiler, context.id),
         pages_(context.reservation) {}
   virtual ~Space() = default;
 
@@ -65,6 +84,8 @@ class Space {
   SpaceKind kind() const { return kind_; }
   PageResource& pages() { return pages_; }
   const PageResource& pages() const { return pages_; }
+  profile::Tracker& tracker() { return tracker_; }
+  const profile::Tracker& tracker() const { return tracker_; }
   uint64_t failures() const { return failures_.load(); }
 
   // Runs `attempt`, which returns an Error or a Result and holds no lock when
@@ -114,7 +135,19 @@ class Space {
 
   virtual absl::Status Verify() { return absl::OkStatus(); }
 
+  // For a space that can tell what keeps its blocks alive.
+  virtual absl::Status TakeCensus() { return absl::OkStatus(); }
+
  protected:
+  // Follows each allocation of a slow path. Hold no lock. Tells whether the
+  // block is tracked.
+  bool NoteAllocated(const profile::Allocation& allocation) {
+    const bool tracked = tracker_.NoteAllocated(allocation);
+    WatchForPeak();
+    return tracked;
+  }
+  void WatchForPeak() { host_.WatchForPeak(pages_.reservation().budget()); }
+
   // For a request that has failed for good. Hold no lock.
   void NoteOutOfMemory() {
     ++failures_;
@@ -134,6 +167,7 @@ class Space {
   const uint64_t id_;
   const std::string name_;
   const SpaceKind kind_;
+  profile::Tracker tracker_;
   std::atomic<uint64_t> failures_{0};
   PageResource pages_;
 };

@@ -2,13 +2,19 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <chrono>
+#include <cmath>
 #include <cstdint>
+#include <cstdlib>
+#include <string_view>
 #include <variant>
 
 #include "absl/strings/escaping.h"
 #include "proto/whole.h"
+#include "runtime/base/utf8.h"
+#include "runtime/os/kernel_files.h"
 #include "unitheap/v1/stats_wire.pb.h"
 
 namespace unitheap {
@@ -18,6 +24,30 @@ constexpr uint32_t kFormatVersion = 1;
 
 uint64_t Nanos(std::chrono::nanoseconds duration) {
   return static_cast<uint64_t>(duration.count());
+}
+
+uint64_t Rounded(double estimate) {
+  return static_cast<uint64_t>(std::clamp(std::round(estimate), 0.0, 0x1p62));
+}
+
+// A name from a VM or a file is any bytes, and a proto string must be UTF-8.
+std::string AsUtf8(absl::string_view bytes) {
+  std::string text;
+  while (!bytes.empty()) {
+    const absl::string_view before = bytes;
+    const bool is_valid = ConsumeCharacter(bytes).has_value();
+    const absl::string_view one =
+        before.substr(0, before.size() - bytes.size());
+    text += is_valid ? std::string(one) : absl::CHexEscape(one);
+  }
+  return text;
+}
+
+// A figure of proc(5)'s status file, or zero.
+uint64_t BytesAfter(std::string_view label, const std::string& status) {
+  const size_t at = status.find(label);
+  if (at == std::string::npos) return 0;
+  return std::strtoull(&status[at + label.size()], nullptr, 10) << 10;
 }
 
 wire::SpaceKind ToWire(SpaceKind kind) {
@@ -74,6 +104,49 @@ void Fill(const MallocSnapshot& heap, wire::SpaceStats& space) {
   Fill(heap.live_sizes, *out.mutable_live_sizes());
 }
 
+void Fill(const CensusSnapshot& census, wire::Census& out) {
+  out.set_unix_time_nanos(Nanos(census.time.time_since_epoch()));
+  out.set_pause_nanos(Nanos(census.pause));
+  out.set_objects(census.objects);
+  out.set_bytes(census.bytes.value());
+  for (const CensusSnapshot::Type& type : census.types) {
+    wire::Census::Type& added = *out.add_types();
+    added.set_name(AsUtf8(type.name));
+    added.set_objects(type.objects);
+    added.set_bytes(type.bytes.value());
+    for (const std::string& step : type.path) added.add_path(AsUtf8(step));
+  }
+}
+
+void Fill(const ProfileSnapshot& profile, wire::Profile& out) {
+  out.set_sample_bytes(profile.mean.value());
+  out.set_samples(profile.samples);
+  out.set_dropped_samples(profile.dropped_samples);
+  out.set_max_stacks(profile.max_stacks);
+  for (const ProfileSnapshot::Module& module : profile.modules) {
+    wire::Profile::Module& added = *out.add_modules();
+    added.set_path(AsUtf8(module.path));
+    added.set_build_id(module.build_id);
+  }
+  for (const ProfileSnapshot::Frame& frame : profile.frames) {
+    wire::Profile::Frame& added = *out.add_frames();
+    added.set_function(AsUtf8(frame.function));
+    added.set_file(AsUtf8(frame.file));
+    added.set_line(frame.line);
+    added.set_module(frame.module);
+    added.set_address(frame.address);
+  }
+  for (const ProfileSnapshot::Site& site : profile.sites) {
+    wire::Profile::Site& added = *out.add_sites();
+    added.mutable_frames()->Add(site.frames.begin(), site.frames.end());
+    added.set_space_id(site.space_id);
+    added.set_alloc_objects(Rounded(site.allocated_objects));
+    added.set_alloc_bytes(Rounded(site.allocated_bytes));
+    added.set_inuse_objects(Rounded(site.live_objects));
+    added.set_inuse_bytes(Rounded(site.live_bytes));
+  }
+}
+
 void Fill(const GcSnapshot& gc, wire::SpaceStats& space) {
   wire::GcStats& out = *space.mutable_gc();
   out.set_collections(gc.collections);
@@ -88,6 +161,7 @@ void Fill(const GcSnapshot& gc, wire::SpaceStats& space) {
   out.set_minor_pause_nanos(Nanos(gc.minor_pause));
   out.set_external_bytes(gc.external.value());
   out.set_finalizable_objects(gc.finalizable);
+  if (gc.census != nullptr) Fill(*gc.census, *out.mutable_census());
 }
 
 void Fill(const SpaceSnapshot& space, wire::SpaceStats& out) {
@@ -127,6 +201,7 @@ void Fill(const HeapSnapshot& heap, wire::HeapStats& out) {
     Add(space.pages, total);
     Fill(space, *out.add_spaces());
   }
+  if (heap.profile.has_value()) Fill(*heap.profile, *out.mutable_profile());
 }
 
 void Fill(const HeapMapSnapshot& map, wire::HeapMap& out) {
@@ -159,6 +234,10 @@ std::string SerializeSnapshot(const HeapRecords& heaps) {
   out.set_program(absl::CHexEscape(program_invocation_short_name));
   out.set_unix_time_nanos(
       Nanos(std::chrono::system_clock::now().time_since_epoch()));
+  const std::string status =
+      ReadKernelFile("/proc/thread-self/status").value_or("");
+  out.set_process_resident_bytes(BytesAfter("\nVmRSS:", status));
+  out.set_process_peak_resident_bytes(BytesAfter("\nVmHWM:", status));
   for (const auto& [id, heap] : heaps) {
     Fill(heap.stats, *out.add_heaps());
     if (heap.map.has_value()) Fill(*heap.map, *out.add_maps());

@@ -152,6 +152,14 @@ uh_status uh_gc_set_observer(uh_gc* gc, uh_gc_observer observer,
   });
 }
 
+uh_status uh_gc_set_type_namer(uh_gc* gc, uh_gc_type_namer namer,
+                               void* context) {
+  return WithCollector(__func__, gc, [&](Collector& collector) {
+    collector.SetTypeNamer({namer, context});
+    return UH_OK;
+  });
+}
+
 void* uh_gc_find(uh_gc* gc, const void* address, size_t* bytes) {
   if (gc == nullptr) {
     FailForNull(__func__);

@@ -169,6 +169,12 @@ uh_status uh_gc_walk(uh_gc_mutator* mutator, uh_gc_walk_callback visit,
                     });
 }
 
+uh_status uh_gc_take_census(uh_gc_mutator* mutator) {
+  return Collecting(__func__, mutator, [](Collector& collector, Mutator& self) {
+    return collector.TakeCensus(self);
+  });
+}
+
 uh_status uh_gc_note_external(uh_gc_mutator* mutator, size_t bytes) {
   return WithMutator(__func__, mutator,
                      [&](Collector& collector, Mutator& self) {

@@ -81,5 +81,16 @@ void uh_gc_visit_ephemeron(uh_gc_tracer* tracer, void* key_slot,
   });
 }
 
+int uh_gc_in_census(const uh_gc_tracer* tracer) {
+  const Marker* const marker = Marker::Current();
+  return marker != nullptr && tracer == marker && marker->in_census() ? 1 : 0;
+}
+
+void uh_gc_name_roots(uh_gc_tracer* tracer, const char* name) {
+  if (uh_gc_in_census(tracer) != 0 && name != nullptr) {
+    Marker::Current()->NameRoots(name);
+  }
+}
+
 }  // extern "C"
 }  // namespace unitheap::gc

@@ -9,8 +9,8 @@
 
 #include "runtime/heap.h"
 #include "runtime/pages/space.h"
+#include "vm_iface/api/evidence.h"
 #include "vm_iface/api/failure.h"
-#include "vm_iface/api/stats_file.h"
 #include "vm_iface/options/characters.h"
 #include "vm_iface/options/options.h"
 #include "vm_iface/unitheap.h"
@@ -19,7 +19,7 @@ struct uh_heap {
   unitheap::HeapSettings settings;
   std::unique_ptr<unitheap::Heap> heap;
   // After `heap`, so that it writes its last snapshot before the heap goes.
-  std::unique_ptr<unitheap::StatsFile> stats_file;
+  std::unique_ptr<unitheap::Evidence> evidence;
 };
 
 namespace unitheap {

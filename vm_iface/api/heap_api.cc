@@ -32,18 +32,16 @@ absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options) {
 
   auto handle = std::make_unique<uh_heap>();
   handle->settings = std::move(parsed->settings);
-  parsed->heap.on_out_of_memory = [&file = handle->stats_file] {
-    if (file != nullptr) file->NoteOutOfMemory();
+  parsed->heap.on_out_of_memory = [&evidence = handle->evidence] {
+    if (evidence != nullptr) evidence->NoteOutOfMemory();
   };
   auto heap = Heap::Create(std::move(parsed->heap));
   if (!heap.ok()) return heap.status();
   handle->heap = *std::move(heap);
 
-  if (const char* path = uh_heap_option(handle.get(), "stats_file")) {
-    auto file = StatsFile::Create(path, handle->heap->id());
-    if (!file.ok()) return file.status();
-    handle->stats_file = *std::move(file);
-  }
+  auto evidence = Evidence::Create(*handle->heap, handle->settings);
+  if (!evidence.ok()) return evidence.status();
+  handle->evidence = *std::move(evidence);
   return handle;
 }
 

@@ -18,6 +18,17 @@ uh_status CopyOut(const std::string& bytes, uh_buffer* out) {
   return UH_OK;
 }
 
+uh_status Snapshot(const char* call, size_t map_runs, bool profiles,
+                   uh_buffer* out) {
+  if (out == nullptr) return FailForNull(call);
+  if (map_runs > UH_MAX_MAP_RUNS) {
+    return Fail(call, UH_BAD_SIZE, "map_runs exceeds UH_MAX_MAP_RUNS");
+  }
+  if (InterruptedOwnCall()) return FailForInterruption(call);
+  return CatchingBadAlloc(
+      call, [&] { return CopyOut(SnapshotProcess(map_runs, profiles), out); });
+}
+
 }  // namespace
 
 extern "C" {
@@ -32,18 +43,17 @@ uh_status uh_heap_stats(uh_heap* heap, uh_buffer* out) {
   if (heap == nullptr || out == nullptr) return FailForNull(__func__);
   if (InterruptedOwnCall()) return FailForInterruption(__func__);
   return CatchingBadAlloc(__func__, [&] {
-    return CopyOut(SerializeHeapStats(heap->heap->Snapshot()), out);
+    return CopyOut(
+        SerializeHeapStats(SnapshotHeap(*heap->heap, /*profiles=*/true)), out);
   });
 }
 
 uh_status uh_snapshot(size_t map_runs, uh_buffer* out) {
-  if (out == nullptr) return FailForNull(__func__);
-  if (map_runs > UH_MAX_MAP_RUNS) {
-    return Fail(__func__, UH_BAD_SIZE, "map_runs exceeds UH_MAX_MAP_RUNS");
-  }
-  if (InterruptedOwnCall()) return FailForInterruption(__func__);
-  return CatchingBadAlloc(
-      __func__, [&] { return CopyOut(SnapshotProcess(map_runs), out); });
+  return Snapshot(__func__, map_runs, /*profiles=*/true, out);
+}
+
+uh_status uh_snapshot_without_profiles(size_t map_runs, uh_buffer* out) {
+  return Snapshot(__func__, map_runs, /*profiles=*/false, out);
 }
 
 }  // extern "C"

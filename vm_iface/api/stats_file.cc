@@ -6,6 +6,7 @@
 #include <cstring>
 #include <filesystem>
 #include <new>
+#include <variant>
 #include <vector>
 
 #include "absl/strings/escaping.h"
@@ -27,11 +28,11 @@ namespace fs = std::filesystem;
 constexpr size_t kMapRuns = 16384;
 constexpr size_t kMostDestroyedHeaps = 16;
 
-HeapRecords RecordLiveHeaps(size_t map_runs) {
+HeapRecords RecordLiveHeaps(size_t map_runs, bool profiles) {
   HeapRecords records;
   HeapRegistry::Get().ForEach([&](Heap& heap) {
     HeapRecord& record = records[heap.id()];
-    record.stats = heap.Snapshot();
+    record.stats = SnapshotHeap(heap, profiles);
     if (map_runs != 0) record.map = heap.Map(map_runs);
   });
   return records;
@@ -39,21 +40,35 @@ HeapRecords RecordLiveHeaps(size_t map_runs) {
 
 }  // namespace
 
-std::string SnapshotProcess(size_t map_runs) {
-  return SerializeSnapshot(RecordLiveHeaps(map_runs));
+HeapSnapshot SnapshotHeap(Heap& heap, bool profiles) {
+  HeapSnapshot snapshot = heap.Snapshot();
+  if (profiles) snapshot.profile = heap.profiler().Snapshot();
+  for (SpaceSnapshot& space : snapshot.spaces) {
+    auto* const collector = std::get_if<GcSnapshot>(&space.allocator);
+    if (collector != nullptr && !profiles) collector->census = nullptr;
+  }
+  return snapshot;
+}
+
+std::string SnapshotProcess(size_t map_runs, bool profiles) {
+  return SerializeSnapshot(RecordLiveHeaps(map_runs, profiles));
 }
 
 // A file, shared by the heaps that name it. Hold the registry's lock to write.
 class StatsFile::Destination {
  public:
   // The VM may change its directory before it exits.
-  Destination(fs::path directory, std::string pattern)
-      : directory_(std::move(directory)), pattern_(std::move(pattern)) {}
+  Destination(fs::path directory, std::string pattern, AtEnd at_end)
+      : directory_(std::move(directory)),
+        pattern_(std::move(pattern)),
+        at_end_(at_end) {}
 
   fs::path Path() const {
     return directory_ /
            absl::StrReplaceAll(pattern_, {{"%p", absl::StrCat(getpid())}});
   }
+
+  void WriteNow() { Write(/*out_of_memory=*/false); }
 
   void WriteForOutOfMemory() {
     if (std::exchange(ran_out_in_, getpid()) == getpid()) return;
@@ -63,6 +78,7 @@ class StatsFile::Destination {
   // Later snapshots keep the heap, so that a VM which destroys its heaps in
   // turn leaves them all.
   void WriteForDestruction(uint64_t heap_id) {
+    if (at_end_ == AtEnd::kLeave) return;
     destroyed_.insert(Write(/*out_of_memory=*/false).extract(heap_id));
     if (destroyed_.size() > kMostDestroyedHeaps) {
       destroyed_.erase(destroyed_.begin());
@@ -70,7 +86,7 @@ class StatsFile::Destination {
   }
 
   void WriteForExit() {
-    Write(/*out_of_memory=*/false);
+    if (at_end_ == AtEnd::kWrite) WriteNow();
     closed_ = true;
   }
 
@@ -80,7 +96,7 @@ class StatsFile::Destination {
     if (closed_) return {};
     const NoCancellation no_cancellation;
     if (getpid() != creator_ && !absl::StrContains(pattern_, "%p")) return {};
-    HeapRecords heaps = RecordLiveHeaps(kMapRuns);
+    HeapRecords heaps = RecordLiveHeaps(kMapRuns, /*profiles=*/true);
     heaps.insert(destroyed_.begin(), destroyed_.end());
     const std::string bytes = SerializeSnapshot(heaps);
     fs::path path = Path();
@@ -96,6 +112,7 @@ class StatsFile::Destination {
 
   const fs::path directory_;
   const std::string pattern_;
+  const AtEnd at_end_;
   const pid_t creator_ = getpid();
   pid_t ran_out_in_ = 0;
   bool closed_ = false;
@@ -147,15 +164,16 @@ class StatsFile::Registry {
 };
 
 absl::StatusOr<std::unique_ptr<StatsFile>> StatsFile::Create(
-    const std::string& path, uint64_t heap_id) {
+    const char* key, const std::string& path, uint64_t heap_id, AtEnd at_end) {
   const NoCancellation no_cancellation;
   std::error_code error;
   auto wanted = std::make_shared<Destination>(
-      path.starts_with('/') ? fs::path() : fs::current_path(error), path);
+      path.starts_with('/') ? fs::path() : fs::current_path(error), path,
+      at_end);
   if (const int cause =
           error ? error.value() : WhyNotWritable(wanted->Path())) {
     return absl::InvalidArgumentError(
-        absl::StrCat("option stats_file: cannot write \"",
+        absl::StrCat("option ", key, ": cannot write \"",
                      absl::CHexEscape(path), "\": ", std::strerror(cause)));
   }
   return std::unique_ptr<StatsFile>(
@@ -165,6 +183,11 @@ absl::StatusOr<std::unique_ptr<StatsFile>> StatsFile::Create(
 StatsFile::~StatsFile() {
   const LockGuard guard(Registry::Get().mutex());
   destination_->WriteForDestruction(heap_id_);
+}
+
+void StatsFile::Write() {
+  const LockGuard guard(Registry::Get().mutex());
+  destination_->WriteNow();
 }
 
 void StatsFile::NoteOutOfMemory() {

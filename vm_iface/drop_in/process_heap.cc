@@ -89,8 +89,8 @@ absl::Status ProcessHeap::Open(const char* options) {
   // A drop-in knows where a thread can start, and the heap does not.
   may_start_thread_ = std::exchange(parsed->heap.purge_thread, false);
   parsed->heap.on_out_of_memory = [this] {
-    if (!stats_files_are_set_) return;
-    for (const auto& file : stats_files_) file->NoteOutOfMemory();
+    if (Evidence* const evidence = evidence_) evidence->NoteOutOfMemory();
+    if (StatsFile* const file = file_for_run_) file->NoteOutOfMemory();
   };
   auto heap = CreateRoomyHeap(std::move(parsed->heap));
   if (!heap.ok()) return heap.status();
@@ -100,25 +100,22 @@ absl::Status ProcessHeap::Open(const char* options) {
 
 void ProcessHeap::StartStats(const std::string& suffix) try {
   if (stats_asked_for_.exchange(true)) return;
-  const char* const file = settings_.Find("stats_file");
   const char* const folder = secure_getenv(kStatsFolderVariable);
   const char* const socket = settings_.Find("stats_socket");
   const char* const tcp = settings_.Find("stats_tcp");
-  if (!file && !folder && !socket && !tcp) return;
-  if (const absl::Status status = LoadStatsLibrary(); !status.ok()) {
-    return Say(status.message());
+  if (Evidence::NeedsSnapshots(settings_) || folder || socket || tcp) {
+    const absl::Status loaded = LoadStatsLibrary();
+    if (!loaded.ok()) return Say(loaded.message());
   }
-  const auto save_in = [&](const std::string& path) {
-    auto saver = StatsFile::Create(path, heap_->id());
-    if (!saver.ok()) return saver.status();
-    stats_files_.push_back(*std::move(saver));
-    return absl::OkStatus();
-  };
-  absl::Status status;
-  if (file != nullptr) status = save_in(file + suffix);
-  // The folder is gone for a process that outlives the command.
-  if (folder != nullptr) save_in(absl::StrCat(folder, "/%p")).IgnoreError();
-  stats_files_are_set_ = true;
+  auto evidence = Evidence::Create(*heap_, settings_, suffix);
+  absl::Status status = evidence.status();
+  if (status.ok()) evidence_ = evidence->release();
+  if (folder != nullptr) {
+    // The folder is gone for a process that outlives the command.
+    auto file = StatsFile::Create("--stats", absl::StrCat(folder, "/%p"),
+                                  heap_->id(), StatsFile::AtEnd::kWrite);
+    if (file.ok()) file_for_run_ = file->release();
+  }
   if (socket != nullptr || tcp != nullptr) {
     status.Update(ServeStats(
         socket != nullptr ? (socket + suffix).c_str() : nullptr, tcp));

@@ -6,10 +6,10 @@
 #include <atomic>
 #include <memory>
 #include <string>
-#include <vector>
 
 #include "absl/strings/string_view.h"
 #include "runtime/heap.h"
+#include "vm_iface/api/evidence.h"
 #include "vm_iface/api/stats_file.h"
 #include "vm_iface/options/options.h"
 
@@ -67,8 +67,9 @@ class ProcessHeap {
   bool aborts_on_misuse_ = true;
 
   std::atomic<bool> stats_asked_for_{false};
-  std::atomic<bool> stats_files_are_set_{false};
-  std::vector<std::unique_ptr<StatsFile>> stats_files_;
+  std::atomic<Evidence*> evidence_{nullptr};
+  std::atomic<StatsFile*> file_for_run_{
+      nullptr};  // For `unitheap run --stats`.
 };
 
 }  // namespace unitheap::drop_in

@@ -20,8 +20,12 @@ void Serialize(const HeapRecords& heaps, Sink snapshot) try {
 
 constinit std::atomic<StatsLibrary::Source> snapshot_source{nullptr};
 
-std::string TakeSnapshot(size_t map_runs) {
-  return Receive([&](Sink sink) { snapshot_source.load()(map_runs, sink); });
+absl::StatusOr<std::string> TakeSnapshot(const server::Order& order) {
+  bool ok = false;
+  std::string reply =
+      Receive([&](Sink sink) { ok = snapshot_source.load()(order, sink); });
+  if (!ok) return absl::UnavailableError(reply);
+  return reply;
 }
 
 void Serve(const char* socket, const char* tcp, StatsLibrary::Source source,

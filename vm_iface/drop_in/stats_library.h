@@ -13,6 +13,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "runtime/stats/serialize.h"
+#include "vm_iface/server/snapshot_source.h"
 
 namespace unitheap::drop_in {
 
@@ -22,8 +23,8 @@ namespace unitheap::drop_in {
 // memory ran out.
 struct StatsLibrary {
   using Sink = absl::FunctionRef<void(std::string_view)>;
-  // Gives a serialized Snapshot.
-  using Source = void (*)(size_t map_runs, Sink snapshot);
+  // Gives a serialized Snapshot and true, or the reason for none and false.
+  using Source = bool (*)(const server::Order& order, Sink reply);
 
   void (*serialize)(const HeapRecords& heaps, Sink snapshot);
   // Starts the stats server. The error is empty if it runs. Either address may

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "absl/strings/str_cat.h"
+#include "vm_iface/api/process_queries.h"
 #include "vm_iface/api/stats_file.h"
 #include "vm_iface/drop_in/stats_library.h"
 
@@ -16,10 +17,16 @@ using drop_in::StatsLibrary;
 
 constinit const StatsLibrary* library = nullptr;
 
-void TakeSnapshot(size_t map_runs, StatsLibrary::Sink snapshot) try {
-  snapshot(SnapshotProcess(map_runs));
+bool TakeSnapshot(const server::Order& order, StatsLibrary::Sink reply) try {
+  absl::Status status;
+  if (order.sample_bytes)
+    status = SetProfilingOfProcess(Bytes(*order.sample_bytes));
+  if (order.census) status = TakeCensusOfProcess();
+  reply(status.ok() ? SnapshotProcess(order.map_runs, order.profiles)
+                    : std::string(status.message()));
+  return status.ok();
 } catch (const std::bad_alloc&) {
-  // The sink is not called, so the server gets an empty string.
+  return false;  // The sink was not called, which tells the server why.
 }
 
 }  // namespace

@@ -73,13 +73,17 @@ void Push(const void* first, const void* end) {
 }  // namespace
 
 void VisitRoots(gc::Marker& marker) {
+  marker.NameRoots("a root that the program pushed");
   if (GC_push_other_roots != nullptr) GC_push_other_roots();
   const StaticRoots& roots = StaticRoots::Get(Lock());
   ForEachDataSegment([&](const char* library, std::span<std::byte> data) {
-    if (IsScanned(library, data))
-      roots.Visit(marker, data.data(), data.data() + data.size());
+    if (!IsScanned(library, data)) return;
+    marker.NameRoots(*library != '\0' ? library : "the program's static data");
+    roots.Visit(marker, data.data(), data.data() + data.size());
   });
+  marker.NameRoots("an added range");
   for (const auto& [first, end] : roots.added) roots.Visit(marker, first, end);
+  marker.NameRoots("a thread's result");
   VisitThreadResults(marker);
 }
 

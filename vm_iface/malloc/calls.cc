@@ -51,6 +51,7 @@ class SlowPath {
     SetBusy(true);
     heap_ = ProcessMalloc::Get();
     if (heap_ == nullptr || caller == nullptr) return;
+    if (heap_->IsUnwinder(caller)) no_samples_.emplace();
     may_purge_ = !heap_->MayBeGlibc(caller);
     if (!may_purge_ && !shelter_.emplace().entered()) heap_ = nullptr;
   }
@@ -88,6 +89,7 @@ class SlowPath {
   ProcessMalloc* heap_ = nullptr;
   bool may_purge_ = false;
   std::optional<CriticalSection::Shelter> shelter_;
+  std::optional<profile::NoSamples> no_samples_;
 };
 
 [[gnu::cold]] void* AllocateOutside(const MallocRequest& request,
@@ -176,7 +178,11 @@ void* AllocateAligned(size_t bytes, size_t alignment, const void* caller) {
   // A small block is as aligned as its size.
   const size_t last_byte = std::max<size_t>(bytes, 1) - 1;
   if (const size_t last = last_byte | (alignment - 1); last != SIZE_MAX) {
-    if (void* const block = TryAllocateSmall(last + 1)) return block;
+    Arena* const arena = Arena::pinned;
+    void* const block = arena != nullptr ? arena->TryAllocateSmall(
+                                               Bytes(last + 1), Bytes(bytes))
+                                         : nullptr;
+    if (block != nullptr) return block;
   }
   if (Bytes(alignment) <= kDefaultAlignment) return Allocate(bytes, caller);
   return AllocateSlowly({Bytes(bytes), Bytes(alignment)}, caller);

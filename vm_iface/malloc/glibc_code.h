@@ -1,4 +1,5 @@
-// Tells whether a call came from the C library or the dynamic loader.
+// Tells whether a call came from the C library, the dynamic loader, or the
+// unwinder that the C library uses.
 
 #ifndef UNITHEAP_VM_IFACE_MALLOC_GLIBC_CODE_H_
 #define UNITHEAP_VM_IFACE_MALLOC_GLIBC_CODE_H_
@@ -18,6 +19,10 @@ class GlibcCode {
     return segments_[0].Contains(address) || segments_[1].Contains(address);
   }
 
+  bool IsUnwinder(const void* code) const {
+    return unwinder_.Contains(reinterpret_cast<uintptr_t>(code));
+  }
+
  private:
   struct Segment {
     bool Contains(uintptr_t address) const { return address - first < size; }
@@ -28,6 +33,7 @@ class GlibcCode {
   };
 
   std::array<Segment, 2> segments_{};
+  Segment unwinder_{.size = 0};
 };
 
 }  // namespace unitheap::drop_in

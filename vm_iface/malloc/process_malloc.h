@@ -42,6 +42,12 @@ class ProcessMalloc {
            glibc_code_.Contains(caller);
   }
 
+  // It calls with the lock held that reading a stack takes.
+  bool IsUnwinder(const void* caller) const {
+    return loaded_.load(std::memory_order_acquire) &&
+           glibc_code_.IsUnwinder(caller);
+  }
+
   // Comes after a slow path that glibc did not call, with no lock held.
   void PurgeIfDue();
 

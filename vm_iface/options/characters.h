@@ -3,16 +3,12 @@
 #ifndef UNITHEAP_VM_IFACE_OPTIONS_CHARACTERS_H_
 #define UNITHEAP_VM_IFACE_OPTIONS_CHARACTERS_H_
 
-#include <optional>
 #include <string>
 
 #include "absl/strings/string_view.h"
+#include "runtime/base/utf8.h"
 
 namespace unitheap {
-
-// Removes the first character of `text`, which is not empty. If that is not
-// UTF-8, gives nothing and removes one byte.
-std::optional<char32_t> ConsumeCharacter(absl::string_view& text);
 
 // Whether a terminal would obey `character`, or it would break a line or turn
 // the rest of one around.

@@ -1,13 +1,16 @@
 #include "vm_iface/options/keys.h"
 
+#include <chrono>
 #include <csignal>
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <utility>
 
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "runtime/os/cgroup.h"
+#include "runtime/profile/countdown.h"
 #include "vm_iface/options/characters.h"
 #include "vm_iface/options/values.h"
 
@@ -37,6 +40,14 @@ void AddChunks(OptionParser& parser, const char* key,
                *out = ChunksToHold(PagesToHold(size));
                return size != Bytes(0);
              });
+}
+
+void AddPath(OptionParser& parser, const char* key, std::string* out) {
+  const auto read = [out](absl::string_view text) {
+    *out = ExpandHome(text);
+    return true;
+  };
+  parser.Add(key, "a path", read, KeyKind::kText);
 }
 
 void AddBits(OptionParser& parser, const char* key, uintptr_t* out) {
@@ -99,10 +110,28 @@ void AddKeys(OptionParser& parser, HeapOptions* out) {
                     {"poison", ReleasedPages::kPoison},
                     {"protect", ReleasedPages::kProtect}},
                    &out->released);
+  parser.Add("profile",
+             "yes, no, or the mean size between samples, such as 64K",
+             [out](absl::string_view text) {
+               if (const std::optional<bool> wanted = ParseFlag(text)) {
+                 out->profile = *wanted ? profile::kDefaultMean : Bytes(0);
+                 return true;
+               }
+               const std::optional<Bytes> mean = ParseSize(text);
+               out->profile = mean.value_or(Bytes(0));
+               return mean.has_value() && *mean <= profile::kMostMean;
+             });
+  AddPath(parser, "trace_file", &out->trace_file);
+  AddPath(parser, "gc_log", &out->gc_log);
 
   // Whoever acts on these looks them up in HeapSettings.
   const auto any_text = [](absl::string_view /*text*/) { return true; };
   parser.Add("stats_file", "a path", any_text, KeyKind::kText);
+  parser.Add("stats_interval", "a time of 10ms or more, such as 30s",
+             [](absl::string_view text) {
+               return ParseDuration(text) >= std::chrono::milliseconds(10);
+             });
+  parser.Add("peak_file", "a path", any_text, KeyKind::kText);
   parser.Add("stats_socket", "a path", any_text, KeyKind::kText);
   parser.Add("stats_tcp", "PORT or ADDRESS:PORT", any_text, KeyKind::kText);
   parser.Add("on_misuse", "abort or report", [](absl::string_view text) {
@@ -135,6 +164,7 @@ void AddKeys(OptionParser& parser, gc::CollectorOptions* out) {
   parser.AddSize("mark_stack", &out->marker.max_stack);
   parser.AddCount("markers", 1, gc::kMostMarkers, &out->marker.threads);
   parser.AddCount("stress", 0, UINT32_MAX, &out->stress);
+  parser.AddFlag("census_on_oom", &out->census_on_oom);
   parser.Add("stop_signal", "PWR, USR1, USR2, XCPU, a signal's number, or none",
              [out](absl::string_view text) {
                const std::optional<int> signal = ParseSignal(text);

@@ -24,7 +24,8 @@ bool IsSpellingOf(absl::string_view typed, absl::string_view key) {
 HeapSettings::HeapSettings(std::vector<Setting> given)
     : given_(std::move(given)) {
   for (Setting& setting : given_) {
-    if (setting.key == "stats_file" || setting.key == "stats_socket") {
+    if (setting.key == "stats_file" || setting.key == "peak_file" ||
+        setting.key == "stats_socket") {
       setting.value = ExpandHome(setting.value);
     }
   }
@@ -72,6 +73,10 @@ absl::StatusOr<ParsedHeapOptions> ParseHeapOptions(const char* text,
         absl::StrCat("UNITHEAP_OPTIONS: ", status.message()));
   }
   parsed.settings = HeapSettings(parser.given());
+  if (parsed.settings.Find("stats_interval") &&
+      !parsed.settings.Find("stats_file")) {
+    return absl::InvalidArgumentError("option stats_interval needs stats_file");
+  }
   return parsed;
 }
 

@@ -1,9 +1,10 @@
-// A request has at most one field, a number. Reading that here spares a host
-// that only serves stats the protobuf library.
+// A request has at most two fields, both numbers. Reading them here spares a
+// host that only serves stats the protobuf library.
 
 #include "vm_iface/server/query.h"
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 
 namespace unitheap::server {
@@ -39,10 +40,10 @@ bool Skip(std::string_view& bytes, std::optional<uint64_t> count) {
   return true;
 }
 
-// Field 1 as a uint32, or nothing if the message is malformed. Other fields are
-// a later release's.
-std::optional<uint32_t> FirstField(std::string_view message) {
-  uint32_t first = 0;
+// Fields 1 and 2, or nothing if the message is malformed. Other fields are a
+// later release's.
+std::optional<std::array<uint64_t, 2>> FirstFields(std::string_view message) {
+  std::array<uint64_t, 2> first{};
   while (!message.empty()) {
     const uint64_t tag = ConsumeVarint(message).value_or(0);
     const uint64_t field = tag >> 3;
@@ -50,7 +51,7 @@ std::optional<uint32_t> FirstField(std::string_view message) {
     switch (tag & 7) {
       case kVarint:
         if (const std::optional<uint64_t> value = ConsumeVarint(message)) {
-          if (field == 1) first = static_cast<uint32_t>(*value);
+          if (field == 1 || field == 2) first[field - 1] = *value;
           ok = true;
         }
         break;
@@ -77,6 +78,8 @@ Method MethodAt(std::string_view path) {
   path.remove_prefix(kService.size());
   if (path == "GetStats") return Method::kGetStats;
   if (path == "StreamStats") return Method::kStreamStats;
+  if (path == "SetProfiling") return Method::kSetProfiling;
+  if (path == "TakeCensus") return Method::kTakeCensus;
   return path == "GetMap" ? Method::kGetMap : Method::kUnknown;
 }
 
@@ -84,15 +87,27 @@ absl::StatusOr<Query> Query::Parse(Method method, std::string_view request) {
   if (method == Method::kUnknown) {
     return absl::UnimplementedError("no such method");
   }
-  const std::optional<uint32_t> asked = FirstField(request);
-  if (!asked) return absl::InvalidArgumentError("malformed request");
+  const auto fields = FirstFields(request);
+  if (!fields) return absl::InvalidArgumentError("malformed request");
+  const auto [first, second] = *fields;
+  const auto count = static_cast<uint32_t>(first);
   Query query;
-  if (method == Method::kStreamStats) {
-    query.interval = *asked == 0 ? kDefaultInterval
-                                 : std::max(milliseconds(*asked), kMinInterval);
+  if (method == Method::kGetStats) {
+    query.order.profiles = first != 0;
+  } else if (method == Method::kStreamStats) {
+    query.interval = count == 0 ? kDefaultInterval
+                                : std::max(milliseconds(count), kMinInterval);
   } else if (method == Method::kGetMap) {
-    query.map_runs =
-        *asked == 0 ? kDefaultMapRuns : std::min<size_t>(*asked, kMaxMapRuns);
+    query.order.map_runs =
+        count == 0 ? kDefaultMapRuns : std::min<size_t>(count, kMaxMapRuns);
+  } else if (method == Method::kSetProfiling) {
+    if (second > kMaxSampleBytes) {
+      return absl::InvalidArgumentError("sample_bytes exceeds 2^40");
+    }
+    const size_t mean = second == 0 ? kDefaultSampleBytes : second;
+    query.order.sample_bytes = first != 0 ? mean : 0;
+  } else {
+    query.order.census = query.order.profiles = true;
   }
   return query;
 }

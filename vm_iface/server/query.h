@@ -10,21 +10,31 @@
 #include <string_view>
 
 #include "absl/status/statusor.h"
+#include "vm_iface/server/snapshot_source.h"
 
 namespace unitheap::server {
 
-enum class Method { kUnknown, kGetStats, kStreamStats, kGetMap };
+enum class Method {
+  kUnknown,
+  kGetStats,
+  kStreamStats,
+  kGetMap,
+  kSetProfiling,
+  kTakeCensus
+};
 
 // `path` is as gRPC writes it: "/SERVICE/METHOD".
 Method MethodAt(std::string_view path);
 
 struct Query {
   static constexpr size_t kMaxMapRuns = 65536;
+  static constexpr size_t kDefaultSampleBytes = 512 << 10;
+  static constexpr size_t kMaxSampleBytes = size_t{1} << 40;
 
   // `request` is the method's serialized request.
   static absl::StatusOr<Query> Parse(Method method, std::string_view request);
 
-  size_t map_runs = 0;
+  Order order;
   std::optional<std::chrono::milliseconds> interval;  // Set for a stream.
 };
 

@@ -14,13 +14,19 @@ namespace unitheap::server {
 namespace {
 
 static_assert(Query::kMaxMapRuns == UH_MAX_MAP_RUNS);
+static_assert(Query::kDefaultSampleBytes == UH_DEFAULT_SAMPLE_BYTES);
 
-std::string TakeSnapshot(size_t map_runs) {
+absl::StatusOr<std::string> TakeSnapshot(const Order& order) {
+  if ((order.sample_bytes && uh_set_profiling(*order.sample_bytes) != UH_OK) ||
+      (order.census && uh_take_census() != UH_OK)) {
+    return absl::UnavailableError(uh_last_error());
+  }
   uh_buffer buffer = {};
-  if (uh_snapshot(map_runs, &buffer) != UH_OK) throw std::bad_alloc();
+  const auto take = order.profiles ? uh_snapshot : uh_snapshot_without_profiles;
+  if (take(order.map_runs, &buffer) != UH_OK) throw std::bad_alloc();
   const std::unique_ptr<uh_buffer, void (*)(uh_buffer*)> owner(&buffer,
                                                                uh_buffer_free);
-  return {static_cast<const char*>(buffer.data), buffer.size};
+  return std::string(static_cast<const char*>(buffer.data), buffer.size);
 }
 
 uh_status Report(const absl::Status& status) {

@@ -5,6 +5,8 @@
 #include <ctime>
 #include <new>
 #include <optional>
+#include <string>
+#include <utility>
 
 namespace unitheap::server {
 namespace {
@@ -112,14 +114,16 @@ void Service::FinishStreams() {
 }
 
 Clock::time_point& Service::RestedFor(const Call& call) {
-  return rested_[call.query().map_runs == 0 ? 0 : 1];
+  const Order& order = call.query().order;
+  return rested_[order.map_runs != 0 || order.profiles ? 1 : 0];
 }
 
 void Service::Answer(Place place) {
   Call& call = *place.call;
   const std::chrono::nanoseconds before = ThreadCpuTime();
   try {
-    call.Reply(source_(call.query().map_runs));
+    absl::StatusOr<std::string> reply = source_(call.query().order);
+    reply.ok() ? call.Reply(*std::move(reply)) : call.Finish(reply.status());
   } catch (const std::bad_alloc&) {
     call.Finish(absl::ResourceExhaustedError("no memory for a snapshot"));
   }

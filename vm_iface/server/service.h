@@ -54,8 +54,8 @@ class Service {
 
   std::list<Connection>& connections_;
   const SnapshotSource source_;
-  // When the next snapshot may be taken, without maps and with them: stats do
-  // not wait for the slower maps.
+  // When the next snapshot may be taken, without maps or profiles and with
+  // them: stats do not wait for those, which are slower.
   std::array<Clock::time_point, 2> rested_;
 };
 

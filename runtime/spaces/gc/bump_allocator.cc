@@ -1,5 +1,6 @@
 #include "runtime/spaces/gc/bump_allocator.h"
 
+#include <algorithm>
 #include <array>
 #include <cstring>
 
@@ -72,7 +73,9 @@ Bytes BumpAllocator::Close(const BlockTable& table, Cursor& cursor) {
 
 // A hole ends with its tile, so that memory is zeroed just before it is used
 // and is then still in the cache.
-bool BumpAllocator::MoveToNextHole(const BlockTable& table, Cursor& cursor) {
+bool BumpAllocator::MoveToNextHole(const BlockTable& table,
+                                   const profile::Tracker& tracker,
+                                   Cursor& cursor, bool quietly) {
   const auto is_free = [&](const std::byte* cell) {
     return LoadState(table.StateOf(cell)) == 0;
   };
@@ -88,6 +91,16 @@ bool BumpAllocator::MoveToNextHole(const BlockTable& table, Cursor& cursor) {
       while (end != cells_end && is_free(end)) end += cell_bytes_;
     }
     if (cell_by_cell_ && first != end) end = first + cell_bytes_;
+    if (tracker.is_active() && first != end) [[unlikely]] {
+      tracker.Rewind(countdown_);
+      const size_t quiet_cells = countdown_.left().value() / cell_bytes_;
+      if (quiet_cells == 0 && quietly) return false;
+      const size_t bytes =
+          std::min(std::max<size_t>(quiet_cells, 1) * cell_bytes_,
+                   static_cast<size_t>(end - first));
+      countdown_.Count(Bytes(bytes));
+      end = first + bytes;
+    }
 
     unseen_ = end;
     if (end == cells_end) unseen_ = tile_ += BytesIn(size_class.tile).value();

@@ -8,6 +8,7 @@
 #include <cstdint>
 
 #include "freelist/quantity.h"
+#include "runtime/profile/tracker.h"
 #include "runtime/spaces/gc/block_table.h"
 
 namespace unitheap::gc {
@@ -61,8 +62,12 @@ class BumpAllocator {
   Bytes Close(const BlockTable& table, Cursor& cursor);
 
   // For a cursor that is at its end. False if the allocator is closed or its
-  // block is full.
-  bool MoveToNextHole(const BlockTable& table, Cursor& cursor);
+  // block is full. The inline path reports nothing, so a hole ends before a
+  // cell that the tracker must hear of. That is then a hole of its own, after
+  // which the countdown has run out; or with `quietly`, the result is false.
+  bool MoveToNextHole(const BlockTable& table, const profile::Tracker& tracker,
+                      Cursor& cursor, bool quietly);
+  const profile::Countdown& countdown() const { return countdown_; }
 
   // Whether the block may have a free cell once the allocator is closed.
   bool HasRoom(const Cursor& cursor) const {
@@ -73,6 +78,7 @@ class BumpAllocator {
   void Claim(const BlockTable& table, std::byte* first, std::byte* end);
 
   OpenedBlock opened_;
+  profile::Countdown countdown_;
   std::byte* tile_ = nullptr;
   std::byte* unseen_ = nullptr;  // The first cell of the tile after the hole.
   std::byte* block_end_ = nullptr;

@@ -1,6 +1,10 @@
 // One collection, from stopping the world to resuming it.
 
+#include <unistd.h>
+
 #include <algorithm>
+#include <array>
+#include <cstdio>
 #include <optional>
 #include <utility>
 
@@ -21,12 +25,12 @@ constexpr Pages kLeastWorthHelpers{256};
 
 absl::Status Collector::Collect(Mutator& self, Scope scope) {
   const LockGuard guard(mutex_);
-  return CollectThen(self, scope, Cause::kRequest, [] {});
+  return CollectThen(self, {scope, Cause::kRequest}, [] {});
 }
 
 absl::Status Collector::Walk(Mutator& self, ObjectVisitor visit) {
   const LockGuard guard(mutex_);
-  return CollectThen(self, Scope::kFull, Cause::kRequest, [&] {
+  return CollectThen(self, {Scope::kFull, Cause::kRequest}, [&] {
     mutex_.AssertHeld();
     const CallbackScope scope(table_);
     store_.ForEachBlock([&](const Block& block) {
@@ -37,21 +41,21 @@ absl::Status Collector::Walk(Mutator& self, ObjectVisitor visit) {
   });
 }
 
-absl::Status Collector::CollectThen(Mutator& self, Scope scope, Cause cause,
+absl::Status Collector::CollectThen(Mutator& self, Order order,
                                     absl::FunctionRef<void()> then) {
   Overseer* const overseer = options_.overseer;
   absl::Status status;
   const auto collect = [&] {
     mutex_.AssertHeld();
-    status = StopAndCollect(self, scope, cause, then);
-    return !absl::IsAborted(status);
+    status = StopAndCollect(self, order, then);
+    return !absl::IsAborted(status) || order.from_outside;
   };
   if (overseer != nullptr) {
     // It surrounds one collection at a time.
     while (world_->Yield(self)) {
     }
     const CallbackScope callback(table_);
-    if (!overseer->Allows(cause)) return status;
+    if (!overseer->Allows(order.cause)) return status;
   }
   // A thread that a signal stops may hold a lock that pthread_create needs. Nor
   // must a fork copy it stopped.
@@ -80,16 +84,17 @@ size_t Collector::MarkersWorthUsing() const {
   return store_.held_serial() * 4 > store_.held_scanned() ? 1 : markers_;
 }
 
-absl::Status Collector::StopAndCollect(Mutator& self, Scope scope, Cause cause,
+absl::Status Collector::StopAndCollect(Mutator& self, Order order,
                                        absl::FunctionRef<void()> then) {
   absl::Status status;
+  Bytes before;
   WithRegistersSaved([&](const std::byte* lowest) {
     mutex_.AssertHeld();
     const NoCancellation no_cancellation;
     const Clock::time_point start = Clock::now();
     self.StopAt(lowest);
-    const bool stopped =
-        world_->Stop(self, /*impatient=*/options_.overseer != nullptr);
+    const bool stopped = world_->Stop(
+        self, /*impatient=*/options_.overseer != nullptr || order.from_outside);
     const absl::Cleanup resume = [&] {
       mutex_.AssertHeld();
       world_->Resume(self);
@@ -99,35 +104,45 @@ absl::Status Collector::StopAndCollect(Mutator& self, Scope scope, Cause cause,
       return;
     }
 
-    if (must_be_full_ || !options_.pacer.generational) scope = Scope::kFull;
-    status = CollectStopped({.finished = false,
-                             .scope = scope,
-                             .cause = cause,
-                             .objects = {},
-                             .pause = {}},
-                            start);
+    if (order.from_outside && !world_->HasAnyBut(self)) {
+      status = absl::FailedPreconditionError("no thread is attached to it");
+      return;
+    }
+
+    if (must_be_full_ || !options_.pacer.generational)
+      order.scope = Scope::kFull;
+    status = CollectStopped(order, start, before);
     if (!status.ok()) return;
     then();
-    RecordCollection(scope, Clock::now() - start);
+    RecordCollection(order.scope, Clock::now() - start);
   });
+  if (status.ok()) LogCollection(order, before);
   return status;
 }
 
-absl::Status Collector::CollectStopped(Event event, Clock::time_point start) {
+absl::Status Collector::CollectStopped(Order order, Clock::time_point start,
+                                       Bytes& before) {
   for (Mutator& mutator : world_->mutators()) {
     mutator.CloseAllocators(store_);
     mutator.freed = Bytes(0);
   }
-  event.objects = store_.kept() + store_.young();
-  event.pause = Clock::now() - start;
+  before = store_.kept() + store_.young();
+  Event event{.finished = false,
+              .scope = order.scope,
+              .cause = order.cause,
+              .objects = before,
+              .pause = Clock::now() - start};
   Notify(event);
 
   Outcome outcome{.scope = event.scope,
                   .at_limit = event.cause == Cause::kLimit,
                   .allocated = store_.young(),
                   .external = external_};
-  absl::Status status = Mark(outcome);
+  absl::Status status = Mark(outcome, order.census);
   if (status.ok()) {
+    tracker().NoteFreedIf([&](const void* object) {
+      return (LoadState(table_.StateOf(object)) & kMarked) == 0;
+    });
     store_.Sweep(event.scope, {.keep_marks = options_.pacer.generational,
                                .poison = options_.stress != 0});
     event.objects = outcome.kept = store_.kept();
@@ -148,10 +163,10 @@ absl::Status Collector::CollectStopped(Event event, Clock::time_point start) {
   return status;
 }
 
-absl::Status Collector::Mark(Outcome& outcome) {
+absl::Status Collector::Mark(Outcome& outcome, Census* census) {
   MarkerOptions options = options_.marker;
-  options.threads = MarkersWorthUsing();
-  Marking marking{table_, store_, options, interior_};
+  options.threads = census != nullptr ? 1 : MarkersWorthUsing();
+  Marking marking{table_, store_, options, interior_, census, namer_};
   Marker marker(marking);
 
   const bool full = outcome.scope == Scope::kFull;
@@ -161,8 +176,13 @@ absl::Status Collector::Mark(Outcome& outcome) {
     if (!marker.ok()) return marker.status();
     if (full) ForgetAges();
   }
-  VisitRoots(marker, outcome);
+  VisitGlobalRoots(marker, outcome);
+  // A leak is better explained by these than by a thread that is passing by.
+  if (census != nullptr) marker.Drain();
+  VisitThreadsRoots(marker, outcome);
+  marker.NameRoots("a weak-keyed table");
   marking.ephemerons.Resolve(marker);
+  marker.NameRoots("the finalization queue");
 
   // What is marked from here on is no true survivor, so it is counted apart.
   marker.SetMode(Marker::Mode::kMarkAndCount);
@@ -190,27 +210,35 @@ absl::Status Collector::Mark(Outcome& outcome) {
   return absl::OkStatus();
 }
 
-void Collector::VisitRoots(Marker& marker, Outcome& outcome) {
+void Collector::VisitGlobalRoots(Marker& marker, Outcome& outcome) {
   const Bytes visited_before = marker.visited();
+  marker.NameRoots("a root");
   marker.VisitRoots(options_.roots);
+  roots_.VisitRanges(marker);
+  marker.NameRoots("a finalizer's data");
+  finalizers_.VisitData(marker);
+  outcome.roots += marker.visited() - visited_before;
+  if (!has_uncollectable_kind_) return;
+  marker.NameRoots("an uncollectable object");
+  store_.ForEachBlock([&](const Block& block) {
+    mutex_.AssertHeld();
+    if (!store_.kind(table_.KindOf(block)).uncollectable) return;
+    table_.ForEachObject(block, kUnmarked, [&](const std::byte* object) {
+      marker.Visit(object);
+    });
+  });
+}
+
+void Collector::VisitThreadsRoots(Marker& marker, Outcome& outcome) {
+  const Bytes visited_before = marker.visited();
   finalization_.BeginCollection();
   has_registrations_ = false;
   for (Mutator& mutator : world_->mutators()) {
     roots_.VisitMutator(mutator, marker);
     finalization_.Adopt(mutator.registrations, marker);
   }
-  roots_.VisitRest(marker);
-  finalizers_.VisitData(marker);
-  outcome.roots = marker.visited() - visited_before;
-  if (has_uncollectable_kind_) {
-    store_.ForEachBlock([&](const Block& block) {
-      mutex_.AssertHeld();
-      if (!store_.kind(table_.KindOf(block)).uncollectable) return;
-      table_.ForEachObject(block, kUnmarked, [&](const std::byte* object) {
-        marker.Visit(object);
-      });
-    });
-  }
+  roots_.VisitOtherStacks(marker);
+  outcome.roots += marker.visited() - visited_before;
   for (Mutator& mutator : world_->mutators()) {
     outcome.remembered += mutator.remembered.Visit(marker);
   }
@@ -258,6 +286,28 @@ void Collector::RecordCollection(Scope scope, Clock::duration pause) {
     ++stats_.minor_collections;
     stats_.minor_pause += pause;
   }
+}
+
+void Collector::LogCollection(Order order, Bytes before) {
+  if (!host().HasLog()) return;
+  constexpr std::array kCauses = {"request", "growth", "limit", "stress"};
+  const auto micros = [](auto time) {
+    return static_cast<long>(time / std::chrono::microseconds(1));
+  };
+  const long now = micros(std::chrono::system_clock::now().time_since_epoch());
+  std::array<char, 384> line;
+  {
+    const LockGuard guard(stats_lock_);
+    std::snprintf(line.data(), line.size(),
+                  "time=%ld.%06ld pid=%d n=%lu cause=%s kind=%s pause_us=%ld "
+                  "before=%zu after=%zu space=%s\n",
+                  now / 1'000'000, now % 1'000'000, getpid(),
+                  stats_.collections, kCauses[static_cast<size_t>(order.cause)],
+                  order.scope == Scope::kMinor ? "minor" : "full",
+                  micros(stats_.last_pause), before.value(),
+                  stats_.live.value(), name().c_str());
+  }
+  host().Log(line.data());
 }
 
 }  // namespace unitheap::gc

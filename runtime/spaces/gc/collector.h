@@ -24,6 +24,7 @@
 #include "runtime/pages/space.h"
 #include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/block_table.h"
+#include "runtime/spaces/gc/census.h"
 #include "runtime/spaces/gc/finalization.h"
 #include "runtime/spaces/gc/finalizers.h"
 #include "runtime/spaces/gc/kind.h"
@@ -65,6 +66,8 @@ struct CollectorOptions {
   size_t stress = 0;
   // Unless 0, it stops the mutators that reach no safepoint.
   int stop_signal = 0;
+  // The first request that ends as out of memory takes a census.
+  bool census_on_oom = false;
   Overseer* overseer = nullptr;
 };
 
@@ -146,6 +149,14 @@ class Collector final : public Space {
   // For a write that no set remembers. Any thread may call it at any time.
   void ForceFullCollection() { must_be_full_ = true; }
 
+  // ---- Census (collector_census.cc), which the stats then hold
+
+  void SetTypeNamer(TypeNamer namer);
+  absl::Status TakeCensus(Mutator& self);
+  // From any other thread. It is Unavailable if no mutator is attached, since
+  // the VM then need not keep its roots ready, or if one does not stop.
+  absl::Status TakeCensus() override;
+
   // ---- Set-up and queries (collector.cc)
 
   // Empty if there are kMaxKinds already.
@@ -211,6 +222,16 @@ class Collector final : public Space {
     KindId kind = KindId::kLeaf;
   };
 
+  // What a collection is to be.
+  struct Order {
+    Scope scope;
+    Cause cause;
+    Census* census = nullptr;
+    // By a thread that is not the VM's. It is Aborted if a mutator is slow to
+    // stop.
+    bool from_outside = false;
+  };
+
   // ---- collector_threads.cc
 
   // Both end a thread's mutators from `innermost` out to, but not, `kept`. The
@@ -224,12 +245,16 @@ class Collector final : public Space {
   Demand DemandWith(Request request) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // The most pages that the limits leave to this space.
   Pages Capacity();
+  // Tells the tracker of the object that was just placed, if it must know.
+  void Report(Mutator& self) ABSL_LOCKS_EXCLUDED(mutex_);
   // Null at a limit. These never collect.
+  void* TryPlace(Mutator& self, Request request);
+  bool TryPlaceList(Mutator& self, Request request, void** first);
   void* Place(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
   void* PlaceOrReclaim(Mutator& self, Request request)
       ABSL_LOCKS_EXCLUDED(mutex_);
   void* Reuse(void*& freed, size_t cell_bytes);
-  void* PlaceLarge(Request request) ABSL_LOCKS_EXCLUDED(mutex_);
+  void* PlaceLarge(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
   bool Refill(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status Stress(Mutator& self, void* newborn);
 
@@ -242,17 +267,21 @@ class Collector final : public Space {
 
   // Stops the world and collects, if the overseer allows. If that succeeds it
   // runs `then` before the world resumes. The lock is released while it waits.
-  absl::Status CollectThen(Mutator& self, Scope scope, Cause cause,
+  absl::Status CollectThen(Mutator& self, Order order,
                            absl::FunctionRef<void()> then)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status StopAndCollect(Mutator& self, Scope scope, Cause cause,
+  absl::Status StopAndCollect(Mutator& self, Order order,
                               absl::FunctionRef<void()> then)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   size_t MarkersWorthUsing() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status CollectStopped(Event event, Clock::time_point start)
+  absl::Status CollectStopped(Order order, Clock::time_point start,
+                              Bytes& before)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status Mark(Outcome& outcome) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void VisitRoots(Marker& marker, Outcome& outcome)
+  absl::Status Mark(Outcome& outcome, Census* census)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void VisitGlobalRoots(Marker& marker, Outcome& outcome)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void VisitThreadsRoots(Marker& marker, Outcome& outcome)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void KeepSpareBlocks(const Event& event)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -261,6 +290,16 @@ class Collector final : public Space {
   void Notify(const Event& event) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void RecordCollection(Scope scope, Clock::duration pause)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void LogCollection(Order order, Bytes before);
+
+  // ---- collector_census.cc
+
+  // Gives the pause.
+  absl::StatusOr<Clock::duration> CollectForCensus(Mutator& self,
+                                                   Census& census,
+                                                   bool from_outside)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Publish(const Census& census, Clock::duration pause);
 
   // ---- collector.cc
 
@@ -275,6 +314,7 @@ class Collector final : public Space {
   std::atomic<size_t> kinds_{0};
   std::atomic<uint64_t> stress_clock_{0};
   std::atomic<bool> must_be_full_{false};
+  std::atomic<bool> has_run_out_{false};
   // Some mutator has registered an object since the last collection.
   std::atomic<bool> has_registrations_{false};
 
@@ -297,6 +337,7 @@ class Collector final : public Space {
   // The one that last asked for the queue's next object.
   const Mutator* finalizer_ ABSL_GUARDED_BY(mutex_) = nullptr;
   Observer observer_ ABSL_GUARDED_BY(mutex_);
+  TypeNamer namer_ ABSL_GUARDED_BY(mutex_);
 
   // They have their own lock, so that reading them waits for no collection.
   SpinLock stats_lock_;

@@ -22,8 +22,24 @@ constexpr uint64_t kStressCycle = 8;
 
 }  // namespace
 
-// The critical sections in this file keep a signal from stopping the mutator.
 void* Collector::TryAllocate(Mutator& self, size_t bytes, KindId kind) {
+  void* const object = TryPlace(self, {bytes, kind});
+  Report(self);
+  return object;
+}
+
+// It reads the stack and may call the VM, which a stopped world would not
+// allow.
+inline void Collector::Report(Mutator& self) {
+  if (!self.unreported.has_value()) [[likely]] {
+    return;
+  }
+  tracker().NoteAllocated(*std::exchange(self.unreported, std::nullopt));
+}
+
+// The critical sections in this file keep a signal from stopping the mutator.
+inline void* Collector::TryPlace(Mutator& self, Request request) {
+  const auto [bytes, kind] = request;
   KindAllocators* const of_kind = self.AllocatorsOf(kind);
   if (bytes > kMaxSmallBytes || of_kind == nullptr) return nullptr;
   const size_t size_class = ClassOf(bytes);
@@ -31,20 +47,38 @@ void* Collector::TryAllocate(Mutator& self, size_t bytes, KindId kind) {
   const CriticalSection section;
   if (void*& freed = of_kind->freed[size_class]; freed != nullptr)
       [[unlikely]] {
-    if (void* const object = Reuse(freed, cell_bytes)) return object;
+    if (void* const object = Reuse(freed, cell_bytes)) {
+      if (tracker().is_active()) self.unreported = {object, Bytes(bytes)};
+      return object;
+    }
   }
   Cursor& cursor = of_kind->CursorOf(size_class);
-  if (cursor.empty() &&
-      !of_kind->allocators[size_class].MoveToNextHole(table_, cursor)) {
-    return nullptr;
+  if (cursor.empty()) {
+    BumpAllocator& allocator = of_kind->allocators[size_class];
+    if (!allocator.MoveToNextHole(table_, tracker(), cursor,
+                                  /*quietly=*/false)) {
+      return nullptr;
+    }
+    if (tracker().is_active() && allocator.countdown().has_run_out()) {
+      self.unreported = {cursor.next(), Bytes(bytes),
+                         allocator.countdown().mean(), Bytes(cell_bytes)};
+    }
   }
   return cursor.Bump(cell_bytes);
 }
 
 bool Collector::TryAllocateList(Mutator& self, size_t bytes, KindId kind,
                                 void** first) {
+  const bool placed = TryPlaceList(self, {bytes, kind}, first);
+  Report(self);
+  return placed;
+}
+
+inline bool Collector::TryPlaceList(Mutator& self, Request request,
+                                    void** first) {
+  const auto [bytes, kind] = request;
   const CriticalSection section;
-  void* last = TryAllocate(self, bytes, kind);
+  void* last = TryPlace(self, request);
   if (last == nullptr) return false;
   *first = last;
   const size_t size_class = ClassOf(bytes);
@@ -60,7 +94,8 @@ bool Collector::TryAllocateList(Mutator& self, size_t bytes, KindId kind,
     }
     cursor.Set(end, end);
   } while (listed < kPageBytes / 2 && options_.stress == 0 &&
-           of_kind.allocators[size_class].MoveToNextHole(table_, cursor));
+           of_kind.allocators[size_class].MoveToNextHole(
+               table_, tracker(), cursor, /*quietly=*/true));
   return true;
 }
 
@@ -86,6 +121,7 @@ Error Collector::Free(Mutator& self, void* object) {
   }
   State& state = table_.StateOf(object);
   if (LoadState(state) == kFreed) return Error::kAlreadyFree;
+  profile::Tracker::Change(tracker(), object).NoteFreed();
   StoreState(state, kFreed);
   const PageRecord& record = table_.RecordOf(object);
   const Bytes size(record.large() ? table_.EntryAt(object).cell_bytes
@@ -109,6 +145,8 @@ absl::StatusOr<void*> Collector::Allocate(Mutator& self, size_t bytes,
   if (!status.ok()) return status;
   absl::StatusOr<void*> object = PlaceOrReclaim(self, request);
   if (*object == nullptr) object = PlaceAtLimit(self, request);
+  Report(self);
+  WatchForPeak();
   if (options_.stress != 0 && object.ok()) status = Stress(self, *object);
   if (!status.ok()) return status;
   return object;
@@ -122,7 +160,7 @@ absl::Status Collector::CollectIfDue(Mutator& self, Request request) {
   self.CloseIfFull(store_, request.kind, request.bytes);
   const Demand demand = DemandWith(request);
   if (!pacer_.IsDue(demand)) return absl::OkStatus();
-  return CollectThen(self, pacer_.NextScope(demand), Cause::kGrowth, [] {});
+  return CollectThen(self, {pacer_.NextScope(demand), Cause::kGrowth}, [] {});
 }
 
 Demand Collector::DemandWith(Request request) {
@@ -163,16 +201,16 @@ void* Collector::PlaceOrReclaim(Mutator& self, Request request) {
 }
 
 void* Collector::Place(Mutator& self, Request request) {
-  if (request.bytes > kMaxSmallBytes) return PlaceLarge(request);
+  if (request.bytes > kMaxSmallBytes) return PlaceLarge(self, request);
   while (true) {
-    void* const object = TryAllocate(self, request.bytes, request.kind);
+    void* const object = TryPlace(self, request);
     if (object != nullptr || !Refill(self, request)) return object;
   }
 }
 
 // No collection can start while this mutator runs, so it may hold pages that
 // the store does not know yet, and zero them with no lock held.
-void* Collector::PlaceLarge(Request request) {
+void* Collector::PlaceLarge(Mutator& self, Request request) {
   const CriticalSection section;
   const Pages size = PagesToHold(Bytes(request.bytes));
   {
@@ -186,6 +224,7 @@ void* Collector::PlaceLarge(Request request) {
   AllowAccess(*object, bytes);
   const LockGuard guard(mutex_);
   store_.AddLarge(*object, bytes, request.kind);
+  self.unreported = {*object, Bytes(request.bytes)};
   return *object;
 }
 
@@ -218,8 +257,8 @@ absl::Status Collector::Stress(Mutator& self, void* newborn) {
   const bool full = now / options_.stress % kStressCycle == 0;
   const LockGuard guard(mutex_);
   self.newborn = newborn;
-  absl::Status status = CollectThen(self, full ? Scope::kFull : Scope::kMinor,
-                                    Cause::kStress, [] {});
+  absl::Status status = CollectThen(
+      self, {full ? Scope::kFull : Scope::kMinor, Cause::kStress}, [] {});
   self.newborn = nullptr;
   // It is old by now, but the VM may fill it in with no barrier.
   if (newborn != nullptr && options_.pacer.generational)

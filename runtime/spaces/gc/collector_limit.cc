@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <new>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
@@ -57,7 +58,7 @@ class Collector::LimitHandler {
                             ? gc_.pacer_.NextScope(gc_.DemandWith(request_))
                             : Scope::kFull;
     was_minor_ = scope == Scope::kMinor;
-    status_ = gc_.CollectThen(self_, scope, Cause::kLimit,
+    status_ = gc_.CollectThen(self_, {scope, Cause::kLimit},
                               [&] { PlaceWhileStopped(); });
   }
 
@@ -116,7 +117,16 @@ class Collector::LimitHandler {
     }
   }
 
+  void TryCensus() try {
+    gc_.TakeCensus(self_).IgnoreError();
+  } catch (const std::bad_alloc&) {
+    // The request fails for its own reason.
+  }
+
   absl::StatusOr<void*> GiveUp() {
+    if (gc_.options_.census_on_oom && !gc_.has_run_out_.exchange(true)) {
+      TryCensus();
+    }
     gc_.NoteOutOfMemory();
     if (thrashing_) {
       const LockGuard guard(gc_.mutex_);

@@ -5,7 +5,7 @@
 #include <cstring>
 #include <utility>
 
-#include "runtime/spaces/gc/address_map.h"
+#include "runtime/base/address_map.h"
 #include "runtime/spaces/gc/marker.h"
 #include "runtime/spaces/gc/object_state.h"
 

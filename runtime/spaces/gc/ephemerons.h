@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "runtime/spaces/gc/fallible_array.h"
+#include "runtime/base/fallible_array.h"
 
 namespace unitheap::gc {
 

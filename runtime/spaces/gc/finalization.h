@@ -7,7 +7,7 @@
 #include <cstdint>
 
 #include "absl/functional/function_ref.h"
-#include "runtime/spaces/gc/fallible_array.h"
+#include "runtime/base/fallible_array.h"
 #include "runtime/spaces/gc/marker.h"
 #include "runtime/spaces/gc/pacer.h"
 

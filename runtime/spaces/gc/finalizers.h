@@ -10,8 +10,8 @@
 #include <optional>
 #include <utility>
 
-#include "runtime/spaces/gc/address_map.h"
-#include "runtime/spaces/gc/fallible_array.h"
+#include "runtime/base/address_map.h"
+#include "runtime/base/fallible_array.h"
 #include "runtime/spaces/gc/marker.h"
 
 namespace unitheap::gc {

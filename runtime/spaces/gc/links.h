@@ -6,7 +6,7 @@
 
 #include <cstdint>
 
-#include "runtime/spaces/gc/address_map.h"
+#include "runtime/base/address_map.h"
 #include "runtime/spaces/gc/block_table.h"
 
 namespace unitheap::gc {

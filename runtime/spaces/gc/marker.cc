@@ -23,6 +23,7 @@ Marker::Marker(Marking& marking)
       under_valgrind_(valgrind::IsRunning()) {
   UNITHEAP_ASSERT(current_ == nullptr);
   current_ = this;
+  UpdateCarefulFlags();
 }
 
 Marker::~Marker() { current_ = nullptr; }
@@ -36,7 +37,7 @@ void Marker::SetMode(Mode mode) {
 void Marker::UpdateCarefulFlags() {
   careful_flags_ = kAwaited;
   if (in_team_) careful_flags_ |= kExclusive;
-  if (mode_ != Mode::kMark) careful_flags_ |= kUnmarked;
+  if (mode_ != Mode::kMark || in_census()) careful_flags_ |= kUnmarked;
   scans_plainly_ = !under_valgrind_ && mode_ != Mode::kCheckBarrier;
 }
 
@@ -55,8 +56,17 @@ void Marker::VisitConservatively(const void* first, size_t bytes) {
   visited_words_ += words;
   const PastEnd past_end = marking_.options.past_end;
   const bool spared = holder_ != nullptr || past_end == PastEnd::kNever;
-  ScanWatched(static_cast<const std::byte*>(first) + skipped, words,
-              spared ? past_end : PastEnd::kAlways);
+  const auto scan = [&](const std::byte* slot, size_t count) {
+    ScanWatched(slot, count, spared ? past_end : PastEnd::kAlways);
+  };
+  const std::byte* slot = static_cast<const std::byte*>(first) + skipped;
+  if (!in_census()) return scan(slot, words);
+  // A static variable is named by its address.
+  for (size_t i = 0; i < words; ++i, slot += kWordBytes) {
+    marking_.census->LocateRoot(slot);
+    scan(slot, 1);
+  }
+  marking_.census->LocateRoot(nullptr);
 }
 
 // Under valgrind it scans a copy, since words that the VM never wrote would
@@ -127,6 +137,7 @@ void Marker::MarkCarefully(const std::byte* object) {
     counted_ += Bytes(bytes != 0 ? bytes : table().BlockOf(object).cell_bytes);
   }
   if ((before & kAwaited) != 0) marking_.ephemerons.Wake(object, ephemerons_);
+  if (in_census() && marking_.census->Reach(object)) return;
   if ((before & kHoldsNoReferences) == 0) Push(object);
 }
 

@@ -6,15 +6,17 @@
 #include <bitset>
 #include <cstddef>
 #include <cstdint>
+#include <string_view>
 
 #include "absl/status/status.h"
 #include "freelist/quantity.h"
+#include "runtime/base/fallible_array.h"
 #include "runtime/base/thread_record.h"
 #include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/block_table.h"
 #include "runtime/spaces/gc/callback_scope.h"
+#include "runtime/spaces/gc/census.h"
 #include "runtime/spaces/gc/ephemerons.h"
-#include "runtime/spaces/gc/fallible_array.h"
 #include "runtime/spaces/gc/kind.h"
 #include "runtime/spaces/gc/mark_team.h"
 
@@ -58,6 +60,8 @@ struct Marking {
   const BlockStore& store;
   const MarkerOptions options;
   const InteriorPointers& interior;
+  Census* const census;  // With one, there is one marker.
+  const TypeNamer namer;
   Ephemerons ephemerons{};
 };
 
@@ -92,6 +96,11 @@ class Marker : public uh_gc_tracer {
   // Marks each object that an aligned word of the range points into or past.
   void VisitConservatively(const void* first, size_t bytes);
   void VisitRoots(RootsCallback roots);
+  // For a census: what holds the references that are visited next.
+  void NameRoots(std::string_view name) const {
+    if (in_census()) marking_.census->NameRoots(name);
+  }
+  bool in_census() const { return marking_.census != nullptr; }
   // The bytes of all that the four calls above have read.
   Bytes visited() const { return Bytes(visited_words_ * kWordBytes); }
 
@@ -173,6 +182,7 @@ class Marker : public uh_gc_tracer {
            Scan::kFewWords;
   }
   void FollowWords();
+  void DrainCensus();
   void LeadTeam();
   void WorkInTeam(MarkTeam& team);
   void TakeResultsOf(Marker& helper);

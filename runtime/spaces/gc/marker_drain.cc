@@ -26,7 +26,8 @@ void Marker::Push(Work work) {
 }
 
 bool Marker::ScanStack(absl::FunctionRef<bool()> interrupt) {
-  const bool may_follow = scans_plainly_ && mode_ == Mode::kMark;
+  const bool may_follow =
+      scans_plainly_ && mode_ == Mode::kMark && !in_census();
   while (!stack_.empty()) {
     if (may_follow && SuitsFollowing(stack_.end()[-1])) {
       FollowWords();
@@ -57,8 +58,18 @@ void Marker::ScanRound() {
   });
 }
 
+void Marker::DrainCensus() {
+  if (!in_census()) return;
+  while (const std::byte* const object =
+             marking_.census->Next(table(), marking_.store, marking_.namer)) {
+    if ((LoadState(table().StateOf(object)) & kHoldsNoReferences) == 0) {
+      ScanNow(object);
+    }
+  }
+}
+
 void Marker::Drain() {
-  while (!stack_.empty() || deferred_ != nullptr) {
+  for (DrainCensus(); !stack_.empty() || deferred_ != nullptr; DrainCensus()) {
     size_t rounds = 0;
     const bool done = ScanStack([&] {
       return marking_.options.threads > 1 && ++rounds >= kSoloRounds &&

@@ -9,11 +9,13 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 
+#include "runtime/base/fallible_array.h"
+#include "runtime/profile/tracker.h"
 #include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/bump_allocator.h"
 #include "runtime/spaces/gc/callback_scope.h"
-#include "runtime/spaces/gc/fallible_array.h"
 #include "runtime/spaces/gc/finalization.h"
 #include "runtime/spaces/gc/kind.h"
 #include "runtime/spaces/gc/remembered_set.h"
@@ -129,6 +131,8 @@ class alignas(64) Mutator : public InlineState {
   std::atomic<bool> interrupted{false};
   const void* newborn = nullptr;  // A root, until the VM receives it.
   std::atomic<Bytes> freed{};     // By the VM, since the last collection.
+  // An object that was placed, and that the tracker has yet to hear of.
+  std::optional<profile::Allocation> unreported;
   RememberedSet remembered;
   Registrations registrations;
 

@@ -7,9 +7,9 @@
 #include <cstddef>
 
 #include "freelist/quantity.h"
+#include "runtime/base/fallible_array.h"
 #include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/block_table.h"
-#include "runtime/spaces/gc/fallible_array.h"
 #include "runtime/spaces/gc/marker.h"
 
 namespace unitheap::gc {

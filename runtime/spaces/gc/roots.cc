@@ -65,7 +65,9 @@ Stack* Roots::StackAround(Mutator& mutator, const std::byte* frame) {
 }
 
 void Roots::VisitMutator(Mutator& mutator, Marker& marker) {
+  marker.NameRoots("a thread's roots");
   marker.VisitRoots(mutator.roots);
+  marker.NameRoots("a thread's stack");
   marker.Visit(mutator.newborn);
   mutator.ForEachKeptCell([&](const std::byte* cell) { marker.Visit(cell); });
   if (mutator.stopped_at == nullptr) return;
@@ -95,10 +97,15 @@ void Roots::VisitMutator(Mutator& mutator, Marker& marker) {
   }
 }
 
-void Roots::VisitRest(Marker& marker) {
+void Roots::VisitRanges(Marker& marker) const {
+  marker.NameRoots("an added range");
   for (const auto& [first, bytes] : ranges_) {
     marker.VisitConservatively(first, bytes);
   }
+}
+
+void Roots::VisitOtherStacks(Marker& marker) {
+  marker.NameRoots("a coroutine's stack");
   for (auto& [high, stack] : coroutines_) {
     if (std::exchange(stack.visited, false)) continue;
     VisitFrames(marker, stack.left_at != nullptr ? stack.left_at : stack.low,

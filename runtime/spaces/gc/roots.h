@@ -30,8 +30,9 @@ class Roots {
 
   // Visits a stopped mutator's own roots and the stack that it is on.
   void VisitMutator(Mutator& mutator, Marker& marker);
-  // Visits the ranges and the other stacks, after all the mutators.
-  void VisitRest(Marker& marker);
+  // Comes after all the mutators.
+  void VisitOtherStacks(Marker& marker);
+  void VisitRanges(Marker& marker) const;
 
  private:
   struct Coroutine : Stack {

@@ -1,5 +1,6 @@
 #include "runtime/spaces/gc/safepoint_world.h"
 
+#include <chrono>
 #include <utility>
 
 #include "freelist/check.h"
@@ -45,9 +46,19 @@ bool SafepointWorld::Stop(Mutator& self, bool impatient) {
   return AwaitRunning(impatient);
 }
 
-bool SafepointWorld::AwaitRunning(bool /*impatient*/) {
+bool SafepointWorld::AwaitRunning(bool impatient) {
+  constexpr std::chrono::milliseconds kPatience{100};
   mutex_.AssertHeld();
-  while (running_ != 0) all_stopped_.Wait(mutex_);
+  const auto deadline = std::chrono::steady_clock::now() + kPatience;
+  while (running_ != 0) {
+    if (!impatient) {
+      all_stopped_.Wait(mutex_);
+      continue;
+    }
+    const auto left = deadline - std::chrono::steady_clock::now();
+    if (left <= left.zero()) return false;
+    all_stopped_.WaitFor(mutex_, left);
+  }
   return true;
 }
 

@@ -21,6 +21,10 @@ class SafepointWorld : public World {
   SafepointWorld(Mutex& mutex, bool open_gates)
       : mutex_(mutex), open_gates_(open_gates) {}
 
+  bool IsStopping() const override {
+    mutex_.AssertHeld();
+    return stopping();
+  }
   void Pause(Mutator& self) override;
   void Run(Mutator& self) override;
   bool Yield(Mutator& self) override;

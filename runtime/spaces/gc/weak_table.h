@@ -9,7 +9,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "freelist/quantity.h"
-#include "runtime/spaces/gc/fallible_array.h"
+#include "runtime/base/fallible_array.h"
 #include "runtime/spaces/gc/marker.h"
 #include "runtime/spaces/gc/pacer.h"
 

@@ -14,6 +14,13 @@ Mutator& World::Add(Collector& collector) {
   return mutator;
 }
 
+bool World::HasAnyBut(const Mutator& self) const {
+  return std::any_of(mutators_.begin(), mutators_.end(),
+                     [&](const Mutator& one) {
+                       return &one != &self && one.owner != nullptr;
+                     });
+}
+
 // What it remembered and registered stays, for the next collection.
 void World::Remove(Mutator& mutator) {
   if (mutator.running) Pause(mutator);

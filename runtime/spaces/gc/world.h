@@ -24,6 +24,10 @@ class World {
   // The vacant ones too, which have no roots and no open allocators.
   std::list<Mutator>& mutators() { return mutators_; }
 
+  bool HasAnyBut(const Mutator& self) const;
+  // Whether a collection is waiting or under way.
+  virtual bool IsStopping() const = 0;
+
   // A mutator stops by itself, having set its `stopped_at`; and runs again,
   // after the collection that is waiting or under way.
   virtual void Pause(Mutator& self) = 0;

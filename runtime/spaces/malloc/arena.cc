@@ -27,7 +27,10 @@ void* Arena::TryReallocate(void* block, Bytes bytes) {
   if (bytes > SmallBlocks::kMaxPayload) {
     const bool same_pages =
         PagesToHold(context_.uses.LargeSizeAt(block)) == PagesToHold(bytes);
-    return same_pages && !context_.watch.active() ? block : nullptr;
+    return same_pages && !context_.watch.active() &&
+                   !context_.tracker.MayTrack(block)
+               ? block
+               : nullptr;
   }
   if (!lock().TryEnter()) return nullptr;
   void* resized = nullptr;
@@ -36,7 +39,8 @@ void* Arena::TryReallocate(void* block, Bytes bytes) {
     if (bytes <= slab->block_size()) {
       AsanPoison(block, slab->size);
       AsanUnpoison(resized = block, bytes.value());
-    } else if (Bin& bin = small_.BinFor(bytes); !bin.empty()) {
+    } else if (Bin& bin = small_.BinFor(bytes);
+               !bin.empty() && countdown_.Count(bytes)) {
       AsanUnpoison(resized = bin.Pop(), bytes.value());
       AsanUnpoison(block, slab->size);
       std::memcpy(resized, block, slab->size);
@@ -48,9 +52,12 @@ void* Arena::TryReallocate(void* block, Bytes bytes) {
   return resized;
 }
 
-void* Arena::TryAllocateMedium(Bytes bytes) {
+void* Arena::TryAllocateMedium(Bytes bytes, Bytes asked) {
   if (bytes > QuickLists::kMaxPayload || !lock().TryEnter()) return nullptr;
-  Block* const block = medium_.TryAllocateQuick(MediumBlocks::SizeFor(bytes));
+  const Bytes size = MediumBlocks::SizeFor(bytes);
+  Block* const block = medium_.HasQuick(size) && countdown_.Count(asked)
+                           ? medium_.TryAllocateQuick(size)
+                           : nullptr;
   lock().Leave();
   if (block == nullptr) return nullptr;
   AsanUnpoison(block->payload(), bytes.value());
@@ -58,7 +65,7 @@ void* Arena::TryAllocateMedium(Bytes bytes) {
 }
 
 [[gnu::flatten]] bool Arena::TryFree(void* block) {
-  if (!lock().TryEnter()) return false;
+  if (context_.tracker.MayTrack(block) || !lock().TryEnter()) return false;
   const bool freed = TryFreeInside(block);
   lock().Leave();
   return freed;
@@ -177,7 +184,9 @@ Error Arena::CheckSmall(Slab& slab, const void* block) const {
   if (slab.arena != this) return Error::kOutOfRange;
   const SmallState state = slab.StateAt(block).Get();
   if (state == SmallState::kNone) return Error::kNotABlock;
-  if (state != SmallState::kLive) return Error::kAlreadyFree;
+  if (state != SmallState::kLive && state != SmallState::kTracked) {
+    return Error::kAlreadyFree;
+  }
   return slab.StartsBlock(block) ? Error::kOk : Error::kNotABlock;
 }
 
@@ -191,6 +200,7 @@ Error Arena::Free(void* block) {
   if (const Error error = CheckSmall(*slab, block); error != Error::kOk) {
     return error;
   }
+  slab->StateAt(block).Untrack();
   if (!inbox_.TryClaimAsHolder(slab->StateAt(block))) {
     return Error::kAlreadyFree;
   }

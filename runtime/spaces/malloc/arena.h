@@ -14,6 +14,7 @@
 #include "runtime/base/per_thread.h"
 #include "runtime/base/snapshot.h"
 #include "runtime/os/sanitizer.h"
+#include "runtime/profile/countdown.h"
 #include "runtime/spaces/malloc/arena_context.h"
 #include "runtime/spaces/malloc/inbox.h"
 #include "runtime/spaces/malloc/medium_blocks.h"
@@ -38,12 +39,14 @@ class Arena final : public ThreadState {
   // or false, nothing has changed and MallocSpace decides. The first two are
   // for small blocks of this arena, and make no call.
 
-  void* TryAllocateSmall(Bytes bytes) {
+  void* TryAllocateSmall(Bytes bytes) { return TryAllocateSmall(bytes, bytes); }
+  // `asked` is what the countdown counts.
+  void* TryAllocateSmall(Bytes bytes, Bytes asked) {
     if (bytes > SmallBlocks::kMaxPayload || !lock().TryEnter()) [[unlikely]] {
       return nullptr;
     }
     Bin& bin = small_.BinFor(bytes);
-    if (bin.empty()) [[unlikely]] {
+    if (bin.empty() || !countdown_.Count(asked)) [[unlikely]] {
       lock().Leave();
       return nullptr;
     }
@@ -73,11 +76,17 @@ class Arena final : public ThreadState {
   void* TryReallocate(void* block, Bytes bytes);
 
   // From a quick list.
-  void* TryAllocateMedium(Bytes bytes);
+  void* TryAllocateMedium(Bytes bytes) {
+    return TryAllocateMedium(bytes, bytes);
+  }
+  void* TryAllocateMedium(Bytes bytes, Bytes asked);
   // To a bin, a quick list or another arena's inbox.
   bool TryFree(void* block);
   // Zero if it cannot tell.
   Bytes TryMeasure(const void* block);
+
+  // Of the bytes that the fast paths allocate. Only the owner uses it.
+  profile::Countdown& countdown() { return countdown_; }
 
   // What its segments had free, as of its last slow free. It takes no lock.
   Bytes unused() const { return unused_.load(std::memory_order_relaxed); }
@@ -141,6 +150,7 @@ class Arena final : public ThreadState {
     return small_.footprint() + medium_.footprint();
   }
 
+  profile::Countdown countdown_;
   const ArenaContext context_;
   // Since the last ReviewInbox: this arena's own frees while the inbox was
   // open, and whether other threads have freed here.

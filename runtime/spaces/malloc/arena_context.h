@@ -4,6 +4,7 @@
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_ARENA_CONTEXT_H_
 
 #include "runtime/pages/page_resource.h"
+#include "runtime/profile/tracker.h"
 #include "runtime/spaces/malloc/block.h"
 #include "runtime/spaces/malloc/block_watch.h"
 #include "runtime/spaces/malloc/large_blocks.h"
@@ -16,6 +17,7 @@ struct ArenaContext {
   PageResource& pages;
   const LargeBlocks& large;
   const BlockWatch& watch;
+  const profile::Tracker& tracker;
   ChecksumKey key;
   // Checks every pointer against a walk of its segment.
   bool debug;

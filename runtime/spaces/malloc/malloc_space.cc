@@ -60,6 +60,7 @@ inline Arena* MallocSpace::MyArenaOrNew() {
       .pages = pages(),
       .large = large_,
       .watch = watch_,
+      .tracker = tracker(),
       .key = key_,
       .debug = options_.debug,
       .fast_paths = fast_paths,
@@ -103,6 +104,26 @@ Outcome MallocSpace::AskOwnerOf(const void* block, FromAfar from_afar,
   return size.ok() ? Error::kNotABlock : size.error();
 }
 
+// ---- Tracking ---------------------------------------------------------------
+
+// If the arena's countdown has run out, it sent this request to the slow path.
+inline profile::Allocation MallocSpace::Describe(void* block, Bytes bytes) {
+  profile::Allocation allocation{block, bytes};
+  Arena* const arena = MyArena();
+  if (arena != nullptr && arena->countdown().has_run_out()) [[unlikely]] {
+    allocation.chosen_at_mean = arena->countdown().mean();
+    tracker().Rewind(arena->countdown());
+  }
+  return allocation;
+}
+
+// The other fast paths ask the tracker.
+void MallocSpace::KeepFromFastPaths(void* tracked_block) const {
+  if (Slab* const slab = uses_.Of(tracked_block).slab()) {
+    slab->StateAt(tracked_block).Set(SmallState::kTracked);
+  }
+}
+
 // ---- Allocating -------------------------------------------------------------
 
 Result<void*> MallocSpace::Allocate(const MallocRequest& request) {
@@ -111,7 +132,12 @@ Result<void*> MallocSpace::Allocate(const MallocRequest& request) {
   }
   if (request.bytes > kMaxRequest) return Error::kTooLarge;
   if (IsBusy()) return Error::kBusy;
-  return WithRetries(request.bytes, [&] { return AllocateOnce(request); });
+  const Result<void*> block =
+      WithRetries(request.bytes, [&] { return AllocateOnce(request); });
+  if (block.ok() && NoteAllocated(Describe(*block, request.bytes))) {
+    KeepFromFastPaths(*block);
+  }
+  return block;
 }
 
 [[gnu::noinline]] Result<void*> MallocSpace::AllocateOnce(
@@ -171,7 +197,31 @@ Result<void*> MallocSpace::Allocate(const MallocRequest& request) {
 Result<void*> MallocSpace::Reallocate(void* block, Bytes bytes) {
   if (bytes > kMaxRequest) return Error::kTooLarge;
   if (IsBusy()) return Error::kBusy;
-  return WithRetries(bytes, [&] { return ReallocateOnce(block, bytes); });
+  const auto reallocate = [&] {
+    return WithRetries(bytes, [&] { return ReallocateOnce(block, bytes); });
+  };
+  const Result<void*> resized = tracker().is_active()
+                                    ? TrackResize(block, bytes, reallocate)
+                                    : reallocate();
+  if (resized.ok()) WatchForPeak();
+  return resized;
+}
+
+Result<void*> MallocSpace::TrackResize(
+    void* block, Bytes bytes, absl::FunctionRef<Result<void*>()> reallocate) {
+  const auto room_of = [&](const void* any) {
+    const auto unwatched = watch_.LookAway();
+    return *Measure(any);
+  };
+  const Bytes room_before = room_of(block);
+  profile::Tracker::Change change(tracker(), block);
+  const Result<void*> resized = reallocate();
+  if (!resized.ok()) return resized;
+  const Bytes room = *resized == block ? room_of(block) : bytes;
+  if (change.NoteResized(Describe(*resized, bytes), room_before, room)) {
+    KeepFromFastPaths(*resized);
+  }
+  return resized;
 }
 
 [[gnu::noinline]] Result<void*> MallocSpace::ReallocateOnce(void* block,
@@ -213,7 +263,9 @@ inline Result<void*> MallocSpace::Move(void* block, Bytes usable, Bytes bytes) {
     return large_.Move(block, bytes);
   }
   Arena* const arena = MyArena();
-  void* moved = arena != nullptr ? arena->TryAllocateMedium(bytes) : nullptr;
+  // The tracker hears of the whole move, so the countdown is not told.
+  void* moved =
+      arena != nullptr ? arena->TryAllocateMedium(bytes, Bytes(0)) : nullptr;
   if (moved == nullptr) {
     const Result<void*> allocated = AllocateOnce({bytes});
     if (!allocated.ok()) return allocated;
@@ -223,9 +275,9 @@ inline Result<void*> MallocSpace::Move(void* block, Bytes usable, Bytes bytes) {
   std::memcpy(moved, block, watch_.Accessible(block, usable).value());
   if (arena != nullptr && arena->TryFree(block)) return moved;
   // This fails only if another thread has freed the block meanwhile.
-  const Error error = Free(block);
+  const Error error = FreeUntracked(block);
   if (error == Error::kOk) return moved;
-  Must(Free(moved));
+  Must(FreeUntracked(moved));
   return error;
 }
 
@@ -233,6 +285,13 @@ inline Result<void*> MallocSpace::Move(void* block, Bytes usable, Bytes bytes) {
 
 [[gnu::noinline]] Error MallocSpace::Free(void* block) {
   if (IsBusy()) return Error::kBusy;
+  profile::Tracker::Change change(tracker(), block);
+  const Error error = FreeUntracked(block);
+  if (error == Error::kOk) change.NoteFreed();
+  return error;
+}
+
+inline Error MallocSpace::FreeUntracked(void* block) {
   const auto unwatched = watch_.LookAway();
   if (watch_.under_valgrind() && Measure(block).ok()) watch_.NoteFreed(block);
   if (uses_.LargeSizeAt(block) != Bytes(0)) return large_.Free(block);

@@ -78,11 +78,17 @@ class MallocSpace final : public Space {
   Result<void*> AllocateOnce(const MallocRequest& request);
   Result<void*> AllocateLarge(const MallocRequest& request);
   Result<void*> AllocateInAnyArena(const MallocRequest& request);
+  Result<void*> TrackResize(void* block, Bytes bytes,
+                            absl::FunctionRef<Result<void*>()> reallocate);
   Result<void*> ReallocateOnce(void* block, Bytes bytes);
   Result<void*> Move(void* block, Bytes usable, Bytes bytes);
   Result<Bytes> ResizeInPlace(void* block, Bytes bytes);
   Result<Bytes> Measure(const void* block);
+  Error FreeUntracked(void* block);
   Error FreeInArena(void* block);
+
+  profile::Allocation Describe(void* block, Bytes bytes);
+  void KeepFromFastPaths(void* tracked_block) const;
 
   template <typename Outcome, typename FromAfar, typename Inside>
   Outcome AskOwnerOf(const void* block, FromAfar from_afar, Inside inside);

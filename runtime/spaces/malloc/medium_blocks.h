@@ -38,6 +38,7 @@ class MediumBlocks {
 
   // The paths of a quick-list hit. Where they give null or false, nothing has
   // changed and the calls below decide.
+  bool HasQuick(Bytes size) { return quick_.Has(size); }
   Block* TryAllocateQuick(Bytes size) { return quick_.Pop(size); }
   // `block` is intact and live.
   bool TryFreeQuick(Block* block) {

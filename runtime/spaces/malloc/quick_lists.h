@@ -26,12 +26,13 @@ class QuickLists {
   QuickLists(const QuickLists&) = delete;
   QuickLists& operator=(const QuickLists&) = delete;
 
+  bool Has(Bytes size) { return ListFor(size).count != 0; }
   // A live block of exactly `size`, or null.
   Block* Pop(Bytes size) {
-    List& list = ListFor(size);
-    if (list.count == 0) [[unlikely]] {
+    if (!Has(size)) [[unlikely]] {
       return nullptr;
     }
+    List& list = ListFor(size);
     Block* const block = list.top;
     list.top = block->next();
     --list.count;

@@ -22,7 +22,8 @@ namespace unitheap::malloc_heap {
 class Arena;
 struct Bin;
 
-// Each is one bit, so that a search looks at eight blocks in a step.
+// Each but the last is one bit, so that a search looks at eight blocks in a
+// step.
 enum class SmallState : uint8_t {
   kNone = 0,     // There is no such block.
   kFree = 1,     // In its slab.
@@ -30,6 +31,9 @@ enum class SmallState : uint8_t {
   kLive = 4,     // The VM has it.
   kClaimed = 8,  // Another thread is freeing it.
   kPosted = 16,  // Another thread has freed it, and the owner has yet to see.
+  // Live to a search, but not to the fast paths, so that the tracker sees it
+  // go.
+  kTracked = kLive | 32,
 };
 
 // A small block's state. It is a whole byte, so that threads change those of
@@ -38,6 +42,12 @@ class StateByte {
  public:
   SmallState Get() const { return Load(__ATOMIC_RELAXED); }
   void Set(SmallState state) { Store(state, __ATOMIC_RELAXED); }
+
+  void Untrack() {
+    if (Get() == SmallState::kTracked) {
+      Change(SmallState::kTracked, SmallState::kLive);
+    }
+  }
 
   // Of threads that race to take a live block, exactly one succeeds.
   [[nodiscard]] bool TryClaim() {

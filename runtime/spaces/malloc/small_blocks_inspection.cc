@@ -50,10 +50,11 @@ absl::Status SmallBlocks::Verify() const {
     sum.stock.bytes += slab.bytes();
     sum.cached += cached;
     sum.slabs_with_free += slab.free != 0 ? 1 : 0;
-    expect(
-        Count(slab, SmallState::kFree) == slab.free &&
-            slab.free + cached + Count(slab, SmallState::kLive) == slab.blocks,
-        "a slab's blocks are miscounted");
+    const size_t live =
+        Count(slab, SmallState::kLive) + Count(slab, SmallState::kTracked);
+    expect(Count(slab, SmallState::kFree) == slab.free &&
+               slab.free + cached + live == slab.blocks,
+           "a slab's blocks are miscounted");
     expect(slab.free < slab.blocks, "an empty slab was not released");
     expect(BytesIn(*context_.pages.Size(slab.first)) == slab.bytes(),
            "a slab is not a block of the space's pages");

@@ -22,6 +22,12 @@ ThreadCache* PageSpace::MyCache() {
 }
 
 Result<void*> PageSpace::Acquire(const PageRequest& request) {
+  const Result<void*> block = AcquireUntracked(request);
+  if (block.ok()) NoteAllocated({*block, BytesIn(request.size)});
+  return block;
+}
+
+inline Result<void*> PageSpace::AcquireUntracked(const PageRequest& request) {
   ThreadCache* const cache = IsSmall(request.size) ? MyCache() : nullptr;
   if (cache != nullptr && request.alignment == Bytes(kPageBytes)) {
     if (void* const block = AcquireCached(*cache, request)) return block;
@@ -84,13 +90,16 @@ Pages PageSpace::CacheAllowance() {
 
 Error PageSpace::ReleaseBatch(std::span<void* const> firsts) {
   for (void* const first : firsts) Unbias(first);
-  return pages().ReleaseBatch(firsts);
+  return pages().ReleaseBatch(firsts, [&](void* first) {
+    profile::Tracker::Change(tracker(), first).NoteFreed();
+  });
 }
 
 Error PageSpace::Release(void* first) {
   Unbias(first);
   const Result<Page> page = pages().Claim(first);
   if (!page.ok()) return page.error();
+  profile::Tracker::Change(tracker(), first).NoteFreed();
   const BlockTag tag = tags_.Get(*page);
   if (!tag.small() || !CacheClaimed(*page, tag.size())) {
     pages().ReleaseClaimed(*page);
@@ -112,6 +121,18 @@ bool PageSpace::CacheClaimed(Page first, Pages size) {
 }
 
 Error PageSpace::Resize(void* first, Pages size) {
+  const Pages before = tracker().is_active() ? *pages().Size(first) : size;
+  {
+    profile::Tracker::Change change(tracker(), first);
+    const Error error = ResizeUntracked(first, size);
+    if (error != Error::kOk) return error;
+    change.NoteResized({first, BytesIn(size)}, BytesIn(before), BytesIn(size));
+  }
+  WatchForPeak();
+  return Error::kOk;
+}
+
+Error PageSpace::ResizeUntracked(void* first, Pages size) {
   Unbias(first);
   Error error = pages().Resize(first, size);
   if (error == Error::kNoFit) {

@@ -71,8 +71,12 @@ class PageSpace final : public Space {
  private:
   static bool IsSmall(Pages size) { return size - Pages(1) < kMaxSmallBlock; }
 
-  // Null also for a signal handler that has interrupted a call on the cache.
+  // Null also for a signal handler that has interrupted a call on the cache,
+  // and while the tracker must see every call.
   ThreadCache* MyIdleCache() const {
+    if (tracker().is_active()) [[unlikely]] {
+      return nullptr;
+    }
     ThreadCache* const cache = caches_.Mine();
     return cache == nullptr || cache->lock().OwnerIsInside() ? nullptr : cache;
   }
@@ -98,6 +102,8 @@ class PageSpace final : public Space {
   }
 
   ThreadCache* MyCache();
+  Result<void*> AcquireUntracked(const PageRequest& request);
+  Error ResizeUntracked(void* first, Pages size);
   void* AcquireCached(ThreadCache& cache, const PageRequest& request);
   // Comes before a block is claimed by the page resource. Hold no lock.
   void Unbias(const void* first);

@@ -67,6 +67,7 @@ Result<void*> RangePool::Allocate(Bytes size, Bytes alignment) {
   if (!base.ok()) return base.error();
   AsanUnpoison(PointerTo(*base), size.value());
   if (under_valgrind_) valgrind::MarkUndefined(PointerTo(*base), size.value());
+  NoteAllocated({PointerTo(*base), size});
   return PointerTo(*base);
 }
 
@@ -142,8 +143,13 @@ Result<uintptr_t> RangePool::CutFrom(Range range, Bytes size, Bytes alignment) {
 Error RangePool::Free(void* block, Bytes size) {
   const Result<Bytes> rounded = RoundToGrain(size);
   if (!rounded.ok()) return rounded.error();
-  const Range range = RangeAt(block, *rounded);
+  profile::Tracker::Change change(tracker(), block);
+  const Error error = FreeRange(RangeAt(block, *rounded));
+  if (error == Error::kOk) change.NoteFreed();
+  return error;
+}
 
+inline Error RangePool::FreeRange(Range range) {
   const auto unwatched = valgrind::UnwatchedIf(under_valgrind_);
   const LockGuard guard(lock_);
   Range segment = segments_.Holding(range.base);

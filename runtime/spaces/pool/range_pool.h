@@ -60,6 +60,7 @@ class RangePool final : public Space {
  private:
   Result<Bytes> RoundToGrain(Bytes size) const;
   Result<uintptr_t> TryAllocate(Bytes size, Bytes alignment);
+  Error FreeRange(Range range);
 
   // These return the address of a block that they have deleted from `free_`.
   Result<uintptr_t> CutAligned(Bytes size, Bytes alignment,

@@ -1,7 +1,7 @@
 // A hash table by address that is quick to go through, and never calls malloc.
 
-#ifndef UNITHEAP_RUNTIME_SPACES_GC_ADDRESS_MAP_H_
-#define UNITHEAP_RUNTIME_SPACES_GC_ADDRESS_MAP_H_
+#ifndef UNITHEAP_RUNTIME_BASE_ADDRESS_MAP_H_
+#define UNITHEAP_RUNTIME_BASE_ADDRESS_MAP_H_
 
 #include <algorithm>
 #include <bit>
@@ -9,16 +9,16 @@
 #include <cstdint>
 #include <utility>
 
-#include "runtime/spaces/gc/fallible_array.h"
-#include "runtime/spaces/gc/size_class.h"
+#include "runtime/base/fallible_array.h"
+#include "runtime/base/page.h"
 
-namespace unitheap::gc {
+namespace unitheap {
 
 // Pages are scattered, but the addresses of one page get neighbouring values.
 inline size_t HashOfAddress(const void* address) {
   const auto bits = reinterpret_cast<uintptr_t>(address);
   return (bits / kPageBytes * 0x9E37'79B9'7F4A'7C15 >> 32) +
-         bits / kGranuleBytes;
+         bits / alignof(std::max_align_t);
 }
 
 // The entries lie side by side in no order, and buckets chain their indices.
@@ -97,6 +97,6 @@ class AddressMap {
   FallibleArray<uint32_t> buckets_;
 };
 
-}  // namespace unitheap::gc
+}  // namespace unitheap
 
-#endif  // UNITHEAP_RUNTIME_SPACES_GC_ADDRESS_MAP_H_
+#endif  // UNITHEAP_RUNTIME_BASE_ADDRESS_MAP_H_

@@ -1,4 +1,4 @@
-#include "runtime/spaces/gc/address_map.h"
+#include "runtime/base/address_map.h"
 
 #include <gtest/gtest.h>
 
@@ -6,7 +6,7 @@
 #include <map>
 #include <random>
 
-namespace unitheap::gc {
+namespace unitheap {
 namespace {
 
 TEST(AddressMap, AgreesWithAStandardMap) {
@@ -33,4 +33,4 @@ TEST(AddressMap, AgreesWithAStandardMap) {
 }
 
 }  // namespace
-}  // namespace unitheap::gc
+}  // namespace unitheap

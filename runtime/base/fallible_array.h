@@ -1,8 +1,8 @@
 // A growable array that reports a failure to grow, where std::vector throws.
 // It never calls malloc, whose locks a stopped mutator may hold.
 
-#ifndef UNITHEAP_RUNTIME_SPACES_GC_FALLIBLE_ARRAY_H_
-#define UNITHEAP_RUNTIME_SPACES_GC_FALLIBLE_ARRAY_H_
+#ifndef UNITHEAP_RUNTIME_BASE_FALLIBLE_ARRAY_H_
+#define UNITHEAP_RUNTIME_BASE_FALLIBLE_ARRAY_H_
 
 #include <algorithm>
 #include <cstddef>
@@ -14,7 +14,7 @@
 #include "freelist/quantity.h"
 #include "runtime/base/metadata.h"
 
-namespace unitheap::gc {
+namespace unitheap {
 
 template <typename T>
 class FallibleArray {
@@ -53,6 +53,11 @@ class FallibleArray {
   [[nodiscard]] bool Reserve(size_t count) {
     return count <= static_cast<size_t>(limit_ - begin_) || Grow(count);
   }
+  [[nodiscard]] bool Append(const FallibleArray& other) {
+    if (!Reserve(size() + other.size())) return false;
+    end_ = std::copy(other.begin_, other.end_, end_);
+    return true;
+  }
   // Moves every element of `other` to the end. An empty array takes over the
   // other's memory, and copies nothing.
   [[nodiscard]] bool MoveFrom(FallibleArray& other) {
@@ -62,8 +67,7 @@ class FallibleArray {
       std::swap(limit_, other.limit_);
       return true;
     }
-    if (!Reserve(size() + other.size())) return false;
-    end_ = std::copy(other.begin_, other.end_, end_);
+    if (!Append(other)) return false;
     other.Clear();
     return true;
   }
@@ -110,6 +114,6 @@ class FallibleArray {
   const size_t max_size_;
 };
 
-}  // namespace unitheap::gc
+}  // namespace unitheap
 
-#endif  // UNITHEAP_RUNTIME_SPACES_GC_FALLIBLE_ARRAY_H_
+#endif  // UNITHEAP_RUNTIME_BASE_FALLIBLE_ARRAY_H_

@@ -1,0 +1,85 @@
+#include "runtime/profile/stack_table.h"
+
+#include <algorithm>
+#include <cstring>
+
+namespace unitheap::profile {
+namespace {
+
+double BytesOf(const Sample& sample) {
+  return sample.weight * static_cast<double>(sample.bytes.value());
+}
+
+}  // namespace
+
+std::optional<Frame> StackTable::NumberVmFrame(std::string_view function,
+                                               std::string_view file,
+                                               uint32_t line) {
+  std::array<char, sizeof line + 2 * kMostNameBytes + 1> key;
+  std::memcpy(key.data(), &line, sizeof line);
+  char* end = key.data() + sizeof line;
+  end += function.copy(end, kMostNameBytes);
+  *end++ = '\0';
+  end += file.copy(end, kMostNameBytes);
+  const std::optional<uint32_t> id = vm_frames_.Intern({key.data(), end});
+  return id.has_value() ? std::optional(kOfVm | *id) : std::nullopt;
+}
+
+std::optional<uint32_t> StackTable::SiteOf(uint64_t space_id,
+                                           std::span<const Frame> frames) {
+  std::array<uint64_t, 1 + Stack::kMostFrames> words{space_id};
+  std::copy(frames.begin(), frames.end(), words.begin() + 1);
+  const std::string_view key(reinterpret_cast<const char*>(words.data()),
+                             sizeof space_id + frames.size_bytes());
+  const bool is_full = stacks_.size() >= kMostStacks && !frames.empty();
+  if (is_full || !sites_.Reserve(stacks_.size() + 1)) return stacks_.Find(key);
+  const std::optional<uint32_t> site = stacks_.Intern(key);
+  return site == sites_.size() && !sites_.Push({}) ? std::nullopt : site;
+}
+
+std::optional<Sample> StackTable::Add(const Stack& stack, Bytes bytes,
+                                      double weight) {
+  ++samples_;
+  std::optional<uint32_t> id;
+  if (stack.is_whole) {
+    id = SiteOf(stack.space_id, {stack.frames.data(), stack.depth});
+  }
+  if (!id.has_value()) {
+    ++dropped_samples_;
+    id = SiteOf(stack.space_id, {});
+  }
+  if (!id.has_value()) return std::nullopt;
+
+  Site& site = sites_[*id];
+  site.allocated_objects += weight;
+  site.live_objects += weight;
+  ++site.live_samples;
+  Sample sample{.site = *id, .weight = weight, .bytes = Bytes(0)};
+  Resize(sample, bytes);
+  return sample;
+}
+
+void StackTable::Resize(Sample& sample, Bytes bytes) {
+  const double before = BytesOf(sample);
+  sample.bytes = bytes;
+  const double growth = BytesOf(sample) - before;
+  sites_[sample.site].live_bytes += growth;
+  sites_[sample.site].allocated_bytes += std::max(growth, 0.0);
+}
+
+void StackTable::Remove(const Sample& sample) {
+  Site& site = sites_[sample.site];
+  site.live_objects -= sample.weight;
+  site.live_bytes -= BytesOf(sample);
+  // Rounding must leave nothing behind.
+  if (--site.live_samples == 0) site.live_objects = site.live_bytes = 0;
+}
+
+bool StackTable::CopyFrom(const StackTable& other) {
+  samples_ = other.samples_;
+  dropped_samples_ = other.dropped_samples_;
+  return vm_frames_.CopyFrom(other.vm_frames_) &&
+         stacks_.CopyFrom(other.stacks_) && sites_.Append(other.sites_);
+}
+
+}  // namespace unitheap::profile

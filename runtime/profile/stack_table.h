@@ -1,0 +1,91 @@
+// The stacks at which samples were taken, with what each has allocated.
+
+#ifndef UNITHEAP_RUNTIME_PROFILE_STACK_TABLE_H_
+#define UNITHEAP_RUNTIME_PROFILE_STACK_TABLE_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "freelist/quantity.h"
+#include "runtime/base/fallible_array.h"
+#include "runtime/base/intern_table.h"
+#include "runtime/base/snapshot.h"
+
+namespace unitheap::profile {
+
+// An address in native code, or a VM's frame as the table numbers it.
+using Frame = uintptr_t;
+
+struct Stack {
+  // The innermost are kept. A native stack starts with a few of our own.
+  static constexpr size_t kMostFrames = 72;
+
+  uint64_t space_id = 0;
+  std::array<Frame, kMostFrames> frames;
+  size_t depth = 0;
+  bool is_whole = true;  // False if the table had no room for a VM's frame.
+};
+
+struct Sample {
+  uint32_t site;
+  double weight;
+  Bytes bytes;
+};
+
+// It never calls malloc, but for Describe. The caller synchronizes.
+class StackTable {
+ public:
+  static constexpr uint32_t kMostStacks = 65536;
+  static constexpr uint32_t kMostVmFrames = 65536;
+  // Of a VM's function or file. The rest is cut off.
+  static constexpr size_t kMostNameBytes = 256;
+
+  // Nothing if there is no room for it.
+  std::optional<Frame> NumberVmFrame(std::string_view function,
+                                     std::string_view file, uint32_t line);
+
+  // Counts a sample as allocated and live. In a full table, a new stack counts
+  // as one with no frames. Nothing if memory ran out.
+  std::optional<Sample> Add(const Stack& stack, Bytes bytes, double weight);
+  void Resize(Sample& sample, Bytes bytes);
+  void Remove(const Sample& sample);
+
+  // For an empty table. False if memory ran out.
+  [[nodiscard]] bool CopyFrom(const StackTable& other);
+  // Names the frames, which reads files and takes a lock of the loader's.
+  ProfileSnapshot Describe() const;
+
+ private:
+  class Describer;
+
+  static constexpr Frame kOfVm = Frame{1} << 63;
+  // For the stacks with no frames, of which each space has one.
+  static constexpr size_t kSpareSites = 1024;
+
+  struct Site {
+    double allocated_objects;
+    double allocated_bytes;
+    double live_objects;
+    double live_bytes;
+    uint64_t live_samples;
+  };
+
+  std::optional<uint32_t> SiteOf(uint64_t space_id,
+                                 std::span<const Frame> frames);
+
+  // Each key is a line's number, a function, a zero byte and a file.
+  InternTable vm_frames_{kMostVmFrames};
+  // Each key is the words of a space's id and its frames.
+  InternTable stacks_{kMostStacks + kSpareSites};
+  FallibleArray<Site> sites_;  // By the stack's number.
+  uint64_t samples_ = 0;
+  uint64_t dropped_samples_ = 0;
+};
+
+}  // namespace unitheap::profile
+
+#endif  // UNITHEAP_RUNTIME_PROFILE_STACK_TABLE_H_

@@ -1,0 +1,142 @@
+// Turns the table's addresses and numbers into a profile that needs no process.
+
+#include <algorithm>
+#include <cstring>
+#include <filesystem>
+#include <map>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "runtime/os/modules.h"
+#include "runtime/profile/stack_table.h"
+
+namespace unitheap::profile {
+namespace {
+
+// The id of the space, and then the frames.
+std::vector<uint64_t> WordsOf(std::string_view key) {
+  std::vector<uint64_t> words(key.size() / sizeof(uint64_t));
+  std::memcpy(words.data(), key.data(), key.size());
+  return words;
+}
+
+bool StartsWithAny(std::string_view text,
+                   std::initializer_list<std::string_view> starts) {
+  return std::any_of(starts.begin(), starts.end(), [&](std::string_view start) {
+    return text.starts_with(start);
+  });
+}
+
+// Linked statically, our code is known only by its symbols. A library of ours
+// may have none.
+bool IsOurs(const Whereabouts& code, const std::vector<Module>& modules) {
+  if (!code.module.has_value()) return false;
+  return StartsWithAny(code.symbol, {"uh_", "_ZN8unitheap", "_ZNK8unitheap",
+                                     "_ZZN8unitheap", "_ZL11uh_gc_alloc"}) ||
+         StartsWithAny(std::filesystem::path(modules[*code.module].path)
+                           .filename()
+                           .c_str(),
+                       {"libunitheap", "libgc.so"});
+}
+
+}  // namespace
+
+class StackTable::Describer {
+ public:
+  explicit Describer(const StackTable& table) : table_(table) {
+    for (uint32_t id = 0; id < table.stacks_.size(); ++id) {
+      const std::vector<uint64_t> words = WordsOf(table.stacks_[id]);
+      for (const Frame frame : std::span(words).subspan(1)) {
+        if ((frame & kOfVm) == 0) native_.try_emplace(frame);
+      }
+    }
+    Locate(modules_, native_);
+    for (const auto& [frame, where] : native_) {
+      if (IsOurs(where, modules_)) ours_.push_back(frame);
+    }
+  }
+
+  ProfileSnapshot Run() && {
+    for (uint32_t id = 0; id < table_.stacks_.size(); ++id) {
+      const Site& from = table_.sites_[id];
+      ProfileSnapshot::Site& to = SiteFor(WordsOf(table_.stacks_[id]));
+      to.allocated_objects += from.allocated_objects;
+      to.allocated_bytes += from.allocated_bytes;
+      to.live_objects += from.live_objects;
+      to.live_bytes += from.live_bytes;
+    }
+    profile_.samples = table_.samples_;
+    profile_.dropped_samples = table_.dropped_samples_;
+    profile_.max_stacks = kMostStacks;
+    return std::move(profile_);
+  }
+
+ private:
+  // Stacks that differ only in our own frames are one site.
+  ProfileSnapshot::Site& SiteFor(std::vector<uint64_t> words) {
+    words.erase(
+        words.begin() + 1,
+        std::find_if_not(words.begin() + 1, words.end(), [&](Frame one) {
+          return std::binary_search(ours_.begin(), ours_.end(), one);
+        }));
+    const auto [found, is_new] = sites_.try_emplace(words, sites_.size());
+    if (!is_new) return profile_.sites[found->second];
+    ProfileSnapshot::Site& site = profile_.sites.emplace_back();
+    site.space_id = words[0];
+    for (const Frame frame : std::span(words).subspan(1)) {
+      site.frames.push_back(IndexOf(frame));
+    }
+    return site;
+  }
+
+  uint32_t IndexOf(Frame frame) {
+    const auto [found, is_new] = frames_.try_emplace(frame, frames_.size());
+    if (is_new) {
+      profile_.frames.push_back((frame & kOfVm) != 0 ? OfVm(frame)
+                                                     : Native(frame));
+    }
+    return found->second;
+  }
+
+  ProfileSnapshot::Frame OfVm(Frame frame) const {
+    const std::string_view key =
+        table_.vm_frames_[static_cast<uint32_t>(frame)];
+    ProfileSnapshot::Frame out;
+    std::memcpy(&out.line, key.data(), sizeof out.line);
+    const std::string_view names = key.substr(sizeof out.line);
+    out.function = names.substr(0, names.find('\0'));
+    out.file = names.substr(out.function.size() + 1);
+    return out;
+  }
+
+  ProfileSnapshot::Frame Native(Frame frame) {
+    const Whereabouts& where = native_.at(frame);
+    ProfileSnapshot::Frame out;
+    out.function = where.symbol;
+    out.address = frame;
+    if (!where.module.has_value()) return out;
+    const Module& module = modules_[*where.module];
+    const auto [found, is_new] =
+        listed_modules_.try_emplace(*where.module, listed_modules_.size() + 1);
+    if (is_new) profile_.modules.push_back({module.path, module.build_id});
+    out.module = found->second;
+    out.address -= module.bias;
+    return out;
+  }
+
+  const StackTable& table_;
+  const std::vector<Module> modules_ = LoadedModules();
+  std::map<uintptr_t, Whereabouts> native_;
+  std::vector<Frame> ours_;  // In ascending order.
+
+  ProfileSnapshot profile_;
+  // Where each is in `profile_`.
+  std::map<std::vector<uint64_t>, size_t> sites_;
+  std::map<Frame, uint32_t> frames_;
+  std::map<size_t, uint32_t> listed_modules_;
+};
+
+ProfileSnapshot StackTable::Describe() const { return Describer(*this).Run(); }
+
+}  // namespace unitheap::profile
