@@ -2,19 +2,17 @@
 
 #include <unistd.h>
 
-#include <cerrno>
-#include <filesystem>
-#include <fstream>
 #include <iostream>
 #include <optional>
 #include <thread>
 #include <utility>
 
 #include "tools/watch/map_page.h"
+#include "tools/watch/output.h"
+#include "tools/watch/stats_change_view.h"
 #include "tools/watch/target.h"
 #include "tools/watch/terminal.h"
 #include "tools/watch/top_view.h"
-#include "vm_iface/server/socket.h"
 
 namespace unitheap::watch {
 namespace {
@@ -50,11 +48,28 @@ absl::Status RunStats(const std::string& target, Format format,
     return absl::FailedPreconditionError(
         "a binary snapshot would garble the terminal; redirect it to a file");
   }
-  // A binary snapshot is saved for later, when `map` may want it.
+  // What can be read back is saved for later, when another view may want it.
+  const bool can_be_read_back =
+      format != Format::kText && format != Format::kPrometheus;
+  const Maps maps = binary ? Maps::kWith : Maps::kWithout;
   const absl::StatusOr<v1::Snapshot> snapshot =
-      LoadSnapshot(target, binary ? Maps::kWith : Maps::kWithout, timeout);
+      can_be_read_back ? LoadWithProfiles(target, maps, timeout)
+                       : LoadSnapshot(target, maps, timeout);
   if (snapshot.ok()) WriteSnapshot(*snapshot, format, target, std::cout);
   return snapshot.status();
+}
+
+absl::Status RunStatsChange(const std::string& target, const std::string& base,
+                            milliseconds timeout) {
+  const absl::StatusOr<v1::Snapshot> before = LoadBase(base);
+  if (!before.ok()) return before.status();
+  const absl::StatusOr<v1::Snapshot> now =
+      LoadSnapshot(target, Maps::kWithout, timeout);
+  if (!now.ok()) return now.status();
+  for (const std::string& line : StatsChangeView(*now, *before)) {
+    std::cout << line << '\n';
+  }
+  return absl::OkStatus();
 }
 
 absl::Status RunTop(const std::string& target, milliseconds interval,
@@ -94,8 +109,7 @@ absl::Status RunTop(const std::string& target, milliseconds interval,
 
 absl::Status RunMap(const std::string& target, const std::string& out,
                     milliseconds timeout) {
-  std::error_code missing;
-  if (std::filesystem::equivalent(target, out, missing)) {
+  if (WouldReplace(out, target)) {
     return absl::InvalidArgumentError(Printable(out) +
                                       ": the page would replace its snapshot");
   }
@@ -106,16 +120,7 @@ absl::Status RunMap(const std::string& target, const std::string& out,
     std::cerr << "unitheap: " << Printable(target)
               << " holds no map, so the page shows only its figures\n";
   }
-  const std::string page = MapPage(std::move(*snapshot));
-  if (out == "-") {
-    std::cout << page;
-    return absl::OkStatus();
-  }
-  std::ofstream file(out, std::ios::binary);
-  file << page;
-  if (file) file.close();
-  if (!file) return server::OsError(Printable(out) + ": cannot write", errno);
-  return absl::OkStatus();
+  return WriteOutput(out, MapPage(std::move(*snapshot)));
 }
 
 }  // namespace unitheap::watch

@@ -15,6 +15,10 @@ namespace unitheap::watch {
 absl::Status RunStats(const std::string& target, Format format,
                       std::chrono::milliseconds timeout);
 
+// Prints what changed since the saved snapshot `base`.
+absl::Status RunStatsChange(const std::string& target, const std::string& base,
+                            std::chrono::milliseconds timeout);
+
 // Ends when the user quits, when the VM exits, or after `count` updates unless
 // that is 0. A VM that is lost in any other way is an error.
 absl::Status RunTop(const std::string& target,

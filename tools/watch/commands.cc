@@ -7,24 +7,20 @@
 #include <string>
 #include <vector>
 
-#include "absl/strings/numbers.h"
 #include "tools/watch/actions.h"
 #include "tools/watch/exporter.h"
+#include "tools/watch/flags.h"
 
 namespace unitheap {
 namespace {
 
 using watch::Format;
 
-constexpr char kLiveTarget[] = "A VM's Unix socket, process id or HOST:PORT";
-constexpr char kAnyTarget[] =
-    "A VM's Unix socket, process id or HOST:PORT, or a saved snapshot (- for "
-    "stdin)";
-
 struct Flags {
   std::string target;
   std::vector<std::string> targets;
   std::string format = "text";
+  std::string base;
   std::string out;
   std::string listen;
   double interval = 1;
@@ -32,33 +28,8 @@ struct Flags {
   int64_t count = 0;
 };
 
-std::chrono::milliseconds Millis(double seconds) {
-  return std::chrono::round<std::chrono::milliseconds>(
-      std::chrono::duration<double>(seconds));
-}
-
-// CLI::Range would let NaN through.
-std::string CheckSeconds(const std::string& text) {
-  double seconds = 0;
-  const bool ok =
-      absl::SimpleAtod(text, &seconds) && seconds >= 0.1 && seconds <= 86400;
-  return ok ? "" : "expected seconds, from 0.1 to 86400";
-}
-
 std::string CheckAddress(const std::string& text) {
   return std::string(server::HostPort::Parse(text).status().message());
-}
-
-void AddSeconds(CLI::App& command, const char* name, double& seconds,
-                const char* help) {
-  command.add_option(name, seconds, help)
-      ->type_name("SECONDS")
-      ->check(CheckSeconds)
-      ->capture_default_str();
-}
-
-void AddTimeout(CLI::App& command, Flags& flags) {
-  AddSeconds(command, "--timeout", flags.timeout, "How long to wait for a VM");
 }
 
 void AddStats(CLI::App& app, Command& chosen) {
@@ -75,17 +46,28 @@ void AddStats(CLI::App& app, Command& chosen) {
   command.add_option("--format", flags->format, "What to print")
       ->transform(CLI::IsMember(formats, CLI::ignore_case))
       ->capture_default_str();
-  AddTimeout(command, *flags);
+  AddBase(command, flags->base);
+  AddTimeout(command, flags->timeout);
   command.footer(R"(Examples:
   UNITHEAP_OPTIONS=stats_socket=vm.sock lua server.lua &
   unitheap stats vm.sock
   unitheap stats 127.0.0.1:7070 --format json
   unitheap stats vm.sock --format binary > now.snapshot
+  unitheap stats vm.sock --base now.snapshot
 
 USED pages are held by the VM, CACHED by a thread; FREE pages still take memory
 and RETURNED ones do not. FRAG is 1 - longest free run / all free pages.)");
   command.callback([flags, formats, &chosen] {
-    chosen = [flags, format = formats.at(flags->format)] {
+    const Format format = formats.at(flags->format);
+    if (!flags->base.empty() && format != Format::kText) {
+      throw CLI::ValidationError("--base",
+                                 "only --format text can show a comparison");
+    }
+    chosen = [flags, format] {
+      if (!flags->base.empty()) {
+        return watch::RunStatsChange(flags->target, flags->base,
+                                     Millis(flags->timeout));
+      }
       return watch::RunStats(flags->target, format, Millis(flags->timeout));
     };
   });
@@ -100,7 +82,7 @@ void AddTop(CLI::App& app, Command& chosen) {
   command.add_option("--count", flags->count, "Stop after this many updates")
       ->type_name("N")
       ->check(CLI::Range(int64_t{1}, INT64_MAX).description(""));
-  AddTimeout(command, *flags);
+  AddTimeout(command, flags->timeout);
   command.footer(R"(Examples:
   unitheap top vm.sock
   unitheap top vm.sock --interval 10 >> memory.log
@@ -123,7 +105,7 @@ void AddMap(CLI::App& app, Command& chosen) {
   command.add_option("--out", flags->out, "The page to write (- for stdout)")
       ->type_name("FILE.html")
       ->required();
-  AddTimeout(command, *flags);
+  AddTimeout(command, flags->timeout);
   command.footer(R"(Examples:
   unitheap map vm.sock --out heap.html
   UNITHEAP_OPTIONS=stats_file=last.snapshot lua job.lua
@@ -144,7 +126,7 @@ void AddExport(CLI::App& app, Command& chosen) {
       ->type_name("[ADDRESS:]PORT")
       ->check(CheckAddress)
       ->required();
-  AddTimeout(command, *flags);
+  AddTimeout(command, flags->timeout);
   command.footer(R"(Examples:
   unitheap export web.sock worker.sock --listen 127.0.0.1:9464
   unitheap export /run/vms/*.sock 127.0.0.1:7070 --listen 9464

@@ -14,11 +14,6 @@ constexpr char kTemplate[] =
 #include "tools/watch/page.inc"
     ;
 
-std::string EscapeHtml(const std::string& text) {
-  return absl::StrReplaceAll(
-      text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}});
-}
-
 // {"HEAP_ID": [[pages, "SPACE_ID", used, cached, resident], ...], ...}, which
 // is a fifth of the size of protobuf's JSON.
 std::string MapsAsJson(const v1::Snapshot& snapshot) {
@@ -39,8 +34,10 @@ std::string StatsAsJson(v1::Snapshot& snapshot) {
   snapshot.clear_maps();
   snapshot.set_program(Printable(snapshot.program()));
   for (v1::HeapStats& heap : *snapshot.mutable_heaps()) {
+    heap.clear_profile();
     heap.set_name(Printable(heap.name()));
     for (v1::SpaceStats& space : *heap.mutable_spaces()) {
+      if (space.has_gc()) space.mutable_gc()->clear_census();
       space.set_name(Printable(space.name()));
     }
   }

@@ -193,6 +193,15 @@ void Metrics::AddVm(const std::string& target, const v1::Snapshot& snapshot) {
   vm.With({{"program", NameLabel(snapshot.program())},
            {"pid", absl::StrCat(snapshot.pid())}})
       .Gauge("process_info", 1, "The process behind a target.");
+  if (snapshot.process_resident_bytes() > 0) {
+    vm.Gauge("process_resident_bytes", Real(snapshot.process_resident_bytes()),
+             "The resident size of the whole process.");
+  }
+  if (snapshot.process_peak_resident_bytes() > 0) {
+    vm.Gauge("process_peak_resident_bytes",
+             Real(snapshot.process_peak_resident_bytes()),
+             "The most that the whole process has had resident.");
+  }
   for (const v1::HeapStats& heap : snapshot.heaps()) {
     AddHeap(vm.With({{"heap_id", absl::StrCat(heap.id())},
                      {"heap", NameLabel(heap.name())}}),

@@ -17,7 +17,22 @@ namespace unitheap::watch {
 namespace {
 
 // gRPC's own messages are meant for its developers.
-absl::Status Explain(const grpc::Status& status) {
+absl::Status Explain(const std::string& method, const grpc::Status& status) {
+  const std::string detail = Clip(Printable(status.error_message()), 200);
+  const bool is_census = method == "TakeCensus";
+  if (status.error_code() == grpc::UNIMPLEMENTED &&
+      (is_census || method == "SetProfiling")) {
+    return absl::UnimplementedError(
+        "the server has no " + method +
+        " call: the VM runs unitheap 1.0, which has no profiles and no census, "
+        "or this is not a unitheap stats server");
+  }
+  if (status.error_code() == grpc::UNAVAILABLE && is_census) {
+    return absl::UnavailableError(
+        "no census was taken: the VM's threads did not stop in time, or it has "
+        "exited (" +
+        detail + ")");
+  }
   switch (status.error_code()) {
     case grpc::DEADLINE_EXCEEDED:
       return absl::DeadlineExceededError(
@@ -33,8 +48,7 @@ absl::Status Explain(const grpc::Status& status) {
           "the connection closed without an answer: the VM has exited, or this "
           "is not a unitheap stats server");
     default:
-      return absl::UnavailableError(
-          "the call failed: " + Clip(Printable(status.error_message()), 200));
+      return absl::UnavailableError("the call failed: " + detail);
   }
 }
 
@@ -76,7 +90,7 @@ absl::StatusOr<std::string> CallStatsService(
   queue.Next(&tag, &ok);
   grpc::Slice reply_bytes;
   if (status.ok()) status = reply.DumpToSingleSlice(&reply_bytes);
-  if (!status.ok()) return Explain(status);
+  if (!status.ok()) return Explain(method, status);
   return std::string(reply_bytes.begin(), reply_bytes.end());
 }
 

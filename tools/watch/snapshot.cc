@@ -3,6 +3,7 @@
 #include <google/protobuf/io/coded_stream.h>
 #include <google/protobuf/stubs/logging.h>
 
+#include <array>
 #include <initializer_list>
 #include <set>
 
@@ -21,7 +22,12 @@ constexpr uint32_t kFormatVersion = 1;
 constexpr int kMaxHeaps = 4096;
 constexpr int kMaxSpaces = 4096;
 constexpr int kMaxBuckets = 65536;
+constexpr int kMaxModules = 65536;
+constexpr int kMaxStackEntries = 1 << 23;
 
+constexpr int kMaxStackDepth = 4096;
+// Sums and differences of a profile's figures then fit in an int64_t.
+constexpr uint64_t kMaxSum = uint64_t{1} << 62;
 constexpr size_t kMaxNameBytes = 256;
 constexpr uint64_t kMaxMapPages = uint64_t{1} << 52;  // A 64-bit address space.
 
@@ -36,16 +42,17 @@ absl::Status TooMany(int limit, const char* things) {
 
 // A walk over the encoding before it is parsed. Two bytes of input can become
 // an object of a hundred times that size, so the size alone bounds too little.
-class Census {
+class RecordCount {
  public:
-  explicit Census(const std::string& bytes)
+  explicit RecordCount(const std::string& bytes)
       : input_(reinterpret_cast<const uint8_t*>(bytes.data()),
                static_cast<int>(bytes.size())) {
     input_.PushLimit(static_cast<int>(bytes.size()));
   }
 
-  // Counts what would be allocated for a `type`: its messages and its unknown
-  // fields. Returns false if they are too many or the encoding is broken.
+  // Counts what would be allocated for a `type`: its messages, its strings in
+  // lists and its unknown fields. Returns false if they are too many or the
+  // encoding is broken.
   bool Walk(const Descriptor& type) {
     while (input_.BytesUntilLimit() > 0) {
       const uint32_t tag = input_.ReadTag();
@@ -54,7 +61,10 @@ class Census {
       const FieldDescriptor* field = type.FindFieldByNumber(number);
       if (field != nullptr && WireTypeOf(*field) != wire_type) field = nullptr;
       const Descriptor* nested = field ? field->message_type() : nullptr;
-      if (field == nullptr || nested != nullptr) ++records_;
+      if (field == nullptr || nested != nullptr ||
+          (field->is_repeated() && wire_type == kDelimited)) {
+        ++records_;
+      }
       if (number == 0 || is_too_large()) return false;
       if (!SkipValue(wire_type, nested)) return false;
       has_page_bytes_ |= &type == v1::Snapshot::descriptor() &&
@@ -117,11 +127,11 @@ absl::Status NotASnapshot() {
       "cut short or damaged");
 }
 
-absl::Status Decode(const std::string& bytes, Census& census,
+absl::Status Decode(const std::string& bytes, RecordCount& count,
                     google::protobuf::Message& message) {
-  if (!census.Walk(*message.GetDescriptor())) {
-    return census.is_too_large() ? TooMany(kMaxRecords, "records")
-                                 : NotASnapshot();
+  if (!count.Walk(*message.GetDescriptor())) {
+    return count.is_too_large() ? TooMany(kMaxRecords, "records")
+                                : NotASnapshot();
   }
   const google::protobuf::LogSilencer quiet;  // It would log bad UTF-8.
   return message.ParseFromString(bytes) ? absl::OkStatus() : NotASnapshot();
@@ -171,11 +181,85 @@ absl::Status CheckMap(const v1::HeapMap& map) {
   return absl::OkStatus();
 }
 
+// Returns false if the sum would pass kMaxSum.
+bool AddWithinLimit(uint64_t figure, uint64_t& sum) {
+  if (figure > kMaxSum - sum) return false;
+  sum += figure;
+  return true;
+}
+
+// `sums` carries the four figures from one heap's profile to the next.
+absl::Status CheckProfile(const v1::HeapStats& heap,
+                          std::array<uint64_t, 4>& sums) {
+  const auto damaged = [&](const auto&... parts) {
+    return Refuse("the profile of heap ", heap.id(), " is damaged: ", parts...);
+  };
+  const v1::Profile& profile = heap.profile();
+  for (const v1::Profile::Frame& frame : profile.frames()) {
+    if (frame.module() > static_cast<uint32_t>(profile.modules_size())) {
+      return damaged("a frame names module ", frame.module(), " of ",
+                     profile.modules_size());
+    }
+  }
+  for (const v1::Profile::Site& site : profile.sites()) {
+    if (site.frames_size() > kMaxStackDepth) {
+      return damaged("a stack may have ", kMaxStackDepth, " frames, not ",
+                     site.frames_size());
+    }
+    for (const uint32_t frame : site.frames()) {
+      if (frame >= static_cast<uint32_t>(profile.frames_size())) {
+        return damaged("a site names frame ", frame, " of ",
+                       profile.frames_size());
+      }
+    }
+    if (!AddWithinLimit(site.alloc_objects(), sums[0]) ||
+        !AddWithinLimit(site.alloc_bytes(), sums[1]) ||
+        !AddWithinLimit(site.inuse_objects(), sums[2]) ||
+        !AddWithinLimit(site.inuse_bytes(), sums[3])) {
+      return damaged("its figures overflow");
+    }
+  }
+  return absl::OkStatus();
+}
+
+// `sums` carries the objects and bytes from one census to the next.
+absl::Status CheckCensus(const v1::SpaceStats& space,
+                         std::array<uint64_t, 2>& sums) {
+  const v1::Census& census = space.gc().census();
+  bool fits = census.objects() <= kMaxSum && census.bytes() <= kMaxSum;
+  for (const v1::Census::Type& type : census.types()) {
+    fits = fits && AddWithinLimit(type.objects(), sums[0]) &&
+           AddWithinLimit(type.bytes(), sums[1]);
+  }
+  if (fits) return absl::OkStatus();
+  return Refuse("the census of space ", space.id(),
+                " is damaged: its figures overflow");
+}
+
+absl::Status CheckProfiles(const v1::Snapshot& snapshot) {
+  absl::Status status;
+  std::array<uint64_t, 4> site_sums = {};
+  std::array<uint64_t, 2> type_sums = {};
+  for (const v1::HeapStats& heap : snapshot.heaps()) {
+    status.Update(CheckProfile(heap, site_sums));
+    for (const v1::SpaceStats& space : heap.spaces()) {
+      status.Update(CheckCensus(space, type_sums));
+    }
+  }
+  return status;
+}
+
 absl::Status CheckCounts(const v1::Snapshot& snapshot) {
   int spaces = 0;
   int buckets = 0;
+  int modules = 0;
+  int stack_entries = 0;
   for (const v1::HeapStats& heap : snapshot.heaps()) {
     spaces += heap.spaces_size();
+    modules += heap.profile().modules_size();
+    for (const v1::Profile::Site& site : heap.profile().sites()) {
+      stack_entries += site.frames_size();
+    }
     for (const v1::SpaceStats& space : heap.spaces()) {
       buckets += space.free_runs().buckets_size() +
                  space.malloc().live_sizes().buckets_size() +
@@ -185,6 +269,10 @@ absl::Status CheckCounts(const v1::Snapshot& snapshot) {
   if (snapshot.heaps_size() > kMaxHeaps) return TooMany(kMaxHeaps, "heaps");
   if (spaces > kMaxSpaces) return TooMany(kMaxSpaces, "spaces");
   if (buckets > kMaxBuckets) return TooMany(kMaxBuckets, "histogram buckets");
+  if (modules > kMaxModules) return TooMany(kMaxModules, "modules");
+  if (stack_entries > kMaxStackEntries) {
+    return TooMany(kMaxStackEntries, "frames in its stacks");
+  }
   return absl::OkStatus();
 }
 
@@ -209,6 +297,7 @@ absl::Status Check(const v1::Snapshot& snapshot) {
   absl::Status status = CheckCounts(snapshot);
   if (!status.ok()) return status;
   status = CheckName(snapshot.program());
+  status.Update(CheckProfiles(snapshot));
   std::set<uint64_t> unmapped;
   for (const v1::HeapStats& heap : snapshot.heaps()) {
     if (!unmapped.insert(heap.id()).second) {
@@ -234,13 +323,13 @@ absl::StatusOr<v1::Snapshot> ParseSnapshot(const std::string& bytes) {
                   " MiB, and this is larger");
   }
   v1::Snapshot snapshot;
-  Census census(bytes);
-  absl::Status status = Decode(bytes, census, snapshot);
-  if (census.is_heap_stats()) {
+  RecordCount count(bytes);
+  absl::Status status = Decode(bytes, count, snapshot);
+  if (count.is_heap_stats()) {
     snapshot = v1::Snapshot();
     snapshot.set_format_version(kFormatVersion);
-    Census heap_census(bytes);
-    status = Decode(bytes, heap_census, *snapshot.add_heaps());
+    RecordCount heap_count(bytes);
+    status = Decode(bytes, heap_count, *snapshot.add_heaps());
   }
   if (status.ok()) status = Check(snapshot);
   if (!status.ok()) return status;

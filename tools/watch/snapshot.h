@@ -14,14 +14,16 @@
 namespace unitheap::watch {
 
 inline constexpr size_t kMaxSnapshotBytes = size_t{32} << 20;
-// Messages and unknown fields, each of which becomes an object when parsed.
+// Messages, strings in lists and unknown fields, each of which becomes an
+// object when parsed.
 inline constexpr int kMaxRecords = 1 << 20;
 
 // Reads a serialized Snapshot, or a HeapStats as a snapshot of that one heap.
 //
 // The result is small enough to render, its ids are unique and its maps are
-// well formed. Its other numbers can be anything, and its names any UTF-8. It
-// has no `whole` set.
+// well formed. Its profiles' indexes are in range, and each figure of its sites
+// and types sums to at most 2^62. Its other numbers can be anything, and its
+// names any UTF-8. It has no `whole` set.
 absl::StatusOr<v1::Snapshot> ParseSnapshot(const std::string& bytes);
 
 inline double Real(uint64_t number) { return static_cast<double>(number); }

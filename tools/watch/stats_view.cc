@@ -91,16 +91,10 @@ Lines NoteTable(const v1::HeapStats& heap) {
   return Tabulate(rows, 2);
 }
 
-void AppendParagraph(const Lines& paragraph, Lines& lines) {
-  if (paragraph.empty()) return;
-  lines.emplace_back();
-  for (const std::string& line : paragraph) lines.push_back("  " + line);
-}
-
 }  // namespace
 
 Lines StatsView(const v1::Snapshot& snapshot) {
-  Lines lines = {ProcessTitle(snapshot)};
+  Lines lines = ProcessHeading(snapshot);
   if (snapshot.heaps().empty()) lines.emplace_back("It has no heap.");
   for (const v1::HeapStats& heap : snapshot.heaps()) {
     lines.emplace_back();
@@ -131,6 +125,30 @@ std::string ProcessTitle(const v1::Snapshot& snapshot) {
   return absl::StrCat(Printable(snapshot.program()), " (pid ", snapshot.pid(),
                       ") at ",
                       UtcTime(snapshot.unix_time_nanos(), "%F %T UTC"));
+}
+
+double HeapsResidentBytes(const v1::Snapshot& snapshot) {
+  double bytes = 0;
+  for (const v1::HeapStats& heap : snapshot.heaps()) {
+    const v1::PageCounts& pages = heap.pages();
+    bytes += BytesOf(heap, pages.used()) + BytesOf(heap, pages.cached()) +
+             BytesOf(heap, pages.resident()) +
+             BytesOf(heap, heap.unowned_resident_pages());
+  }
+  return bytes;
+}
+
+Lines ProcessHeading(const v1::Snapshot& snapshot) {
+  if (snapshot.process_resident_bytes() == 0) return {ProcessTitle(snapshot)};
+  std::string sizes =
+      "Process: " + Size(snapshot.process_resident_bytes()) + " resident";
+  if (snapshot.process_peak_resident_bytes() > 0) {
+    absl::StrAppend(&sizes, ", peak ",
+                    Size(snapshot.process_peak_resident_bytes()));
+  }
+  absl::StrAppend(&sizes, "; its heaps hold ",
+                  HumanBytes(HeapsResidentBytes(snapshot)));
+  return {ProcessTitle(snapshot), sizes};
 }
 
 std::string HeapTitle(const v1::HeapStats& heap) {

@@ -16,6 +16,12 @@ Lines StatsView(const v1::Snapshot& snapshot);
 // "jvm (pid 4242) at 2025-01-31 12:00:00 UTC"
 std::string ProcessTitle(const v1::Snapshot& snapshot);
 
+// The pages of all heaps that take memory, in bytes.
+double HeapsResidentBytes(const v1::Snapshot& snapshot);
+
+// ProcessTitle, and under it the process's resident size if that is known.
+Lines ProcessHeading(const v1::Snapshot& snapshot);
+
 // "Heap 1: 38.2 MiB used, 60% of its 64.0 MiB limit, up 3.20 s"
 std::string HeapTitle(const v1::HeapStats& heap);
 

@@ -6,6 +6,7 @@
 
 #include <array>
 #include <cerrno>
+#include <map>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -23,20 +24,15 @@ namespace {
 using server::OsError;
 using std::chrono::milliseconds;
 
-absl::StatusOr<std::string> Call(const std::string& target, Maps maps,
+absl::StatusOr<std::string> Call(const std::string& target,
+                                 const std::string& method,
+                                 const google::protobuf::Message& request,
                                  milliseconds timeout) {
   const Clock::time_point deadline = Clock::now() + timeout;
   absl::StatusOr<Descriptor> socket = ConnectTo(target, deadline);
   if (!socket.ok()) return socket.status();
-  if (maps == Maps::kWithout) {
-    return CallStatsService(std::move(*socket), "GetStats",
-                            v1::GetStatsRequest().SerializeAsString(),
-                            TimeLeft(deadline));
-  }
-  v1::GetMapRequest finest;
-  finest.set_max_runs(UINT32_MAX);
-  return CallStatsService(std::move(*socket), "GetMap",
-                          finest.SerializeAsString(), TimeLeft(deadline));
+  return CallStatsService(std::move(*socket), method,
+                          request.SerializeAsString(), TimeLeft(deadline));
 }
 
 // Stops soon after kMaxSnapshotBytes, which ParseSnapshot then refuses.
@@ -63,22 +59,88 @@ absl::StatusOr<v1::Snapshot> ParseFrom(
                       absl::StrCat(Printable(target), ": ", status.message()));
 }
 
+// No one call gives both maps and profiles. A heap may come or go between two,
+// so the maps stay with the stats that came with them.
+void MoveProfiles(v1::Snapshot& from, v1::Snapshot& to) {
+  if (from.pid() != to.pid()) return;
+  std::map<uint64_t, v1::Profile*> profiles;
+  std::map<std::pair<uint64_t, uint64_t>, v1::Census*> censuses;
+  for (v1::HeapStats& heap : *from.mutable_heaps()) {
+    if (heap.has_profile()) profiles[heap.id()] = heap.mutable_profile();
+    for (v1::SpaceStats& space : *heap.mutable_spaces()) {
+      if (!space.gc().has_census()) continue;
+      censuses[{heap.id(), space.id()}] = space.mutable_gc()->mutable_census();
+    }
+  }
+  for (v1::HeapStats& heap : *to.mutable_heaps()) {
+    if (v1::Profile* profile = profiles[heap.id()]) {
+      heap.mutable_profile()->Swap(profile);
+    }
+    for (v1::SpaceStats& space : *heap.mutable_spaces()) {
+      if (v1::Census* census = censuses[{heap.id(), space.id()}]) {
+        space.mutable_gc()->mutable_census()->Swap(census);
+      }
+    }
+  }
+}
+
 }  // namespace
+
+bool IsSaved(const std::string& target) {
+  struct stat file;
+  return target == "-" ||
+         (stat(target.c_str(), &file) == 0 && !S_ISSOCK(file.st_mode));
+}
 
 absl::StatusOr<v1::Snapshot> AskVm(const std::string& target, Maps maps,
                                    milliseconds timeout) {
-  return ParseFrom(target, Call(target, maps, timeout));
+  if (maps == Maps::kWithout) {
+    return ParseFrom(target,
+                     Call(target, "GetStats", v1::GetStatsRequest(), timeout));
+  }
+  v1::GetMapRequest finest;
+  finest.set_max_runs(UINT32_MAX);
+  return ParseFrom(target, Call(target, "GetMap", finest, timeout));
 }
 
 absl::StatusOr<v1::Snapshot> LoadSnapshot(const std::string& target, Maps maps,
                                           milliseconds timeout) {
-  struct stat file;
-  const bool is_saved = target == "-" || (stat(target.c_str(), &file) == 0 &&
-                                          !S_ISSOCK(file.st_mode));
-  if (!is_saved) return AskVm(target, maps, timeout);
+  if (!IsSaved(target)) return AskVm(target, maps, timeout);
   absl::StatusOr<v1::Snapshot> snapshot = ParseFrom(target, ReadFile(target));
   if (snapshot.ok() && maps == Maps::kWithout) snapshot->clear_maps();
   return snapshot;
+}
+
+absl::StatusOr<v1::Snapshot> LoadWithProfiles(const std::string& target,
+                                              Maps maps, milliseconds timeout) {
+  if (IsSaved(target)) return LoadSnapshot(target, maps, timeout);
+  v1::GetStatsRequest request;
+  request.set_profiles(true);
+  absl::StatusOr<v1::Snapshot> profiled =
+      ParseFrom(target, Call(target, "GetStats", request, timeout));
+  if (!profiled.ok() || maps == Maps::kWithout) return profiled;
+  absl::StatusOr<v1::Snapshot> mapped = AskVm(target, maps, timeout);
+  if (mapped.ok()) MoveProfiles(*profiled, *mapped);
+  return mapped;
+}
+
+absl::StatusOr<v1::Snapshot> LoadBase(const std::string& path) {
+  return ParseFrom(path, ReadFile(path));
+}
+
+absl::StatusOr<v1::Snapshot> SetProfiling(const std::string& target, bool on,
+                                          uint64_t sample_bytes,
+                                          milliseconds timeout) {
+  v1::SetProfilingRequest request;
+  request.set_on(on);
+  request.set_sample_bytes(sample_bytes);
+  return ParseFrom(target, Call(target, "SetProfiling", request, timeout));
+}
+
+absl::StatusOr<v1::Snapshot> TakeCensus(const std::string& target,
+                                        milliseconds timeout) {
+  return ParseFrom(
+      target, Call(target, "TakeCensus", v1::TakeCensusRequest(), timeout));
 }
 
 absl::StatusOr<std::optional<v1::Snapshot>> VmWatch::Ask() {

@@ -17,6 +17,9 @@ namespace unitheap::watch {
 
 enum class Maps { kWithout, kWith };
 
+// Whether `target` names a saved snapshot, and not a running VM.
+bool IsSaved(const std::string& target);
+
 // Asks the running VM at `target`, a Unix socket, a process id or [HOST:]PORT.
 absl::StatusOr<v1::Snapshot> AskVm(const std::string& target, Maps maps,
                                    std::chrono::milliseconds timeout);
@@ -25,6 +28,20 @@ absl::StatusOr<v1::Snapshot> AskVm(const std::string& target, Maps maps,
 // standard input.
 absl::StatusOr<v1::Snapshot> LoadSnapshot(const std::string& target, Maps maps,
                                           std::chrono::milliseconds timeout);
+
+// The same, and a VM is asked for its profiles and its latest censuses too.
+absl::StatusOr<v1::Snapshot> LoadWithProfiles(
+    const std::string& target, Maps maps, std::chrono::milliseconds timeout);
+
+// Reads the saved snapshot that another is to be compared with.
+absl::StatusOr<v1::Snapshot> LoadBase(const std::string& path);
+
+// The service's calls of these names, on a running VM.
+absl::StatusOr<v1::Snapshot> SetProfiling(const std::string& target, bool on,
+                                          uint64_t sample_bytes,
+                                          std::chrono::milliseconds timeout);
+absl::StatusOr<v1::Snapshot> TakeCensus(const std::string& target,
+                                        std::chrono::milliseconds timeout);
 
 // Asks one VM again and again, and tells its normal end from a failure.
 class VmWatch {

@@ -10,6 +10,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_replace.h"
 #include "absl/time/time.h"
 #include "vm_iface/options/characters.h"
 
@@ -28,6 +29,10 @@ std::string Scaled(double value, double step,
   const bool is_whole = unit == units.begin() && value == std::floor(value);
   const int decimals = is_whole || value >= 99.95 ? 0 : value >= 9.995 ? 1 : 2;
   return absl::StrFormat("%.*f%s", decimals, value, *unit);
+}
+
+const char* SignOf(double value) {
+  return value > 0 ? "+" : value < 0 ? "-" : "";
 }
 
 struct Character {
@@ -102,6 +107,14 @@ std::string UtcTime(uint64_t unix_nanos, const char* format) {
                           absl::UTCTimeZone());
 }
 
+std::string SignedBytes(double bytes) {
+  return SignOf(bytes) + HumanBytes(std::abs(bytes));
+}
+
+std::string SignedCount(double count) {
+  return SignOf(count) + HumanCount(std::abs(count));
+}
+
 std::string Counted(double count, const std::string& noun) {
   return absl::StrCat(HumanCount(count), " ", noun, count == 1 ? "" : "s");
 }
@@ -120,6 +133,17 @@ std::string Printable(const std::string& text) {
     }
   }
   return result;
+}
+
+std::string EscapeHtml(const std::string& text) {
+  return absl::StrReplaceAll(
+      text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}});
+}
+
+std::string JsonString(const std::string& text) {
+  const std::string escaped = absl::StrReplaceAll(
+      text, {{"\\", "\\\\"}, {"\"", "\\\""}, {"<", "\\u003c"}});
+  return absl::StrCat("\"", escaped, "\"");
 }
 
 size_t Width(const std::string& text) {
@@ -162,6 +186,12 @@ Lines Tabulate(const std::vector<Row>& rows, size_t text_columns) {
     absl::StripTrailingAsciiWhitespace(&line);
   }
   return lines;
+}
+
+void AppendParagraph(const Lines& paragraph, Lines& lines) {
+  if (paragraph.empty()) return;
+  lines.emplace_back();
+  for (const std::string& line : paragraph) lines.push_back("  " + line);
 }
 
 }  // namespace unitheap::watch

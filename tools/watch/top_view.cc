@@ -74,11 +74,6 @@ struct Figure {
 };
 using Figures = std::vector<Figure>;
 
-std::string SignedBytes(double bytes) {
-  const char* sign = bytes > 0 ? "+" : bytes < 0 ? "-" : "";
-  return sign + HumanBytes(std::abs(bytes));
-}
-
 std::string LiveBytes(const v1::SpaceStats& space) {
   if (space.has_gc()) return HumanBytes(Real(space.gc().live_bytes()));
   if (space.has_pool()) return HumanBytes(Real(space.pool().live_bytes()));
@@ -193,7 +188,7 @@ Lines TopView::Screen(size_t columns) const {
   const size_t name_columns =
       std::max(columns, kFigureColumns + kMinNameColumns) - kFigureColumns;
 
-  Lines lines = {ProcessTitle(current_)};
+  Lines lines = ProcessHeading(current_);
   for (const v1::HeapStats& heap : current_.heaps()) {
     Append({"", HeapTitle(heap), Sparkline(used_history_.at(heap.id())), ""},
            lines);
@@ -228,6 +223,11 @@ Lines TopView::Log() const {
         for (const Figure& figure : GcFigures(space.gc(), rates)) {
           figures.push_back(figure);
         }
+      }
+      if (current_.process_resident_bytes() > 0) {
+        figures.push_back(
+            {"process_resident", "", 0,
+             HumanBytes(Real(current_.process_resident_bytes()))});
       }
       const std::string name = absl::StrReplaceAll(
           Printable(space.name()), {{"\\", "\\\\"}, {"\"", "\\\""}});

@@ -107,6 +107,14 @@ class StatsTest(TestCase):
                 self.assertEqual(output("stats", "text"), output("stats", "saved"))
             self.assertIn("堆🧱".encode(), run("map", "text", "--out", "-").stdout)
 
+    def test_shows_what_grew_since_a_snapshot(self) -> None:
+        vm = self.serving()
+        vm.do("acquire 256")
+        Path("before").write_bytes(output("stats", "vm.sock", "--format", "binary"))
+        vm.do("acquire 512")
+        self.assertRegex(output("stats", "vm.sock", "--base", "before").decode(),
+                         r"main +pages +3.00 MiB +\+2.00 MiB")
+
     def test_a_number_is_a_process_id_first(self) -> None:
         os.mkdir("a b")
         for path in ["'a b/vm.sock'", "./" * 45 + "long.sock"]:

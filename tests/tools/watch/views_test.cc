@@ -9,6 +9,7 @@
 #include "tests/tools/watch/render_all.h"
 #include "tools/watch/snapshot.h"
 #include "tools/watch/snapshot_text.h"
+#include "tools/watch/stats_change_view.h"
 #include "tools/watch/text.h"
 
 namespace unitheap::watch {
@@ -198,6 +199,12 @@ TEST(ParseSnapshot, RefusesWhatWouldNotFitInMemory) {
                 FirstSpace(s).set_name(std::string(257, 'x'));
               }),
               HasSubstr("256 bytes"));
+  EXPECT_THAT(RefusalAfter([](v1::Snapshot& s) {
+                auto& type =
+                    *FirstSpace(s).mutable_gc()->mutable_census()->add_types();
+                for (int i = 0; i < kMaxRecords; ++i) type.add_path();
+              }),
+              HasSubstr("1048576 records"));
 }
 
 TEST(ParseSnapshot, RefusesTheImpossible) {
@@ -237,6 +244,60 @@ Heap 1: 3.99 MiB used, 50% of its 8.00 MiB limit, up 2.00 s
            4 collections in 6.00 ms: mean pause 1.50 ms, longest 3.00 ms
   stacks   1 request ran out of memory
 )");
+}
+
+TEST(Views, ShowTheProcessBesideItsHeaps) {
+  v1::Snapshot snapshot = Sample();
+  EXPECT_THAT(Render(snapshot, Format::kPrometheus),
+              Not(HasSubstr("process_resident")));
+  snapshot.set_process_resident_bytes(8 << 20);
+  snapshot.set_process_peak_resident_bytes(9 << 20);
+  const std::string line =
+      "Process: 8.00 MiB resident, peak 9.00 MiB; its heaps hold 5.00 MiB";
+  EXPECT_THAT(Render(snapshot, Format::kText), HasSubstr(line));
+  EXPECT_THAT(
+      Render(snapshot, Format::kPrometheus),
+      HasSubstr(
+          R"(unitheap_process_resident_bytes{target="vm.sock"} 8388608)"));
+  TopView top;
+  top.Update(snapshot);
+  EXPECT_THAT(top.Screen(80), Contains(line));
+  EXPECT_THAT(top.Log().front(), HasSubstr(" process_resident=8.00MiB"));
+}
+
+TEST(Views, ChangesAreMatchedByNameAndRankedByGrowth) {
+  v1::Snapshot base = Sample();
+  base.set_process_resident_bytes(8 << 20);
+  v1::Snapshot now = base;
+  now.set_pid(43);
+  now.set_unix_time_nanos(base.unix_time_nanos() + 5'000'000'000);
+  now.set_process_resident_bytes(11 << 20);
+  v1::HeapStats& heap = *now.mutable_heaps(0);
+  heap.set_id(7);
+  heap.mutable_pages()->set_used(1021 + 512);
+  heap.mutable_spaces(1)->set_name("code");
+  FirstSpace(now).set_id(9);
+  FirstSpace(now).mutable_pages()->set_used(1020 + 512);
+  FirstSpace(now).mutable_gc()->set_live_bytes(4 << 20);
+  heap.mutable_spaces()->SwapElements(0, 1);
+  EXPECT_EQ(absl::StrJoin(StatsChangeView(now, base), "\n"),
+            R"(vm (pid 43) at 1970-01-02 00:00:05 UTC
+Compared with vm (pid 42) at 1970-01-02 00:00:00 UTC, 5.00 s earlier
+Process: 11.0 MiB (+3.00 MiB) resident; its heaps hold 7.00 MiB (+2.00 MiB)
+
+Heap 7: 5.99 MiB (+2.00 MiB) used
+
+  SPACE          KIND       USED     CHANGE      LIVE     CHANGE      FREE     CHANGE
+  objects        gc     5.98 MiB  +2.00 MiB  4.00 MiB  +3.00 MiB         -          -
+  code (new)     pages  4.00 KiB  +4.00 KiB         -          -  1.00 MiB  +1.00 MiB
+  stacks (gone)  pages         -  -4.00 KiB         -          -         -  -1.00 MiB)");
+}
+
+TEST(Views, TheMapPageLeavesOutProfiles) {
+  v1::Snapshot snapshot = Sample();
+  snapshot.mutable_heaps(0)->mutable_profile()->add_frames()->set_function("f");
+  FirstSpace(snapshot).mutable_gc()->mutable_census()->add_types();
+  EXPECT_EQ(MapPage(snapshot), MapPage(Sample()));
 }
 
 TEST(Views, PrometheusHasBaseUnitsAndCumulativeBuckets) {
