@@ -9,6 +9,7 @@
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "tools/command.h"
+#include "tools/profile/commands.h"
 #include "tools/replay/commands.h"
 #include "tools/run/commands.h"
 #include "tools/script/commands.h"
@@ -42,12 +43,14 @@ ExitStatus Main(int argc, char** argv) {
   Command chosen;
   AddRunCommand(app, chosen, argv);
   AddWatchCommands(app, chosen);
+  AddProfileCommands(app, chosen);
   AddReplayCommand(app, chosen);
   AddScriptCommand(app, chosen);
   app.footer(R"(Examples:
   unitheap run --stats -- python3 script.py
   UNITHEAP_OPTIONS=stats_socket=vm.sock ./my-vm &
   unitheap stats vm.sock
+  unitheap profile vm.sock
   unitheap replay program.rep --on heap
   unitheap script --help
 

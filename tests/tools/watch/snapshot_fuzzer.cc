@@ -2,13 +2,21 @@
 // reads, must survive being saved again, and must render with its names as
 // text.
 
+#include <algorithm>
 #include <cstdint>
 #include <cstdlib>
 #include <string>
 
+#include "absl/strings/str_split.h"
 #include "tests/tools/watch/render_all.h"
+#include "tools/profile/census_view.h"
+#include "tools/profile/flame_page.h"
+#include "tools/profile/pprof.h"
+#include "tools/profile/read_profile.h"
+#include "tools/profile/text_view.h"
 #include "tools/watch/snapshot.h"
 #include "tools/watch/snapshot_text.h"
+#include "tools/watch/stats_change_view.h"
 
 namespace unitheap::watch {
 namespace {
@@ -36,6 +44,39 @@ bool IsWhatProtobufReads(const v1::Snapshot& snapshot,
          Unmarked(model) == snapshot.SerializeAsString();
 }
 
+bool IsText(const Lines& lines) {
+  return std::all_of(lines.begin(), lines.end(), [](const std::string& line) {
+    return Printable(line) == line;
+  });
+}
+
+// `base` may be null. Returns the profile that was shown.
+profile::Profile CheckProfileViews(const v1::Snapshot& snapshot,
+                                   const v1::Snapshot* base) {
+  const absl::StatusOr<profile::Profile> read = profile::ReadProfile(
+      snapshot, {.base = base, .space = {}, .read_binaries = false});
+  Require(read.ok() && ToPprof(*read).ok());
+  Require(IsText(TextView(*read, profile::kInuseBytes, 10)));
+  Require(IsText(TextView(*read, profile::kAllocBytes, 10)));
+  Require(Skeleton(FlamePage(*read)) == Skeleton(profile::FlamePage({})));
+  Require(IsText(profile::CensusText(snapshot, base, 10)));
+  Require(
+      IsText(absl::StrSplit(profile::CensusJson(snapshot, base, 10), '\n')));
+  Require(base == nullptr || IsText(StatsChangeView(snapshot, *base)));
+  return *read;
+}
+
+void CheckComparisons(const v1::Snapshot& snapshot) {
+  v1::Snapshot less = snapshot;
+  if (less.heaps_size() > 0) less.mutable_heaps()->RemoveLast();
+  Require(CheckProfileViews(snapshot, &snapshot).sites.empty());
+  const profile::Figures grown = CheckProfileViews(snapshot, &less).Total();
+  const profile::Figures shrunk = CheckProfileViews(less, &snapshot).Total();
+  for (size_t i = 0; i < grown.size(); ++i) {
+    Require(grown[i] >= 0 && grown[i] == -shrunk[i]);
+  }
+}
+
 void Check(const std::string& bytes) {
   const absl::StatusOr<v1::Snapshot> snapshot = ParseAnySnapshot("f", bytes);
   if (!snapshot.ok()) return;
@@ -44,6 +85,8 @@ void Check(const std::string& bytes) {
   const absl::StatusOr<v1::Snapshot> again = ParseSnapshot(saved);
   Require(again.ok() && Render(*again, Format::kBinary) == saved);
   Require(NamesStayText(*snapshot));
+  CheckProfileViews(*snapshot, nullptr);
+  CheckComparisons(*snapshot);
 }
 
 }  // namespace
