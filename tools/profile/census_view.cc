@@ -135,8 +135,9 @@ Lines TypeTable(const Collector& collector, bool is_change, size_t top) {
   std::vector<const Type*> listed;
   double hidden = 0;
   for (const Type& type : collector.types) {
-    if (is_change && type.change.bytes == 0 && type.change.objects == 0)
+    if (is_change && type.change.bytes == 0 && type.change.objects == 0) {
       continue;
+    }
     if (listed.size() == top) {
       ++hidden;
       continue;
@@ -155,8 +156,9 @@ Lines TypeTable(const Collector& collector, bool is_change, size_t top) {
           {HumanBytes(bytes), watch::Percent(bytes / whole), objects});
     }
   }
-  if (listed.empty())
+  if (listed.empty()) {
     return {is_change ? "No type changed." : "No type is listed."};
+  }
 
   const Lines figures = watch::Tabulate(rows, 0);
   Lines lines = {figures.front() + "  TYPE, and what keeps it alive"};
@@ -167,9 +169,10 @@ Lines TypeTable(const Collector& collector, bool is_change, size_t top) {
     lines.push_back(std::string(figures.front().size() + 4, ' ') +
                     PathText(*listed[i]));
   }
-  if (hidden > 0)
+  if (hidden > 0) {
     lines.push_back(absl::StrCat("Not shown: ", Counted(hidden, "more type"),
                                  "; see --top."));
+  }
   return lines;
 }
 

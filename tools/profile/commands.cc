@@ -114,9 +114,10 @@ With UNITHEAP_OPTIONS=profile=yes a program is profiled from its start.)");
   command.callback([=, &chosen] {
     if (*start || *stop) {
       for (const CLI::Option* other : {format, out, base, space, top, sort}) {
-        if (*other)
+        if (*other) {
           throw CLI::ExcludesError(*start ? "--start" : "--stop",
                                    other->get_name());
+        }
       }
       chosen = [flags, on = start->count() > 0] {
         return profile::RunSetProfiling(

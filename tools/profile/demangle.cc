@@ -17,8 +17,9 @@ constexpr size_t kMaxNameBytes = 16384;
 struct Output {
   static void Append(const char* text, size_t size, void* opaque) {
     auto& output = *static_cast<Output*>(opaque);
-    if (output.name.size() + size > kMaxNameBytes)
+    if (output.name.size() + size > kMaxNameBytes) {
       std::longjmp(output.escape, 1);
+    }
     output.name.append(text, size);
   }
 

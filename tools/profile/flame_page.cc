@@ -21,7 +21,7 @@ std::string AsJson(const Profile& profile) {
     const auto append_call = [&](std::string* calls, const Call& call) {
       absl::StrAppend(calls, "[", JsonString(call.function), ",",
                       JsonString(profile.PlaceOf(frame, call)), ",",
-                      frame.module == 0 ? "false" : "true", "]");
+                      frame.is_native() ? "true" : "false", "]");
     };
     absl::StrAppend(json, "[",
                     absl::StrJoin(frame.calls.rbegin(), frame.calls.rend(), ",",

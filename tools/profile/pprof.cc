@@ -78,8 +78,9 @@ class Message {
 
   // Alone, it is an item of a packed list.
   Message& Varint(uint64_t value) {
-    for (; value >= 0x80; value >>= 7)
+    for (; value >= 0x80; value >>= 7) {
       bytes_ += static_cast<char>(value | 0x80);
+    }
     bytes_ += static_cast<char>(value);
     return *this;
   }
@@ -97,8 +98,9 @@ class Encoder {
   explicit Encoder(const Profile& profile) {
     StringId("");
     AddHeader(profile);
-    for (size_t i = 0; i < profile.modules.size(); ++i)
+    for (size_t i = 0; i < profile.modules.size(); ++i) {
       AddMapping(i + 1, profile.modules[i]);
+    }
     // pprof would seek a binary for a profile that has no mapping.
     const size_t no_module = profile.modules.size() + 1;
     AddMapping(no_module, {"[vm]", ""});
@@ -122,10 +124,12 @@ class Encoder {
     out_.Number(ProfileField::kPeriod, profile.sample_bytes);
     out_.Number(ProfileField::kTimeNanos, profile.unix_time_nanos);
     out_.Number(ProfileField::kComment, StringId(profile.title));
-    if (profile.is_comparison())
+    if (profile.is_comparison()) {
       out_.Number(ProfileField::kComment, StringId(profile.base_title));
-    for (const std::string& note : profile.notes)
+    }
+    for (const std::string& note : profile.notes) {
       out_.Number(ProfileField::kComment, StringId(note));
+    }
   }
 
   void AddValueType(unsigned field, const char* type, const char* unit) {
@@ -167,8 +171,9 @@ class Encoder {
     Message locations;
     for (const uint64_t frame : site.stack) locations.Varint(frame + 1);
     Message values;
-    for (const int64_t figure : site.figures)
+    for (const int64_t figure : site.figures) {
       values.Varint(static_cast<uint64_t>(figure));
+    }
     Message label;
     label.Number(LabelField::kKey, StringId("space"))
         .Number(LabelField::kText, StringId(site.space));
@@ -223,8 +228,9 @@ absl::StatusOr<std::string> Gzip(const std::string& bytes) {
   const int result = deflate(&stream, Z_FINISH);
   packed.resize(stream.total_out);
   deflateEnd(&stream);
-  if (result != Z_STREAM_END)
+  if (result != Z_STREAM_END) {
     return absl::InternalError("cannot compress the profile");
+  }
   return packed;
 }
 

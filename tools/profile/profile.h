@@ -32,6 +32,8 @@ struct Module {
 };
 
 struct Frame {
+  bool is_native() const { return module != 0 || address != 0; }
+
   // Innermost first. All but the last were inlined.
   std::vector<Call> calls;
   // One more than an index into the modules, or 0.

@@ -166,18 +166,19 @@ class Merger {
     Frame frame = {{{stored.function(), stored.file(), stored.line()}},
                    module,
                    stored.address()};
-    if (symbolizer != nullptr)
+    if (symbolizer != nullptr) {
       frame.calls = symbolizer->CallsAt(frame.address, stored.function());
-    const bool is_native = module != 0 || frame.address != 0;
+    }
     for (Call& call : frame.calls) {
       call.function =
-          Shown(is_native ? Demangle(call.function) : call.function);
+          Shown(frame.is_native() ? Demangle(call.function) : call.function);
       call.file = Shown(call.file);
       if (!call.function.empty()) continue;
       call.function =
-          !is_native ? "(unnamed)"
-                     : absl::StrCat(ModuleName(frame), module == 0 ? "" : "+",
-                                    "0x", absl::Hex(frame.address));
+          !frame.is_native()
+              ? "(unnamed)"
+              : absl::StrCat(ModuleName(frame), module == 0 ? "" : "+", "0x",
+                             absl::Hex(frame.address));
     }
     return frame;
   }
@@ -269,8 +270,9 @@ absl::StatusOr<Profile> ReadProfile(const v1::Snapshot& snapshot,
   Profile profile = std::move(merger).Finish();
   const Sampling sampling(snapshot);
   profile.title = watch::ProcessTitle(snapshot);
-  if (options.base != nullptr)
+  if (options.base != nullptr) {
     profile.base_title = watch::BaseTitle(snapshot, *options.base);
+  }
   profile.unix_time_nanos = snapshot.unix_time_nanos();
   profile.sample_bytes = sampling.sample_bytes;
   profile.notes = NotesOn(sampling);

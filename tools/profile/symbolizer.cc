@@ -120,8 +120,9 @@ std::vector<Dwarf_Die> InlinedAt(Dwarf_Die scope, uint64_t address) {
   std::vector<Dwarf_Die> inlined;
   for (int depth = 0; depth < kMaxScopeDepth && Descend(scope, address);
        ++depth) {
-    if (dwarf_tag(&scope) == DW_TAG_inlined_subroutine)
+    if (dwarf_tag(&scope) == DW_TAG_inlined_subroutine) {
       inlined.push_back(scope);
+    }
   }
   std::reverse(inlined.begin(), inlined.end());
   return inlined;
@@ -136,8 +137,9 @@ class Symbolizer::Index {
          {&binary, static_cast<const ElfFile*>(debug_file_.get())}) {
       if (file == nullptr) continue;
       AddSymbols(file->elf(), symbols_);
-      if (dwarf_ == nullptr)
+      if (dwarf_ == nullptr) {
         dwarf_ = dwarf_begin_elf(file->elf(), DWARF_C_READ, nullptr);
+      }
     }
     // Clang writes no .debug_aranges, which libdw's own look-up needs.
     Dwarf_Die die;
