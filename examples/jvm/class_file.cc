@@ -5,14 +5,13 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "examples/jvm/byte_reader.h"
 
 namespace jvm {
 namespace {
 
-constexpr uint32_t kMagic = 0xCAFEBABE;
-constexpr uint16_t kJava8Version = 52;
 constexpr size_t kMaxDimensions = 255;
 constexpr size_t kMaxParameterSlots = 255;
 constexpr size_t kMaxBytecodeBytes = 65535;
@@ -48,10 +47,10 @@ class Parser {
   absl::StatusOr<ClassFile> Parse() && {
     Require(in_.U4() == kMagic, "not a class file");
     in_.U2();  // The minor version.
-    if (const uint16_t version = in_.U2(); ok() && version > kJava8Version) {
+    if (const uint16_t version = in_.U2(); ok() && version > kJava17Version) {
       return absl::UnimplementedError(
           absl::StrCat("class file version ", version,
-                       " is unsupported; compile with javac --release 8"));
+                       " is unsupported; compile with javac --release 17"));
     }
     ReadConstants();
     file_.flags = in_.U2();
@@ -64,9 +63,15 @@ class Parser {
     });
     Repeat(in_, [&] { file_.fields.push_back(ReadField()); });
     Repeat(in_, [&] { file_.methods.push_back(ReadMethod()); });
-    ReadAttribute(in_, "SourceFile", [&](ByteReader& body) {
-      file_.source_file = Text(body.U2(), Tag::kUtf8);
+    file_.simple_name = file_.name.substr(file_.name.rfind('/') + 1);
+    ReadAttributes(in_, [&](absl::string_view name, ByteReader& body) {
+      ReadClassAttribute(name, body);
     });
+    for (const Constant& constant : file_.constants) {
+      Require(constant.tag != Tag::kInvokeDynamic ||
+                  constant.bits >> 16 < file_.bootstraps.size(),
+              "a call site has no bootstrap method");
+    }
     Require(in_.remaining() == 0, "extra bytes at the end");
     if (!ok()) return absl::InvalidArgumentError(error_);
     return std::move(file_);
@@ -93,17 +98,50 @@ class Parser {
     }
   }
 
-  // Reads a list of attributes, and skips all but those named `wanted`.
+  // Reads a list of attributes. `read` must consume each one's body.
   template <typename ReadBody>
-  void ReadAttribute(ByteReader& in, absl::string_view wanted, ReadBody read) {
+  void ReadAttributes(ByteReader& in, ReadBody read) {
     Repeat(in, [&] {
       const absl::string_view name = Text(in.U2(), Tag::kUtf8);
       ByteReader body(in.Take(in.U4()));
-      if (name != wanted) return;
-      read(body);
+      read(name, body);
       Require(!body.overran() && body.remaining() == 0,
               "an attribute has the wrong length");
     });
+  }
+
+  // Skips all but the attributes named `wanted`.
+  template <typename ReadBody>
+  void ReadAttribute(ByteReader& in, absl::string_view wanted, ReadBody read) {
+    ReadAttributes(in, [&](absl::string_view name, ByteReader& body) {
+      if (name == wanted) return read(body);
+      body.Take(body.remaining());
+    });
+  }
+
+  // Nests and PermittedSubclasses only govern access, which we do not check,
+  // and Record only serves reflection. So those are among the skipped.
+  void ReadClassAttribute(absl::string_view name, ByteReader& in) {
+    if (name == "SourceFile") {
+      file_.source_file = Text(in.U2(), Tag::kUtf8);
+    } else if (name == "BootstrapMethods") {
+      Repeat(in, [&] {
+        Bootstrap& bootstrap = file_.bootstraps.emplace_back();
+        bootstrap.method = in.U2();
+        Text(bootstrap.method, Tag::kMethodHandle);
+        Repeat(in, [&] { bootstrap.arguments.push_back(in.U2()); });
+      });
+    } else if (name == "InnerClasses") {
+      Repeat(in, [&] {
+        const bool is_this = Text(in.U2(), Tag::kClass) == file_.name;
+        in.U2();  // The outer class.
+        const absl::string_view simple_name = file_.At(in.U2()).text;
+        in.U2();  // The flags.
+        if (is_this) file_.simple_name = simple_name;
+      });
+    } else {
+      in.Take(in.remaining());
+    }
   }
 
   absl::string_view Text(size_t index, Tag tag) {
@@ -126,6 +164,7 @@ class Parser {
     // A member's constant leads to these, so they come first.
     for (Constant& constant : pool) FollowNames(constant);
     for (Constant& constant : pool) FollowMember(constant);
+    for (Constant& constant : pool) FollowHandle(constant);
   }
 
   // Leaves the indices of other constants in `bits`.
@@ -142,7 +181,8 @@ class Parser {
         constant.bits = in_.U2();
         break;
       case Tag::kMethodHandle:
-        in_.Take(3);
+        constant.bits = uint64_t{in_.U1()} << 16;
+        constant.bits |= in_.U2();
         break;
       case Tag::kInteger:
       case Tag::kFloat:
@@ -171,6 +211,9 @@ class Parser {
     } else if (constant.tag == Tag::kNameAndType) {
       constant.text = Text(constant.bits >> 16, Tag::kUtf8);
       constant.descriptor = Text(constant.bits & 0xFFFF, Tag::kUtf8);
+    } else if (constant.tag == Tag::kMethodType) {
+      constant.descriptor = Text(constant.bits, Tag::kUtf8);
+      Checked(ParseMethodDescriptor(constant.descriptor));
     }
   }
 
@@ -187,6 +230,19 @@ class Parser {
     constant.signature = Checked(
         tag == Tag::kField ? ParseFieldDescriptor(constant.descriptor)
                            : ParseMethodDescriptor(constant.descriptor));
+  }
+
+  void FollowHandle(Constant& handle) {
+    if (handle.tag != Tag::kMethodHandle) return;
+    const uint64_t kind = handle.bits >> 16;
+    handle = Constant(file_.At(handle.bits & 0xFFFF));
+    const bool is_method =
+        handle.tag == Tag::kMethod || handle.tag == Tag::kInterfaceMethod;
+    Require(kind >= kHandleGetField && kind <= kHandleInterface &&
+                (kind < kHandleVirtual ? handle.tag == Tag::kField : is_method),
+            "a bad method handle");
+    handle.tag = Tag::kMethodHandle;
+    handle.bits = kind;
   }
 
   Member ReadMemberHeader() {
@@ -268,6 +324,20 @@ std::optional<Signature> ParseMethodDescriptor(absl::string_view descriptor) {
   const std::optional<Signature> returned = ParseFieldDescriptor(descriptor);
   if (!returned) return std::nullopt;
   return Signature{parameters, returned->result};
+}
+
+MethodType SplitMethodDescriptor(absl::string_view descriptor) {
+  MethodType type;
+  absl::string_view rest = descriptor.substr(1);
+  for (auto from = rest; rest[0] != ')' && ConsumeType(rest); from = rest) {
+    type.parameters.push_back(from.substr(0, from.size() - rest.size()));
+  }
+  type.result = rest.substr(1);
+  return type;
+}
+
+std::string JavaName(absl::string_view class_name) {
+  return absl::StrReplaceAll(class_name, {{"/", "."}});
 }
 
 absl::StatusOr<ClassFile> ParseClassFile(absl::string_view bytes) {

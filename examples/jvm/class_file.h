@@ -14,6 +14,9 @@
 
 namespace jvm {
 
+inline constexpr uint32_t kMagic = 0xCAFEBABE;
+inline constexpr uint16_t kJava17Version = 61;
+
 enum AccessFlag : uint16_t {
   kPublic = 0x1,
   kPrivate = 0x2,
@@ -40,6 +43,16 @@ struct Signature {
 std::optional<Signature> ParseFieldDescriptor(absl::string_view descriptor);
 std::optional<Signature> ParseMethodDescriptor(absl::string_view descriptor);
 
+// A well-formed method descriptor, cut into the descriptors of its types.
+struct MethodType {
+  std::vector<absl::string_view> parameters;
+  absl::string_view result;
+};
+MethodType SplitMethodDescriptor(absl::string_view descriptor);
+
+// As in "java.lang.String".
+std::string JavaName(absl::string_view class_name);
+
 enum class Tag : uint8_t {
   kNone = 0,
   kUtf8 = 1,
@@ -58,10 +71,20 @@ enum class Tag : uint8_t {
   kInvokeDynamic = 18,
 };
 
+// What a method handle does. Those below kHandleVirtual are for fields.
+enum HandleKind : uint8_t {
+  kHandleGetField = 1,
+  kHandleVirtual = 5,
+  kHandleStatic,
+  kHandleSpecial,
+  kHandleNew,
+  kHandleInterface,
+};
+
 // A constant, with its references to other constants already followed.
 struct Constant {
   Tag tag = Tag::kNone;
-  uint64_t bits = 0;       // A number's value.
+  uint64_t bits = 0;       // A number's value, or a HandleKind.
   absl::string_view text;  // A string, or the name of a class or a member.
   absl::string_view class_name;
   absl::string_view descriptor;
@@ -94,6 +117,12 @@ struct Member {
   std::map<uint16_t, uint16_t> lines;  // From a first offset to its line.
 };
 
+// How an invokedynamic is linked, as indices of constants.
+struct Bootstrap {
+  uint16_t method = 0;
+  std::vector<uint16_t> arguments;
+};
+
 struct ClassFile {
   // The constant at `index`, or one tagged kNone.
   const Constant& At(size_t index) const {
@@ -103,9 +132,11 @@ struct ClassFile {
   std::vector<Constant> constants;
   uint16_t flags = 0;
   absl::string_view name;
-  absl::string_view super_name;  // Empty for java/lang/Object.
+  absl::string_view super_name;   // Empty for java/lang/Object.
+  absl::string_view simple_name;  // Empty for an anonymous class.
   absl::string_view source_file;
   std::vector<absl::string_view> interface_names;
+  std::vector<Bootstrap> bootstraps;
   std::vector<Member> fields;
   std::vector<Member> methods;
 };

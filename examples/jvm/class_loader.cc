@@ -1,18 +1,11 @@
 #include "examples/jvm/class_loader.h"
 
-#include <filesystem>
-#include <fstream>
-
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
-#include "absl/strings/str_split.h"
-#include "examples/jvm/library.h"
 
 namespace jvm {
 namespace {
 
-constexpr size_t kMaxClassFileBytes = size_t{16} << 20;
 constexpr size_t kMaxStackMapBytes = size_t{256} << 20;  // For one class.
 constexpr int kMaxNesting = 1000;  // Of supertypes, and of array types.
 
@@ -83,10 +76,13 @@ bool CanOverride(const Method& method, const Method& inherited) {
 
 }  // namespace
 
-absl::StatusOr<Class*> ClassLoader::Load(absl::string_view name) {
+absl::StatusOr<Class*> ClassLoader::Load(absl::string_view name,
+                                         std::string bytes) {
   if (auto it = by_name_.find(name); it != by_name_.end()) return it->second;
   auto klass = std::make_unique<Class>();
   klass->name = std::string(name);
+  klass->hidden = !bytes.empty();
+  klass->bytes = std::move(bytes);
   if (nesting_ == kMaxNesting) {
     return Refuse(*klass, "its supertypes are circular, or nested too deeply");
   }
@@ -106,20 +102,8 @@ absl::StatusOr<std::string> ClassLoader::Read(absl::string_view name) const {
   }
   // A name with a dot is malformed, and could lead out of the directory.
   if (!absl::StrContains(name, '.') && !absl::StrContains(name, '\0')) {
-    for (absl::string_view directory : absl::StrSplit(class_path_, ':')) {
-      const std::string path = absl::StrCat(directory.empty() ? "." : directory,
-                                            "/", name, ".class");
-      std::error_code error;
-      const size_t size = std::filesystem::file_size(path, error);
-      if (error) continue;
-      if (size > kMaxClassFileBytes) {
-        return absl::InvalidArgumentError(path + ": larger than 16 MiB");
-      }
-      std::string bytes(size, '\0');
-      if (std::ifstream(path).read(bytes.data(), std::ssize(bytes)))
-        return bytes;
-      return absl::PermissionDeniedError(path + ": cannot be read");
-    }
+    auto bytes = class_path_.Read(absl::StrCat(name, ".class"));
+    if (!IsNotFound(bytes.status())) return bytes;
   }
   return absl::NotFoundError(DescribeMissing(name, "class " + JavaName(name)));
 }
@@ -145,7 +129,8 @@ absl::Status ClassLoader::DefineArray(Class& klass) {
 }
 
 absl::Status ClassLoader::Define(Class& klass) {
-  absl::StatusOr<std::string> bytes = Read(klass.name);
+  absl::StatusOr<std::string> bytes =
+      klass.hidden ? klass.bytes : Read(klass.name);
   if (!bytes.ok()) return bytes.status();
   klass.bytes = *std::move(bytes);
   absl::StatusOr<ClassFile> file = ParseClassFile(klass.bytes);
@@ -229,6 +214,7 @@ Method* FindMethod(Class& klass, absl::string_view name,
 }
 
 Method& FindOverride(Class& receiver, Method& method) {
+  if (method.Is(kPrivate)) return method;
   Method*& found = receiver.overrides[&method];
   if (found != nullptr) return *found;
   found = &method;
@@ -250,10 +236,6 @@ Method& FindOverride(Class& receiver, Method& method) {
   return *found;
 }
 
-std::string JavaName(absl::string_view class_name) {
-  return absl::StrReplaceAll(class_name, {{"/", "."}});
-}
-
 std::string DescribeMissing(absl::string_view class_name,
                             absl::string_view what) {
   constexpr std::pair<const char*, const char*> kFeatures[] = {
@@ -263,7 +245,7 @@ std::string DescribeMissing(absl::string_view class_name,
       {"java/lang/Class", "reflection is unsupported"},
       {"java/lang/reflect/", "reflection is unsupported"},
       {"java/lang/invoke/", "reflection is unsupported"},
-      {"java/util/stream/", "lambdas and streams are unsupported"},
+      {"java/util/stream/", "streams are unsupported"},
       {"java/", "this part of the class library is unsupported"},
       {"javax/", "this part of the class library is unsupported"},
   };

@@ -11,18 +11,20 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "examples/jvm/class_path.h"
 #include "examples/jvm/model.h"
 
 namespace jvm {
 
 class ClassLoader {
  public:
-  // `class_path` is directories split by colons. The library comes before them.
-  explicit ClassLoader(std::string class_path)
+  // The library comes before `class_path`.
+  explicit ClassLoader(ClassPath class_path)
       : class_path_(std::move(class_path)) {}
 
-  // Loads the class and its supertypes, but runs none of their code.
-  absl::StatusOr<Class*> Load(absl::string_view name);
+  // Loads the class and its supertypes, but runs none of their code. A class
+  // that the VM has written comes with its `bytes`.
+  absl::StatusOr<Class*> Load(absl::string_view name, std::string bytes = "");
 
   // By their ids.
   const std::vector<std::unique_ptr<Class>>& classes() const {
@@ -35,7 +37,7 @@ class ClassLoader {
   absl::Status Define(Class& klass);
   absl::Status Inherit(Class& klass);
 
-  const std::string class_path_;
+  const ClassPath class_path_;
   std::vector<std::unique_ptr<Class>> classes_;
   absl::flat_hash_map<std::string, Class*> by_name_;
   int nesting_ = 0;
@@ -49,9 +51,6 @@ Method* FindMethod(Class& klass, absl::string_view name,
 
 // The method that a virtual call of `method` on a `receiver` runs.
 Method& FindOverride(Class& receiver, Method& method);
-
-// As in "java.lang.String".
-std::string JavaName(absl::string_view class_name);
 
 // Says that `what`, which is or belongs to the class `class_name`, is missing,
 // and names the unsupported feature that it is part of.

@@ -136,8 +136,7 @@ inline bool Interpreter::Execute(Instruction& in) {
     case kInvokeinterface:
       return Invoke(in);
     case kInvokedynamic:
-      return vm_.Halt("lambdas and method references (invokedynamic) are "
-                      "unsupported; use an anonymous class");
+      return Link(in);
 
     case kNew:                         return New(in);
     case kNewarray: case kAnewarray:   return NewArray(in);

@@ -39,6 +39,10 @@ uh_gc_kind Heap::KindOf(const Class& klass) {
     layout.resize(std::max(layout.size(), index + 2), '-');
     layout[index + 1] = 'r';  // The first word is the class.
   }
+  // In an entry of a WeakHashMap, the value lives only as long as the key.
+  if (klass.depth > 0 && klass.lineage[1]->name == "jvm/Ephemeron") {
+    layout.replace(1, 2, "kv");
+  }
   if (layout.empty()) return UH_GC_LEAF;
   // When the collector has no more kinds, a class is scanned conservatively.
   const auto [entry, added] = kinds_.try_emplace(layout, UH_GC_TRACED);

@@ -169,6 +169,14 @@ class Interpreter {
     return vm_.ok();
   }
 
+  // Turns an invokedynamic into a static call.
+  bool Link(Instruction& in) {
+    in.method = vm_.ResolveCallSite(klass(), in.operand);
+    if (in.method != nullptr) in.opcode = kInvokestatic;
+    next_ = &in;
+    return in.method != nullptr;
+  }
+
   bool Return() {
     const size_t slots = frame_->method->signature.result.size();
     Slot* const result = locals_;

@@ -111,6 +111,8 @@ struct Class {
   std::string bytes;
   ClassFile file;
   State state = State::kLoaded;  // Ready from the start of its initialiser.
+  bool hidden = false;  // Written for a call site, and left out of traces.
+  int linked_call_sites = 0;
 
   Class* super = nullptr;
   size_t depth = 0;
@@ -145,6 +147,15 @@ struct Frame {
 };
 
 struct Thread {
+  // The newest frames that a stack trace shows, newest first.
+  std::vector<Frame> Trace(size_t most) const {
+    std::vector<Frame> trace;
+    for (size_t i = frames.size(); i-- > 0 && trace.size() < most;) {
+      if (!frames[i].method->owner->hidden) trace.push_back(frames[i]);
+    }
+    return trace;
+  }
+
   std::vector<Frame> frames;
   Object* exception = nullptr;  // On its way to a handler.
 };

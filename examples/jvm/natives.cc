@@ -1,8 +1,6 @@
 // What the class library cannot say in Java. library/jvm/Natives.java declares
 // these functions and gives their contracts; its callers check the arguments.
 
-#include "examples/jvm/natives.h"
-
 #include <chrono>
 #include <clocale>
 #include <cmath>
@@ -92,6 +90,8 @@ Object* CopyFields(Vm& vm, Object* object) {
   return copy;
 }
 
+Slot FieldAt(Vm&, Object* object, uint32_t i) { return object->field(i); }
+
 Object* Intern(Vm& vm, Object* string) { return vm.Intern(string); }
 
 // ---- Classes ----
@@ -114,6 +114,14 @@ bool IsAssignable(Vm& vm, uint32_t from, uint32_t to) {
 
 Object* ClassName(Vm& vm, uint32_t id) {
   return vm.NewString(JavaName(ClassAt(vm, id).name));
+}
+
+Array* NewArrayOf(Vm& vm, uint32_t id, int32_t length) {
+  return vm.NewArray(*vm.ArrayOf(ClassAt(vm, id)), length);
+}
+
+Object* SimpleName(Vm& vm, uint32_t id) {
+  return vm.NewString(ClassAt(vm, id).file.simple_name);
 }
 
 Object* SourceFile(Vm& vm, uint32_t id) {
@@ -183,61 +191,42 @@ double ParseNumber(Vm&, Array* ascii, bool as_float) {
 }  // namespace
 
 Native FindNative(const Method& method) {
+  // clang-format off
   static const std::map<absl::string_view, Native> kNatives = {
-      {"identityHash", Bind<IdentityHash>},
-      {"lengthOf", Bind<LengthOf>},
-      {"newArrayLike", Bind<NewArrayLike>},
-      {"copyElements", Bind<CopyElements>},
-      {"copyFields", Bind<CopyFields>},
-      {"intern", Bind<Intern>},
-      {"classOf", Bind<ClassOf>},
-      {"mirror", Bind<Mirror>},
-      {"initialize", Bind<Initialize>},
-      {"isInterface", Bind<IsInterface>},
-      {"backtrace", Bind<Backtrace>},
-      {"superclassOf", Bind<SuperclassOf>},
-      {"isAssignable", Bind<IsAssignable>},
-      {"className", Bind<ClassName>},
-      {"sourceFile", Bind<SourceFile>},
-      {"methodName", Bind<MethodName>},
-      {"collect", Bind<Collect>},
-      {"heapLimit", Bind<HeapLimit>},
-      {"heapUsed", Bind<HeapUsed>},
-      {"setReferent", Bind<SetReferent>},
-      {"getReferent", Bind<GetReferent>},
-      {"exit", Bind<Exit>},
-      {"halt", Bind<Halt>},
-      {"write", Bind<Write>},
-      {"steadyNanos", Bind<Nanoseconds<std::chrono::steady_clock>>},
-      {"epochNanos", Bind<Nanoseconds<std::chrono::system_clock>>},
-      {"isLetter", Bind<IsLetter>},
-      {"changeCase", Bind<ChangeCase>},
-      {"parseNumber", Bind<ParseNumber>},
-      {"bitsOf", KeepBits},
-      {"fromBits", KeepBits},
-      {"sqrt", BindMath<std::sqrt>},
-      {"cbrt", BindMath<Precisely<std::cbrt>>},
-      {"floor", BindMath<std::floor>},
-      {"rint", BindMath<std::rint>},
-      {"exp", BindMath<std::exp>},
-      {"expm1", BindMath<std::expm1>},
-      {"log", BindMath<std::log>},
-      {"log10", BindMath<Precisely<std::log10>>},
-      {"log1p", BindMath<std::log1p>},
-      {"sin", BindMath<std::sin>},
-      {"cos", BindMath<std::cos>},
-      {"tan", BindMath<std::tan>},
-      {"asin", BindMath<std::asin>},
-      {"acos", BindMath<std::acos>},
-      {"atan", BindMath<std::atan>},
-      {"sinh", BindMath<std::sinh>},
-      {"cosh", BindMath<std::cosh>},
-      {"tanh", BindMath<std::tanh>},
-      {"pow", BindMath2<std::pow>},
-      {"atan2", BindMath2<std::atan2>},
-      {"hypot", BindMath2<std::hypot>},
-      {"remainder", BindMath2<std::remainder>},
+    {"identityHash", Bind<IdentityHash>},  {"lengthOf", Bind<LengthOf>},
+    {"newArrayLike", Bind<NewArrayLike>},  {"newArrayOf", Bind<NewArrayOf>},
+    {"copyElements", Bind<CopyElements>},  {"copyFields", Bind<CopyFields>},
+    {"fieldBits", Bind<FieldAt>},          {"fieldObject", Bind<FieldAt>},
+    {"intern", Bind<Intern>},              {"classOf", Bind<ClassOf>},
+    {"mirror", Bind<Mirror>},              {"initialize", Bind<Initialize>},
+    {"isInterface", Bind<IsInterface>},    {"backtrace", Bind<Backtrace>},
+    {"superclassOf", Bind<SuperclassOf>},  {"isAssignable", Bind<IsAssignable>},
+    {"className", Bind<ClassName>},        {"simpleName", Bind<SimpleName>},
+    {"sourceFile", Bind<SourceFile>},      {"methodName", Bind<MethodName>},
+    {"collect", Bind<Collect>},            {"heapLimit", Bind<HeapLimit>},
+    {"heapUsed", Bind<HeapUsed>},          {"setReferent", Bind<SetReferent>},
+    {"getReferent", Bind<GetReferent>},    {"exit", Bind<Exit>},
+    {"halt", Bind<Halt>},                  {"write", Bind<Write>},
+    {"steadyNanos", Bind<Nanoseconds<std::chrono::steady_clock>>},
+    {"epochNanos", Bind<Nanoseconds<std::chrono::system_clock>>},
+    {"isLetter", Bind<IsLetter>},          {"changeCase", Bind<ChangeCase>},
+    {"parseNumber", Bind<ParseNumber>},    {"bitsOf", KeepBits},
+    {"fromBits", KeepBits},                {"sqrt", BindMath<std::sqrt>},
+    {"cbrt", BindMath<Precisely<std::cbrt>>},
+    {"floor", BindMath<std::floor>},       {"rint", BindMath<std::rint>},
+    {"exp", BindMath<std::exp>},           {"expm1", BindMath<std::expm1>},
+    {"log", BindMath<std::log>},
+    {"log10", BindMath<Precisely<std::log10>>},
+    {"log1p", BindMath<std::log1p>},       {"sin", BindMath<std::sin>},
+    {"cos", BindMath<std::cos>},           {"tan", BindMath<std::tan>},
+    {"asin", BindMath<std::asin>},         {"acos", BindMath<std::acos>},
+    {"atan", BindMath<std::atan>},         {"sinh", BindMath<std::sinh>},
+    {"cosh", BindMath<std::cosh>},         {"tanh", BindMath<std::tanh>},
+    {"pow", BindMath2<std::pow>},          {"atan2", BindMath2<std::atan2>},
+    {"hypot", BindMath2<std::hypot>},
+    {"remainder", BindMath2<std::remainder>},
   };
+  // clang-format on
   const auto found = kNatives.find(method.name);
   if (method.owner->name != "jvm/Natives" || found == kNatives.end())
     return nullptr;

@@ -15,7 +15,7 @@ import tempfile
 # class and $PRIMITIVE is the type that it boxes.
 INCLUDE = re.compile(r"^ *// include (\w+)\n", re.M)
 # The lines from "// for T in a b" to "// end" are repeated, with $T standing
-# for each word and $BOX for its box.
+# for each word, $TITLE for it with a capital and $BOX for its box.
 REPEAT = re.compile(r"^ *// for T in ((?:.+\n +//  )*.+)\n((?s:.*?))^ *// end\n", re.M)
 
 BOXES = {"int": "Integer", "char": "Character"}
@@ -33,7 +33,7 @@ public class {name} extends {parent} {{
 }}
 """
 
-PACKED = """#include "examples/jvm/library.h"
+PACKED = """#include "examples/jvm/class_path.h"
 
 const std::map<absl::string_view, absl::string_view>& jvm::LibraryClassFiles() {{
   static constexpr std::pair<absl::string_view, absl::string_view> kFiles[] = {{
@@ -48,7 +48,10 @@ const std::map<absl::string_view, absl::string_view>& jvm::LibraryClassFiles() {
 
 def repeat(block: re.Match[str]) -> str:
     return "".join(
-        block[2].replace("$T", word).replace("$BOX", BOXES.get(word, word.title()))
+        block[2]
+        .replace("$TITLE", word.title())
+        .replace("$T", word)
+        .replace("$BOX", BOXES.get(word, word.title()))
         for word in block[1].replace("//", "").split()
     )
 
@@ -88,6 +91,7 @@ def compile_java(sources: dict[str, str]) -> dict[str, bytes]:
         return {
             str(path.relative_to(root).with_suffix("")): path.read_bytes()
             for path in sorted(root.rglob("*.class"))
+            if not path.match("java/lang/invoke/*")  # Only javac needs these.
         }
 
 

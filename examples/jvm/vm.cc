@@ -5,8 +5,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "examples/jvm/call_sites.h"
 #include "examples/jvm/interpreter.h"
-#include "examples/jvm/natives.h"
 #include "examples/jvm/text.h"
 
 namespace jvm {
@@ -32,7 +32,7 @@ bool HasDefaultMethod(const Class& interface) {
 
 }  // namespace
 
-Vm::Vm(std::string class_path)
+Vm::Vm(ClassPath class_path)
     : loader_(std::move(class_path)),
       heap_(loader_, thread_),
       stack_(new Slot[kStackSlots]) {
@@ -128,9 +128,7 @@ bool Vm::ThrowOutOfMemory() {
 
 bool Vm::Halt(absl::string_view problem) {
   Complain(problem);
-  const size_t count = std::min(thread_.frames.size(), kMaxReportedFrames);
-  for (size_t i = 1; i <= count; ++i) {
-    const Frame& frame = thread_.frames[thread_.frames.size() - i];
+  for (const Frame& frame : thread_.Trace(kMaxReportedFrames)) {
     const Class& owner = *frame.method->owner;
     Complain(
         absl::StrCat(JavaName(owner.name), ".", frame.method->name, "(",
@@ -143,8 +141,8 @@ bool Vm::Halt(absl::string_view problem) {
 
 // ---- Classes ---------------------------------------------------------------
 
-Class* Vm::Load(absl::string_view name) {
-  const absl::StatusOr<Class*> klass = loader_.Load(name);
+Class* Vm::Load(absl::string_view name, std::string bytes) {
+  const absl::StatusOr<Class*> klass = loader_.Load(name, std::move(bytes));
   if (!klass.ok()) Halt(klass.status().message());
   return klass.value_or(nullptr);
 }
@@ -207,6 +205,11 @@ Field* Vm::ResolveField(Class& from, uint32_t index, bool is_static) {
   if (klass == nullptr) return nullptr;
   Field* const field = FindField(*klass, wanted.text, wanted.descriptor);
   if (field != nullptr && field->Is(kStatic) == is_static) return field;
+  if (klass->depth > 1 && klass->super->name == "java/lang/Enum") {
+    // A switch catches this for a constant that its enum has since lost.
+    Throw("NoSuchFieldError", wanted.text);
+    return nullptr;
+  }
   // int.class compiles to Integer.TYPE.
   Halt(DescribeMissing(
       wanted.text == "TYPE" ? "java/lang/Class" : klass->name,
@@ -243,6 +246,17 @@ Object* Vm::ResolveObject(Class& from, uint32_t index) {
   }
   Class* const klass = Load(constant.text);
   return klass == nullptr ? nullptr : Mirror(*klass);
+}
+
+Method* Vm::ResolveCallSite(Class& from, uint32_t index) {
+  const absl::StatusOr<CallSiteClass> written = WriteCallSiteClass(
+      from.file, from.file.At(index), ++from.linked_call_sites);
+  if (!written.ok()) Halt(written.status().message());
+  Class* const klass = ok() ? Load(written->name, written->bytes) : nullptr;
+  if (klass == nullptr) return nullptr;
+  if (klass->hidden) return klass->methods.data();
+  Halt(absl::StrCat("the name ", JavaName(klass->name), " is reserved"));
+  return nullptr;
 }
 
 // ---- Objects ---------------------------------------------------------------
@@ -314,13 +328,12 @@ Object* Vm::Mirror(Class& klass) {
 }
 
 Array* Vm::Backtrace() {
-  const size_t count = std::min(thread_.frames.size(), kMaxBacktraceFrames);
+  const std::vector<Frame> trace = thread_.Trace(kMaxBacktraceFrames);
   Array* const array =
-      heap_.NewArray(*int_array_, static_cast<int32_t>(3 * count));
+      heap_.NewArray(*int_array_, static_cast<int32_t>(3 * trace.size()));
   if (array == nullptr) return nullptr;
   auto out = array->elements<int32_t>().begin();
-  for (size_t i = 1; i <= count; ++i) {
-    const Frame& frame = thread_.frames[thread_.frames.size() - i];
+  for (const Frame& frame : trace) {
     const Class& owner = *frame.method->owner;
     *out++ = owner.id;
     *out++ = static_cast<int32_t>(frame.method - owner.methods.data());

@@ -21,7 +21,7 @@ namespace jvm {
 // VM; its caller returns in turn, until the interpreter unwinds.
 class Vm {
  public:
-  explicit Vm(std::string class_path);
+  explicit Vm(ClassPath class_path);
 
   // Returns the exit status.
   int RunMain(const HeapOptions& options, absl::string_view class_name,
@@ -46,7 +46,7 @@ class Vm {
 
   // ---- Classes ----
 
-  Class* Load(absl::string_view name);
+  Class* Load(absl::string_view name, std::string bytes = "");
   Class* ArrayOf(Class& component);
   bool Initialize(Class& klass) {
     return klass.state == Class::State::kReady || RunInitializers(klass);
@@ -56,6 +56,7 @@ class Vm {
   Field* ResolveField(Class& from, uint32_t index, bool is_static);
   Method* ResolveMethod(Class& from, uint32_t index, bool is_static);
   Object* ResolveObject(Class& from, uint32_t index);
+  Method* ResolveCallSite(Class& from, uint32_t index);
 
   // ---- Objects ----
 
@@ -109,6 +110,9 @@ class Vm {
   int nested_initializers_ = 0;
   std::optional<int> exit_status_;
 };
+
+// What natives.cc has for a native method, or null.
+Native FindNative(const Method& method);
 
 }  // namespace jvm
 

@@ -1,11 +1,13 @@
-// Feeds the toy JVM's parser, decoder and stack maps. Whatever they accept must
-// have the properties that the interpreter and the collector rely on.
+// Feeds the toy JVM's parser, decoder, stack maps and writer of call sites.
+// Whatever they accept must have the properties that the interpreter and the
+// collector rely on.
 
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
 
 #include "examples/jvm/bytecode.h"
+#include "examples/jvm/call_sites.h"
 #include "examples/jvm/class_file.h"
 #include "examples/jvm/stack_maps.h"
 
@@ -49,17 +51,39 @@ void CheckMaps(const Member& method, const Code& code, const StackMaps& maps) {
   }
 }
 
+void CheckMethods(const ClassFile& file) {
+  for (const Member& method : file.methods) {
+    if (method.bytecode.empty()) continue;
+    const absl::StatusOr<Code> code = Decode(file, method);
+    if (!code.ok()) continue;
+    const absl::StatusOr<StackMaps> maps =
+        ComputeStackMaps(file, method, *code);
+    if (maps.ok()) CheckMaps(method, *code, *maps);
+  }
+}
+
+// The interpreter calls the first method with the operands that the site has.
+void CheckCallSite(const ClassFile& host, const Constant& site) {
+  const absl::StatusOr<CallSiteClass> written =
+      WriteCallSiteClass(host, site, 1);
+  if (!written.ok()) return;
+  const absl::StatusOr<ClassFile> file = ParseClassFile(written->bytes);
+  if (!file.ok()) return;
+  Require(file->name == written->name && !file->methods.empty());
+  const Member& method = file->methods[0];
+  Require(method.Is(kStatic) &&
+          method.signature.parameters == site.signature.parameters &&
+          method.signature.result == site.signature.result);
+  CheckMethods(*file);
+}
+
 void CheckClassFile(absl::string_view bytes) {
   const absl::StatusOr<ClassFile> file = ParseClassFile(bytes);
   if (!file.ok()) return;
   Require(!ParseClassFile(bytes.substr(0, bytes.size() - 1)).ok());
-  for (const Member& method : file->methods) {
-    if (method.bytecode.empty()) continue;
-    const absl::StatusOr<Code> code = Decode(*file, method);
-    if (!code.ok()) continue;
-    const absl::StatusOr<StackMaps> maps =
-        ComputeStackMaps(*file, method, *code);
-    if (maps.ok()) CheckMaps(method, *code, *maps);
+  CheckMethods(*file);
+  for (const Constant& constant : file->constants) {
+    if (constant.tag == Tag::kInvokeDynamic) CheckCallSite(*file, constant);
   }
 }
 

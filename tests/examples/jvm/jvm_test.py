@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import tempfile
 import unittest
+import zipfile
 
 JVM = pathlib.Path("examples/jvm/jvm").resolve()
 PROGRAMS = pathlib.Path("tests/examples/jvm/programs").resolve()
@@ -42,10 +43,16 @@ def openjdk(*words: str) -> Result:
     return run(*OPENJDK, "-cp", CLASSES, *words)
 
 
+def javac(*words: str | pathlib.Path) -> None:
+    subprocess.run(["javac", "-J-XX:TieredStopAtLevel=1", "-J-XX:-UsePerfData", *words], check=True)
+
+
 def setUpModule() -> None:
-    flags = ["-J-XX:TieredStopAtLevel=1", "--release", "8", "-d", CLASSES]
-    subprocess.run(["javac", *flags, DEMO, *PROGRAMS.glob("*.java")], check=True)
+    javac("-d", CLASSES, DEMO, *PROGRAMS.glob("*.java"))
     (CLASSES / "Unsupported$Deleted.class").unlink()
+    # Java 8 concatenates, and reaches private members, in other ways.
+    old = (PROGRAMS / f"{name}.java" for name in ("Classes", "Strings", "Victim"))
+    javac("--release", "8", "-d", SCRATCH / "java8", *old)
 
 
 class JvmTestCase(unittest.TestCase):
@@ -61,11 +68,18 @@ class SameAsOpenJdk(JvmTestCase):
         "Classes": 1,
         "Containers": 7,
         "Exceptions": 1,
+        "Functions": 1,
         "Initialisers": 1,
+        "Lambdas": 1,
+        "Lists": 7,
+        "Maps": 53,
+        "Modern": 1,
         "Numbers": 41,
+        "Records": 3,
         "Roots": 1,
         "Strings": 3,
         "Victim": 1,
+        "WeakMaps": 1,
     }
     ARGUMENTS = ("-cp", "two words", "", "\u00e9\U0001f600")
 
@@ -82,6 +96,18 @@ class SameAsOpenJdk(JvmTestCase):
                 with self.subTest(program=program, stress=stress):
                     self.compare(program, *self.ARGUMENTS, stress=stress)
 
+    def test_java_8_class_files(self) -> None:
+        for program in ("Classes", "Strings", "Victim"):
+            with self.subTest(program):
+                self.compare("-cp", "java8", program, *self.ARGUMENTS)
+
+    def test_a_switch_on_an_enum_that_has_changed(self) -> None:
+        folder = SCRATCH / "changed"
+        folder.mkdir()
+        (folder / "Colour.java").write_text("enum Colour { GREEN, BLUE }")
+        javac(folder / "Colour.java")
+        self.compare("-cp", f"{folder}:{CLASSES}", "StaleSwitch", status=1)
+
     def test_a_hundred_times_the_limit(self) -> None:
         self.compare("Churn")
 
@@ -92,6 +118,88 @@ class SameAsOpenJdk(JvmTestCase):
         for ending, status in (("exit", 42), ("throw", 1), ("initialiser", 1)):
             with self.subTest(ending):
                 self.compare("Endings", ending, stress=1, status=status)
+
+
+class Ephemerons(JvmTestCase):
+    def test_a_value_does_not_keep_its_own_key(self) -> None:
+        for generations in ("yes", "no"):
+            with self.subTest(generations):
+                result = ours(f"-Xgc:generational={generations}", "WeakMaps", "cycles")
+                self.assertEqual(result.stderr, "")
+                self.assertEqual(result.stdout, "[4, [Key[id=25]]]\n[[Key[id=50]]]\n")
+
+
+class Jars(JvmTestCase):
+    MAIN = "Main-Class: Modern\n"
+    PARTS = ("Modern$Leaf", "Modern$Part")
+
+    def jar(self, name, manifest=MAIN, classes=("Modern", *PARTS), how=zipfile.ZIP_DEFLATED):
+        path = SCRATCH / name
+        path.parent.mkdir(exist_ok=True)
+        with zipfile.ZipFile(path, "w", how) as jar:
+            if manifest is not None:
+                jar.writestr("META-INF/MANIFEST.MF", manifest)
+            for each in classes:
+                jar.write(CLASSES / f"{each}.class", f"{each}.class")
+        return path
+
+    def assert_runs(self, *words) -> None:
+        result = run(JVM, *words)
+        self.assertEqual((result.stderr, result.returncode), ("", 0))
+        self.assertEqual(result.stdout, openjdk("Modern").stdout)
+
+    def test_manifests(self) -> None:
+        for manifest in (
+            self.MAIN,
+            "Manifest-Version: 1.0\r\nmain-class: Mo\r\n de\r\n rn \r\n\r\n",
+            "X-Main-Class: No\rMain-Class: Modern\r\rName: a\rMain-Class: No\r",
+        ):
+            with self.subTest(manifest):
+                self.assert_runs("-jar", self.jar("a:b.jar", manifest))
+
+    def test_a_list_of_folders_and_jars(self) -> None:
+        self.jar("list/main.jar", None, ["Modern"], zipfile.ZIP_STORED)
+        self.jar("list/parts.jar", None, self.PARTS)
+        self.assert_runs("-cp", "none.jar:list/main.jar:list/parts.jar", "Modern")
+        self.assert_runs("-cp", f"list/main.jar:{CLASSES}", "Modern")
+        self.assert_runs("-cp", "list/*", "Modern")
+        self.assert_fails(ours("-jar", self.jar("alone.jar", classes=["Modern"])), "was not found")
+
+    def test_class_path_is_relative_to_its_jar_and_may_loop(self) -> None:
+        self.jar("app/main.jar", self.MAIN + "Class-Path: none.jar  lib/a%20\n b.jar\n", ["Modern"])
+        self.jar("app/lib/a b.jar", "Class-Path: ../main.jar c.jar\n", self.PARTS[:1])
+        self.jar("app/lib/c.jar", None, self.PARTS[1:])
+        self.assert_runs("-jar", "app/main.jar")
+        self.assert_runs("-cp", "app/main.jar", "Modern")
+
+    def test_nothing_to_run(self) -> None:
+        self.assert_fails(ours("-jar", "none.jar"), "none.jar: no such jar")
+        self.assert_fails(ours("-jar", "."), "no such jar")
+        for manifest in (None, "A: b\n\n" + self.MAIN):
+            self.assert_fails(ours("-jar", self.jar("plain.jar", manifest)), "no Main-Class")
+
+    def test_corruption(self) -> None:
+        for how in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            path = self.jar("bad.jar", how=how)
+            good = path.read_bytes()
+            at = good.index(b"Modern.class") + 200
+            for data in (b"", b"text", good[:-30], good[:at] + b"\xff\0\xff" + good[at + 3 :]):
+                with self.subTest(how=how, length=len(data)):
+                    path.write_bytes(data)
+                    self.assert_fails(ours("-jar", "bad.jar"), "jvm: bad.jar: corrupt")
+                    self.assert_fails(ours("-cp", "bad.jar", "Modern"), "jvm: bad.jar: corrupt")
+
+    def test_inflation_is_limited_whatever_the_jar_declares(self) -> None:
+        size = (16 << 20) + 1
+        for name in ("Modern.class", "META-INF/MANIFEST.MF"):
+            path = self.jar("bomb.jar", None, [])
+            with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as jar:
+                jar.writestr(name, bytes(size))
+            honest = path.read_bytes()
+            for data in (honest, honest.replace(size.to_bytes(4, "little"), b"\x10\0\0\0")):
+                path.write_bytes(data)
+                result = ours("-cp", "bomb.jar", "Modern")
+                self.assert_fails(result, f"{name} inflates past the limit of 16 MiB")
 
 
 class CommandLine(JvmTestCase):
@@ -123,8 +231,9 @@ class CommandLine(JvmTestCase):
 
     def test_mistakes(self) -> None:
         self.assert_fails(run(JVM), "usage: jvm", status=2)
-        self.assert_fails(run(JVM, "-cp"), "needs a directory", status=2)
-        self.assert_fails(ours("-jar", "a.jar"), "unknown option -jar", status=2)
+        self.assert_fails(run(JVM, "-cp"), "needs a path", status=2)
+        self.assert_fails(ours("-jar"), "-jar needs a file", status=2)
+        self.assert_fails(ours("-server", "Demo"), "unknown option -server", status=2)
         self.assert_fails(ours("Demo.java"), "compiled class", status=2)
         self.assert_fails(ours("-Xmxlots", "Demo"), "lots")
         self.assert_fails(ours("-Xmx4k", "Demo"), "too small")
@@ -134,7 +243,7 @@ class CommandLine(JvmTestCase):
 
     def test_unsupported_features_are_named(self) -> None:
         for feature, message in {
-            "lambda": "lambdas and method references (invokedynamic) are unsupported",
+            "stream": "streams are unsupported: class java.util.stream.IntStream",
             "thread": "threads are unsupported: class java.lang.Thread",
             "wait": "threads are unsupported: method java.lang.Object.wait",
             "reflection": "reflection is unsupported: method java.lang.Class.getMethods",
@@ -153,11 +262,16 @@ class CommandLine(JvmTestCase):
 
 class BadClassFiles(JvmTestCase):
     def setUp(self) -> None:
-        self.good = (CLASSES / "Victim.class").read_bytes()
+        self.choose("Victim")
+
+    def choose(self, victim: str) -> None:
+        self.victim = victim
+        self.good = (CLASSES / f"{victim}.class").read_bytes()
 
     def run_victim(self, data: bytes) -> Result:
-        (SCRATCH / "Victim.class").write_bytes(data)
-        return run(JVM, "-Xmx16m", "Victim")
+        (SCRATCH / "bad").mkdir(exist_ok=True)
+        (SCRATCH / "bad" / f"{self.victim}.class").write_bytes(data)
+        return ours("-cp", f"bad:{CLASSES}", self.victim)
 
     def replaced(self, old: bytes, new: bytes) -> Result:
         self.assertIn(old, self.good)
@@ -174,7 +288,7 @@ class BadClassFiles(JvmTestCase):
         self.assert_fails(self.run_victim(self.good + b"\0"), "extra bytes")
         this_class = b"\x00\x06Victim"
         for old, new, message in (
-            (b"\xbe\0\0\0\x34", b"\xbe\0\0\0\x3d", "compile with javac --release 8"),
+            (b"\xbe\0\0\0\x3d", b"\xbe\0\0\0\x3e", "compile with javac --release 17"),
             (this_class, b"\x00\x06Vic\x1bim", "it holds the class Vic?im"),
             (b"\x00\x10java/lang/Object", this_class, "circular"),
             (b"\x00\x04(I)I", b"\x00\x04(Q)I", "a bad descriptor"),
@@ -187,13 +301,30 @@ class BadClassFiles(JvmTestCase):
             with self.subTest(message):
                 self.assert_fails(self.replaced(old, new), message)
 
+    def test_each_fault_of_a_call_site_is_named(self) -> None:
+        self.choose("Modern")
+        for old, new, message in (
+            (b"BootstrapMethods", b"BootstrapMethodz", "a call site has no bootstrap method"),
+            (b"\x0f\x06\x00", b"\x0f\x01\x00", "a bad method handle"),
+            (b"runtime/ObjectM", b"runtime/SwitchM", "bootstrap method is unsupported: java.lang."),
+            (b"\x01 \x01\x01\x01", b"\x01 \x01\x01!", "garbled arguments for java.lang.invoke.Str"),
+            (b"altMetafactory", b"oldMetafactory", "garbled arguments for java.lang.invoke.Lambda"),
+        ):
+            with self.subTest(message):
+                self.assert_fails(self.replaced(old, new), message)
+
     def test_random_damage_never_crashes(self) -> None:
+        for victim in ("Victim", "Modern"):
+            self.choose(victim)
+            self.damage_at_random()
+
+    def damage_at_random(self) -> None:
         generator = random.Random(1)
         for _ in range(100):
             data = bytearray(self.good)
             at = generator.randrange(len(data))
             data[at] ^= 1 << generator.randrange(8)
-            with self.subTest(at=at, byte=data[at]):
+            with self.subTest(self.victim, at=at, byte=data[at]):
                 result = self.run_victim(data)
                 self.assertIn(result.returncode, (0, 1))
                 self.assertRegex(

@@ -6,8 +6,12 @@ public final class Natives {
   /** Returns -1 for an object that is not an array. */
   public static native int lengthOf(Object object);
   public static native Object newArrayLike(Object array, int length);
+  public static native Object newArrayOf(int componentId, int length);
   public static native void copyElements(Object from, int fromAt, Object to, int toAt, int count);
   public static native Object copyFields(Object object);
+  /** A field narrower than a long is in the low half. */
+  public static native long fieldBits(Object object, int index);
+  public static native Object fieldObject(Object object, int index);
   public static native String intern(String string);
 
   public static native int classOf(Object object);
@@ -18,6 +22,7 @@ public final class Natives {
   public static native int superclassOf(int id);
   public static native boolean isAssignable(int from, int to);
   public static native String className(int id);
+  public static native String simpleName(int id);
   public static native String sourceFile(int id);
   public static native String methodName(int id, int index);
   /** A class, a method's index and a line for each frame; null if memory is short. */

@@ -11,6 +11,7 @@
   }
 
   public int length() { return length; }
+  public int compareTo($CLASS other) { return toString().compareTo(other.toString()); }
   public int capacity() { return chars.length; }
   public String toString() { return new String(chars, 0, length); }
   public char charAt(int index) { return chars[checkIndex(index)]; }

@@ -8,7 +8,7 @@ public class Unsupported {
     System.out.println("started");
     try {
       switch (args[0]) {
-        case "lambda": ((Runnable) () -> {}).run(); break;
+        case "stream": java.util.stream.IntStream.range(0, 1); break;
         case "thread": new Thread().start(); break;
         case "wait": args.wait(); break;
         case "reflection": Unsupported.class.getMethods(); break;

@@ -5,4 +5,5 @@ public interface CharSequence {
   char charAt(int index);
   CharSequence subSequence(int begin, int end);
   String toString();
+  default boolean isEmpty() { return length() == 0; }
 }

@@ -8,6 +8,7 @@ public final class Character implements Comparable<Character>, java.io.Serializa
   public char charValue() { return value; }
 
   public static String toString(char c) { return String.valueOf(c); }
+  public static String toString(int code) { return new String(toChars(code)); }
   public static int hashCode(char c) { return c; }
   public static int compare(char a, char b) { return a - b; }
 

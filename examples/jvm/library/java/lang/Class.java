@@ -15,6 +15,8 @@ public final class Class<T> {
   public boolean isInterface() { return Natives.isInterface(id); }
   public boolean isArray() { return getName().startsWith("["); }
   public boolean isEnum() { return getSuperclass() == (Object) Enum.class; }
+  public boolean isRecord() { return getSuperclass() == (Object) Record.class; }
+  public boolean isAnonymousClass() { return getSimpleName().isEmpty(); }
   public boolean isAssignableFrom(Class<?> other) { return Natives.isAssignable(other.id, id); }
   public boolean isInstance(Object value) {
     return value != null && Natives.isAssignable(Natives.classOf(value), id);
@@ -43,21 +45,24 @@ public final class Class<T> {
   }
 
   public String getSimpleName() {
+    if (!isArray()) return Natives.simpleName(id);
     String type = getTypeName();
     int start = Math.max(type.lastIndexOf('.'), type.lastIndexOf('$')) + 1;
-    while (start < type.length() && Character.isDigit(type.charAt(start))) start++;
+    while (Character.isDigit(type.charAt(start))) start++;
     return type.substring(start);
   }
 
+  public T[] getEnumConstants() { return isEnum() ? (T[]) enrolled().clone() : null; }
+
   /** An enum's constants enrol themselves as they are constructed. */
   void enrol(Enum<?> constant) {
-    constants = constants == null ? new Enum<?>[ 1 ]
-                                  : (Enum<?>[]) Arrays.copyOf(constants, constants.length + 1);
+    if (constants == null) constants = (Enum<?>[]) Natives.newArrayOf(id, 0);
+    constants = (Enum<?>[]) Arrays.copyOf(constants, constants.length + 1);
     constants[constants.length - 1] = constant;
   }
 
   Enum<?>[] enrolled() {
     Natives.initialize(id);
-    return constants == null ? new Enum<?>[0] : constants;
+    return constants == null ? (Enum<?>[]) Natives.newArrayOf(id, 0) : constants;
   }
 }

@@ -83,5 +83,8 @@ public final class Math {
   }
   // end
 
+  public static long floorDiv(long a, int b) { return floorDiv(a, (long) b); }
+  public static int floorMod(long a, int b) { return (int) floorMod(a, (long) b); }
+  public static long multiplyExact(long a, int b) { return multiplyExact(a, (long) b); }
   public static int toIntExact(long x) { return exact((int) x, (int) x == x); }
 }

@@ -5,6 +5,7 @@ import java.util.Arrays;
 import java.util.Comparator;
 import java.util.Locale;
 import java.util.StringJoiner;
+import java.util.function.Function;
 import jvm.Format;
 import jvm.Natives;
 import jvm.Pattern;
@@ -202,6 +203,59 @@ public final class String implements CharSequence, Comparable<String>, java.io.S
     while (begin < end && chars[begin] <= ' ') begin++;
     while (begin < end && chars[end - 1] <= ' ') end--;
     return substring(begin, end);
+  }
+
+  public boolean isBlank() { return indentation() == chars.length; }
+  public String strip() { return stripLeading().stripTrailing(); }
+  public String stripLeading() { return substring(indentation()); }
+  public String formatted(Object... values) { return format(this, values); }
+  public <R> R transform(Function<? super String, ? extends R> f) { return f.apply(this); }
+
+  public String stripTrailing() {
+    int end = chars.length;
+    while (end > 0 && Character.isWhitespace(chars[end - 1])) end--;
+    return substring(0, end);
+  }
+
+  public String repeat(int count) {
+    if (count < 0) throw new IllegalArgumentException("count is negative: " + count);
+    if ((long) count * chars.length > Integer.MAX_VALUE) {
+      throw new OutOfMemoryError("Required length exceeds implementation limit");
+    }
+    char[] result = new char[count * chars.length];
+    for (int at = 0; at < result.length; at += chars.length) {
+      Natives.copyElements(chars, 0, result, at, chars.length);
+    }
+    return new String(result);
+  }
+
+  public String indent(int count) {
+    String[] lines = splitLines();
+    StringBuilder text = new StringBuilder();
+    for (int i = 0; i < lines.length - (lines[lines.length - 1].isEmpty() ? 1 : 0); i++) {
+      int cut = -Math.max(Math.min(count, 0), -lines[i].indentation());
+      text.append(" ".repeat(Math.max(count, 0))).append(lines[i].substring(cut)).append('\n');
+    }
+    return text.toString();
+  }
+
+  public String stripIndent() {
+    String[] lines = splitLines();
+    int cut = lines[lines.length - 1].indentation(); // The last line counts even if it is blank.
+    for (String line : lines) {
+      if (!line.isBlank()) cut = Math.min(cut, line.indentation());
+    }
+    StringJoiner text = new StringJoiner("\n");
+    for (String line : lines) text.add(line.isBlank() ? "" : line.substring(cut).stripTrailing());
+    return text.toString();
+  }
+
+  private String[] splitLines() { return replace("\r\n", "\n").replace('\r', '\n').split("\n", -1); }
+
+  private int indentation() {
+    int count = 0;
+    while (count < chars.length && Character.isWhitespace(chars[count])) count++;
+    return count;
   }
 
   public String replace(char old, char replacement) {

@@ -3,6 +3,7 @@ package java.lang;
 import java.util.Arrays;
 import jvm.Natives;
 
-public final class StringBuffer implements CharSequence, java.io.Serializable {
+public final class StringBuffer
+    implements CharSequence, Comparable<StringBuffer>, java.io.Serializable {
   // include string_builder
 }

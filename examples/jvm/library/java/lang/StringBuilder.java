@@ -3,6 +3,7 @@ package java.lang;
 import java.util.Arrays;
 import jvm.Natives;
 
-public final class StringBuilder implements CharSequence, java.io.Serializable {
+public final class StringBuilder
+    implements CharSequence, Comparable<StringBuilder>, java.io.Serializable {
   // include string_builder
 }

@@ -53,6 +53,7 @@ public abstract class AbstractCollection<E> implements Collection<E> {
   }
 
   private boolean filter(Collection<?> others, boolean keep) {
+    Objects.requireNonNull(others);
     int before = size();
     for (Iterator<E> it = iterator(); it.hasNext(); ) {
       if (others.contains(it.next()) != keep) it.remove();

@@ -6,7 +6,11 @@ public abstract class AbstractList<E> extends AbstractCollection<E> implements L
   public E set(int index, E element) { throw new UnsupportedOperationException(); }
   public void add(int index, E element) { throw new UnsupportedOperationException(); }
   public E remove(int index) { throw new UnsupportedOperationException(); }
+  public void clear() { removeRange(0, size()); }
   public int hashCode() { return Arrays.hashCode(toArray()); }
+  public Iterator<E> iterator() { return new Cursor(0); }
+  public ListIterator<E> listIterator() { return listIterator(0); }
+  public ListIterator<E> listIterator(int index) { return new Cursor(checkGap(index)); }
 
   public boolean equals(Object other) {
     return other instanceof List && Arrays.equals(toArray(), ((List<?>) other).toArray());
@@ -18,8 +22,10 @@ public abstract class AbstractList<E> extends AbstractCollection<E> implements L
   }
 
   public boolean addAll(int index, Collection<? extends E> others) {
-    for (Object other : others.toArray()) add(index++, (E) other);
-    return !others.isEmpty();
+    checkGap(index);
+    Object[] added = others.toArray();
+    for (Object other : added) add(index++, (E) other);
+    return added.length > 0;
   }
 
   public int indexOf(Object value) {
@@ -35,50 +41,77 @@ public abstract class AbstractList<E> extends AbstractCollection<E> implements L
     return i;
   }
 
-  public Iterator<E> iterator() {
-    return new Iterator<E>() {
-      int next;
-      boolean canRemove;
-      int expected = modCount;
-
-      public boolean hasNext() { return next != size(); }
-
-      public E next() {
-        if (modCount != expected) throw new ConcurrentModificationException();
-        if (next >= size()) throw new NoSuchElementException();
-        canRemove = true;
-        return get(next++);
-      }
-
-      public void remove() {
-        if (!canRemove) throw new IllegalStateException();
-        if (modCount != expected) throw new ConcurrentModificationException();
-        AbstractList.this.remove(--next);
-        canRemove = false;
-        expected = modCount;
-      }
-    };
-  }
-
-  public List<E> subList(final int from, final int to) {
+  public List<E> subList(int from, int to) {
     if (from < 0) throw new IndexOutOfBoundsException("fromIndex = " + from);
     if (to > size()) throw new IndexOutOfBoundsException("toIndex = " + to);
     if (from > to) {
       throw new IllegalArgumentException("fromIndex(" + from + ") > toIndex(" + to + ")");
     }
-    final List<E> whole = this;
-    final int outside = size() - (to - from);
-    return new AbstractList<E>() {
-      public int size() { return whole.size() - outside; }
-      public E get(int index) { return whole.get(from + check(index, size())); }
-      public E set(int index, E element) { return whole.set(from + check(index, size()), element); }
-      public void add(int index, E element) { whole.add(from + check(index, size() + 1), element); }
-      public E remove(int index) { return whole.remove(from + check(index, size())); }
-    };
+    return new SubList<>(this, from, to - from);
   }
 
-  static int check(int index, int length) {
-    if (index >= 0 && index < length) return index;
-    throw new IndexOutOfBoundsException("Index " + index + " out of bounds for length " + length);
+  protected void removeRange(int from, int to) {
+    while (to > from) remove(--to);
+  }
+
+  /** Throws if the list's structure has changed since `expected` was its modCount. */
+  void checkUnchanged(int expected) {
+    if (modCount != expected) throw new ConcurrentModificationException();
+  }
+
+  /** Checks a place between elements. */
+  final int checkGap(int index) {
+    if (index >= 0 && index <= size()) return index;
+    throw new IndexOutOfBoundsException("Index: " + index + ", Size: " + size());
+  }
+
+  private final class Cursor implements ListIterator<E> {
+    int next;
+    int last = -1;
+    int expected = modCount;
+
+    Cursor(int next) { this.next = next; }
+
+    public boolean hasNext() { return next != size(); }
+    public boolean hasPrevious() { return next != 0; }
+    public int nextIndex() { return next; }
+    public int previousIndex() { return next - 1; }
+
+    public E next() {
+      checkUnchanged(expected);
+      if (next >= size()) throw new NoSuchElementException();
+      return get(last = next++);
+    }
+
+    public E previous() {
+      checkUnchanged(expected);
+      if (next == 0) throw new NoSuchElementException();
+      return get(last = --next);
+    }
+
+    public void set(E element) { AbstractList.this.set(checkLast(), element); }
+
+    public void remove() {
+      AbstractList.this.remove(checkLast());
+      resumeAt(last);
+    }
+
+    public void add(E element) {
+      checkUnchanged(expected);
+      AbstractList.this.add(next, element);
+      resumeAt(next + 1);
+    }
+
+    private int checkLast() {
+      if (last < 0) throw new IllegalStateException();
+      checkUnchanged(expected);
+      return last;
+    }
+
+    private void resumeAt(int index) {
+      next = index;
+      last = -1;
+      expected = modCount;
+    }
   }
 }

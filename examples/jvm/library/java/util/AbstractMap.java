@@ -1,30 +1,39 @@
 package java.util;
 
 public abstract class AbstractMap<K, V> implements Map<K, V> {
-  public static class SimpleEntry<K, V> implements Entry<K, V> {
-    final K key;
-    V value;
-
-    public SimpleEntry(K key, V value) {
-      this.key = key;
-      this.value = value;
-    }
-
-    public K getKey() { return key; }
-    public V getValue() { return value; }
-    public int hashCode() { return Objects.hashCode(key) ^ Objects.hashCode(value); }
-    public String toString() { return key + "=" + value; }
+  public static class SimpleEntry<K, V> implements Entry<K, V>, java.io.Serializable {
+    // for T in SimpleEntry
+    // include entry
+    // end
 
     public V setValue(V replacement) {
       V old = value;
       value = replacement;
       return old;
     }
+  }
 
-    public boolean equals(Object other) {
-      return other instanceof Entry
-          && Objects.equals(key, ((Entry<?, ?>) other).getKey())
-          && Objects.equals(value, ((Entry<?, ?>) other).getValue());
+  public static class SimpleImmutableEntry<K, V> implements Entry<K, V>, java.io.Serializable {
+    // for T in SimpleImmutableEntry
+    // include entry
+    // end
+
+    public V setValue(V replacement) { throw new UnsupportedOperationException(); }
+  }
+
+  /** The entries of a map whose `find`, `size`, `remove` and `clear` do not go through them. */
+  abstract class Entries extends AbstractSet<Entry<K, V>> {
+    public int size() { return AbstractMap.this.size(); }
+    public void clear() { AbstractMap.this.clear(); }
+
+    public boolean contains(Object entry) {
+      return entry instanceof Entry && entry.equals(find(((Entry<?, ?>) entry).getKey()));
+    }
+
+    public boolean remove(Object entry) {
+      if (!contains(entry)) return false;
+      AbstractMap.this.remove(((Entry<?, ?>) entry).getKey());
+      return true;
     }
   }
 
@@ -35,6 +44,8 @@ public abstract class AbstractMap<K, V> implements Map<K, V> {
     }
     return null;
   }
+
+  final Iterator<K> keyIterator() { return new Parts<K>(true); }
 
   public int size() { return entrySet().size(); }
   public boolean isEmpty() { return size() == 0; }
@@ -50,8 +61,14 @@ public abstract class AbstractMap<K, V> implements Map<K, V> {
   }
 
   public V remove(Object key) {
-    Entry<K, V> entry = find(key);
-    return entry != null && entrySet().remove(entry) ? entry.getValue() : null;
+    for (Iterator<Entry<K, V>> it = entrySet().iterator(); it.hasNext(); ) {
+      Entry<K, V> entry = it.next();
+      if (!Objects.equals(key, entry.getKey())) continue;
+      V old = entry.getValue();
+      it.remove();
+      return old;
+    }
+    return null;
   }
 
   public void putAll(Map<? extends K, ? extends V> other) {
@@ -63,7 +80,8 @@ public abstract class AbstractMap<K, V> implements Map<K, V> {
   public Set<K> keySet() {
     return new AbstractSet<K>() {
       public int size() { return AbstractMap.this.size(); }
-      public Iterator<K> iterator() { return new Parts<K>(true); }
+      public Iterator<K> iterator() { return keyIterator(); }
+      public void clear() { AbstractMap.this.clear(); }
       public boolean contains(Object key) { return containsKey(key); }
 
       public boolean remove(Object key) {
@@ -83,17 +101,27 @@ public abstract class AbstractMap<K, V> implements Map<K, V> {
 
   public boolean equals(Object other) {
     if (!(other instanceof Map) || ((Map<?, ?>) other).size() != size()) return false;
-    for (Entry<?, ?> entry : ((Map<?, ?>) other).entrySet()) {
-      if (!entry.equals(find(entry.getKey()))) return false;
+    Map<?, ?> map = (Map<?, ?>) other;
+    try {
+      for (Entry<K, V> entry : entrySet()) {
+        if (!Objects.equals(entry.getValue(), map.get(entry.getKey()))) return false;
+        if (entry.getValue() == null && !map.containsKey(entry.getKey())) return false;
+      }
+      return true;
+    } catch (ClassCastException | NullPointerException cannotHoldOurKey) {
+      return false;
     }
-    return true;
   }
 
   public String toString() {
     StringJoiner text = new StringJoiner(", ", "{", "}");
-    for (Entry<K, V> entry : entrySet()) text.add(entry.getKey() + "=" + entry.getValue());
+    for (Entry<K, V> entry : entrySet()) {
+      text.add(describe(entry.getKey()) + "=" + describe(entry.getValue()));
+    }
     return text.toString();
   }
+
+  private Object describe(Object part) { return part == this ? "(this Map)" : part; }
 
   private final class Parts<T> implements Iterator<T> {
     private final Iterator<Entry<K, V>> entries = entrySet().iterator();

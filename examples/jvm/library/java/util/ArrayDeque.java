@@ -1,7 +1,8 @@
 package java.util;
 
-public class ArrayDeque<E> extends AbstractCollection<E> implements Deque<E> {
-  private final RingList<E> list = new RingList<>(0);
+public class ArrayDeque<E> extends AbstractCollection<E>
+    implements Deque<E>, Cloneable, java.io.Serializable {
+  private final RingList<E> list = new RingList<>();
 
   public ArrayDeque() {}
   public ArrayDeque(int capacity) { list.ensureCapacity(capacity); }
@@ -14,6 +15,8 @@ public class ArrayDeque<E> extends AbstractCollection<E> implements Deque<E> {
   // end
 
   public boolean add(E element) { return offerLast(element); }
+  public void clear() { list.clear(); }
+  public ArrayDeque<E> clone() { return new ArrayDeque<>(this); }
   public int size() { return list.size(); }
   public Iterator<E> iterator() { return list.iterator(); }
   public Iterator<E> descendingIterator() { return list.descendingIterator(); }

@@ -1,5 +1,9 @@
 package java.util;
 
+import java.util.function.IntFunction;
+import java.util.function.IntToDoubleFunction;
+import java.util.function.IntToLongFunction;
+import java.util.function.IntUnaryOperator;
 import jvm.Natives;
 
 public final class Arrays {
@@ -93,6 +97,38 @@ public final class Arrays {
   }
   // end
 
+  public static <T> void setAll(T[] array, IntFunction<? extends T> make) {
+    Objects.requireNonNull(make);
+    for (int i = 0; i < array.length; i++) array[i] = make.apply(i);
+  }
+
+  public static void setAll(int[] array, IntUnaryOperator make) {
+    Objects.requireNonNull(make);
+    for (int i = 0; i < array.length; i++) array[i] = make.applyAsInt(i);
+  }
+
+  // for T in long double
+  public static void setAll($T[] array, IntTo$TITLEFunction make) {
+    Objects.requireNonNull(make);
+    for (int i = 0; i < array.length; i++) array[i] = make.applyAs$TITLE(i);
+  }
+  // end
+
+  // for T in boolean byte char short int long float double
+  public static int compare($T[] a, $T[] b) {
+    if (a == null || b == null) return Boolean.compare(a != null, b != null);
+    int at = mismatch(a, b);
+    if (at < 0 || at == a.length || at == b.length) return a.length - b.length;
+    return $BOX.compare(a[at], b[at]);
+  }
+
+  public static int mismatch($T[] a, $T[] b) {
+    int at = 0;
+    while (at < a.length && at < b.length && same(a[at], b[at])) at++;
+    return at == a.length && at == b.length ? -1 : at;
+  }
+  // end
+
   public static void sort(Object[] array) { sort(array, null); }
   public static void sort(Object[] array, int from, int to) { sort(array, from, to, null); }
 
@@ -164,7 +200,8 @@ public final class Arrays {
   }
 
   public static <T> List<T> asList(final T... array) {
-    return new AbstractList<T>() {
+    Objects.requireNonNull(array);
+    class ArrayView extends AbstractList<T> implements RandomAccess, java.io.Serializable {
       public int size() { return array.length; }
       public T get(int index) { return array[index]; }
 
@@ -173,7 +210,8 @@ public final class Arrays {
         array[index] = element;
         return old;
       }
-    };
+    }
+    return new ArrayView();
   }
 
   private static Object slice(Object array, int from, int length) {

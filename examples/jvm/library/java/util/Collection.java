@@ -1,5 +1,6 @@
 package java.util;
 
+import java.util.function.IntFunction;
 import java.util.function.Predicate;
 
 public interface Collection<E> extends Iterable<E> {
@@ -16,7 +17,10 @@ public interface Collection<E> extends Iterable<E> {
   Object[] toArray();
   <T> T[] toArray(T[] array);
 
+  default <T> T[] toArray(IntFunction<T[]> make) { return toArray(make.apply(0)); }
+
   default boolean removeIf(Predicate<? super E> unwanted) {
+    Objects.requireNonNull(unwanted);
     int before = size();
     for (Iterator<E> it = iterator(); it.hasNext(); ) {
       if (unwanted.test(it.next())) it.remove();

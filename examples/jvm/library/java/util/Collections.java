@@ -1,10 +1,7 @@
 package java.util;
 
 public final class Collections {
-  private static final Comparator<Object> NATURAL =
-      new Comparator<Object>() {
-        public int compare(Object a, Object b) { return ((Comparable<Object>) a).compareTo(b); }
-      };
+  private static final Comparator<Comparable<Object>> NATURAL = Comparable::compareTo;
 
   static <T> Comparator<T> orNatural(Comparator<T> order) {
     return order != null ? order : (Comparator<T>) NATURAL;
@@ -12,10 +9,9 @@ public final class Collections {
 
   public static <T> Comparator<T> reverseOrder() { return reverseOrder(null); }
 
-  public static <T> Comparator<T> reverseOrder(final Comparator<T> order) {
-    return new Comparator<T>() {
-      public int compare(T a, T b) { return orNatural(order).compare(b, a); }
-    };
+  public static <T> Comparator<T> reverseOrder(Comparator<T> order) {
+    Comparator<T> forwards = orNatural(order);
+    return (a, b) -> forwards.compare(b, a);
   }
 
   public static <T> void sort(List<T> list) { list.sort(null); }
@@ -76,20 +72,65 @@ public final class Collections {
   }
 
   public static <T> List<T> nCopies(final int count, final T element) {
+    if (count < 0) throw new IllegalArgumentException("List length = " + count);
     return new AbstractList<T>() {
       public int size() { return count; }
 
       public T get(int index) {
-        check(index, count);
+        Objects.checkIndex(index, count);
         return element;
       }
     };
   }
 
-  public static <T> List<T> unmodifiableList(final List<? extends T> list) {
-    return new AbstractList<T>() {
-      public int size() { return list.size(); }
-      public T get(int index) { return list.get(index); }
+  public static <T> void fill(List<T> list, T element) {
+    for (int i = 0; i < list.size(); i++) list.set(i, element);
+  }
+
+  public static void rotate(List<Object> list, int distance) {
+    Object[] old = list.toArray();
+    for (int i = 0; i < old.length; i++) {
+      list.set(Math.floorMod((long) i + distance, old.length), old[i]);
+    }
+  }
+
+  public static boolean disjoint(Collection<?> a, Collection<?> b) {
+    for (Object element : b) {
+      if (a.contains(element)) return false;
+    }
+    return true;
+  }
+
+  public static <T> Iterator<T> emptyIterator() { return Collections.<T>emptyList().iterator(); }
+  public static <T> Set<T> emptySet() { return setOf(emptyList()); }
+  public static <T> Set<T> singleton(T element) { return setOf(singletonList(element)); }
+  public static <K, V> Map<K, V> emptyMap() { return mapOf(emptySet()); }
+
+  public static <K, V> Map<K, V> singletonMap(K key, V value) {
+    return mapOf(singleton(new AbstractMap.SimpleImmutableEntry<>(key, value)));
+  }
+
+  public static <T> Set<T> newSetFromMap(Map<T, Boolean> map) {
+    if (!map.isEmpty()) throw new IllegalArgumentException("Map is non-empty");
+    return new MapSet<>(map);
+  }
+
+  // for T in Collection List Set
+  public static <E> $T<E> unmodifiable$T($T<? extends E> all) { return new ReadOnly$T<>(all); }
+  // end
+
+  public static <K, V> Map<K, V> unmodifiableMap(Map<K, V> map) { return new ReadOnlyMap<>(map); }
+
+  private static <T> Set<T> setOf(List<T> distinct) {
+    return new AbstractSet<T>() {
+      public int size() { return distinct.size(); }
+      public Iterator<T> iterator() { return distinct.iterator(); }
+    };
+  }
+
+  private static <K, V> Map<K, V> mapOf(Set<Map.Entry<K, V>> entries) {
+    return new AbstractMap<K, V>() {
+      public Set<Entry<K, V>> entrySet() { return entries; }
     };
   }
 }

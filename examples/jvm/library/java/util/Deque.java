@@ -21,5 +21,15 @@ public interface Deque<E> extends Queue<E> {
   default E element() { return getFirst(); }
   default void push(E element) { addFirst(element); }
   default E pop() { return removeFirst(); }
+  default boolean removeFirstOccurrence(Object value) { return remove(value); }
   Iterator<E> descendingIterator();
+
+  default boolean removeLastOccurrence(Object value) {
+    for (Iterator<E> it = descendingIterator(); it.hasNext(); ) {
+      if (!Objects.equals(value, it.next())) continue;
+      it.remove();
+      return true;
+    }
+    return false;
+  }
 }

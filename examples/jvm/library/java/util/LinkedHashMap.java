@@ -20,34 +20,22 @@ public class LinkedHashMap<K, V> extends HashMap<K, V> {
     }
   }
 
-  private final Link<K, V> ends = new Link<>(null, null);
+  private Link<K, V> ends = new Link<>(null, null);
   private boolean byAccess;
 
   public LinkedHashMap() {}
   public LinkedHashMap(int capacity) { super(capacity); }
   public LinkedHashMap(int capacity, float load) { super(capacity, load); }
-  public LinkedHashMap(Map<? extends K, ? extends V> other) { putAll(other); }
+  public LinkedHashMap(Map<? extends K, ? extends V> other) { copy(other); }
 
   public LinkedHashMap(int capacity, float load, boolean byAccess) {
     super(capacity, load);
     this.byAccess = byAccess;
   }
 
-  public V get(Object key) {
-    touch(key);
-    return super.get(key);
-  }
-
-  public V put(K key, V value) {
-    touch(key);
-    int before = size();
-    V old = super.put(key, value);
-    if (size() > before && removeEldestEntry(ends.newer)) unlink(ends.newer);
-    return old;
-  }
-
   protected boolean removeEldestEntry(Map.Entry<K, V> eldest) { return false; }
 
+  void emptied() { ends = new Link<>(null, null); }
   Node<K, V> newNode(K key, V value) { return new Link<>(key, value).joinBefore(ends); }
 
   Node<K, V> after(Node<K, V> node) {
@@ -60,11 +48,17 @@ public class LinkedHashMap<K, V> extends HashMap<K, V> {
     ((Link<K, V>) node).leave();
   }
 
-  private void touch(Object key) {
-    Link<K, V> link = byAccess ? (Link<K, V>) find(key) : null;
-    if (link == null || link.newer == ends) return;
+  void inserted() {
+    Link<K, V> eldest = ends.newer;
+    // The override may itself have removed it.
+    if (removeEldestEntry(eldest) && ends.newer == eldest) unlink(eldest);
+  }
+
+  Node<K, V> touch(Node<K, V> node) {
+    if (!byAccess || node == ends.older) return node;
+    Link<K, V> link = (Link<K, V>) node;
     link.leave();
-    link.joinBefore(ends);
     modCount++;
+    return link.joinBefore(ends);
   }
 }

@@ -1,5 +1,6 @@
 package java.util;
 
 public class LinkedList<E> extends RingList<E> implements Deque<E> {
-  // include collection_constructors
+  public LinkedList() {}
+  public LinkedList(Collection<? extends E> elements) { addAll(elements); }
 }

@@ -1,8 +1,11 @@
 package java.util;
 
+import java.util.function.Predicate;
+
 /** A binary heap. */
-public class PriorityQueue<E> extends AbstractCollection<E> implements Queue<E> {
-  private final RingList<E> heap = new RingList<>(0);
+public class PriorityQueue<E> extends AbstractCollection<E> implements Queue<E>, java.io.Serializable {
+  private final RingList<E> heap = new RingList<>();
+  private final Comparator<? super E> comparator;
   private final Comparator<? super E> order;
 
   public PriorityQueue() { this(0, null); }
@@ -10,15 +13,21 @@ public class PriorityQueue<E> extends AbstractCollection<E> implements Queue<E> 
   public PriorityQueue(Comparator<? super E> order) { this(0, order); }
 
   public PriorityQueue(int capacity, Comparator<? super E> order) {
+    comparator = order;
     this.order = Collections.orNatural(order);
   }
 
+  // for T in PriorityQueue SortedSet
+  public PriorityQueue($T<? extends E> elements) { this((Collection<? extends E>) elements); }
+  // end
+
   public PriorityQueue(Collection<? extends E> elements) {
-    this();
-    heap.addAll(elements);
-    for (int i = size() / 2 - 1; i >= 0; i--) sink(i);
+    this(0, orderOf(elements));
+    for (E element : elements) heap.add(Objects.requireNonNull(element));
+    heapify();
   }
 
+  public Comparator<? super E> comparator() { return comparator; }
   public int size() { return heap.size(); }
   public void clear() { heap.clear(); }
   public Iterator<E> iterator() { return Collections.unmodifiableList(heap).iterator(); }
@@ -38,6 +47,24 @@ public class PriorityQueue<E> extends AbstractCollection<E> implements Queue<E> 
     int index = heap.indexOf(value);
     if (index >= 0) removeAt(index);
     return index >= 0;
+  }
+
+  public boolean removeAll(Collection<?> others) { return removeIf(others::contains); }
+  public boolean retainAll(Collection<?> others) { return removeIf(e -> !others.contains(e)); }
+
+  public boolean removeIf(Predicate<? super E> unwanted) {
+    boolean changed = heap.removeIf(unwanted);
+    heapify();
+    return changed;
+  }
+
+  private static Comparator orderOf(Collection<?> elements) {
+    if (elements instanceof SortedSet) return ((SortedSet<?>) elements).comparator();
+    return elements instanceof PriorityQueue ? ((PriorityQueue<?>) elements).comparator : null;
+  }
+
+  private void heapify() {
+    for (int i = size() / 2 - 1; i >= 0; i--) sink(i);
   }
 
   private E removeAt(int index) {

@@ -1,18 +1,13 @@
 package java.util;
 
-/** A list in a circular array, quick at both ends. All the lists and deques stand on it. */
-class RingList<E> extends AbstractList<E> implements Cloneable {
-  private Object[] ring;
+/** A list in a circular array, quick at both ends. LinkedList and the queues stand on it. */
+class RingList<E> extends AbstractList<E> implements Cloneable, java.io.Serializable {
+  private Object[] ring = {};
   private int head;
   private int size;
 
-  RingList(int capacity) {
-    if (capacity < 0) throw new IllegalArgumentException("Illegal Capacity: " + capacity);
-    ring = new Object[capacity];
-  }
-
   public int size() { return size; }
-  public E get(int index) { return (E) ring[slot(check(index, size))]; }
+  public E get(int index) { return (E) ring[slot(checkElement(index))]; }
   public E getFirst() { return get(end(0)); }
   public E getLast() { return get(end(size - 1)); }
   public E removeFirst() { return remove(end(0)); }
@@ -32,9 +27,7 @@ class RingList<E> extends AbstractList<E> implements Cloneable {
   }
 
   public void add(int index, E element) {
-    if (index < 0 || index > size) {
-      throw new IndexOutOfBoundsException("Index: " + index + ", Size: " + size);
-    }
+    checkGap(index);
     ensureCapacity(size + 1);
     if (index == 0) {
       head = slot(ring.length - 1);
@@ -82,6 +75,11 @@ class RingList<E> extends AbstractList<E> implements Cloneable {
 
   private int slot(int index) {
     return index < ring.length - head ? head + index : head + index - ring.length;
+  }
+
+  private int checkElement(int index) {
+    if (index >= 0 && index < size) return index;
+    throw new IndexOutOfBoundsException("Index: " + index + ", Size: " + size);
   }
 
   private int end(int index) {

@@ -1,3 +1,5 @@
 package java.util;
 
-public interface Set<E> extends Collection<E> {}
+public interface Set<E> extends Collection<E> {
+  // include factories
+}

@@ -1,8 +1,9 @@
 package java.util;
 
 public class Stack<E> extends RingList<E> {
-  public Stack() { super(0); }
-
+  public E firstElement() { return getFirst(); }
+  public E lastElement() { return getLast(); }
+  public E elementAt(int index) { return get(index); }
   public boolean empty() { return isEmpty(); }
   public E pop() { return remove(top()); }
   public E peek() { return get(top()); }

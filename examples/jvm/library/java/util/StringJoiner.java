@@ -5,6 +5,7 @@ public final class StringJoiner {
   private final String separator;
   private final String suffix;
   private boolean hasParts;
+  private String ifEmpty;
 
   public StringJoiner(CharSequence separator) { this(separator, "", ""); }
 
@@ -20,6 +21,14 @@ public final class StringJoiner {
     return this;
   }
 
-  public int length() { return text.length() + suffix.length(); }
-  public String toString() { return text.toString().concat(suffix); }
+  public StringJoiner setEmptyValue(CharSequence text) {
+    ifEmpty = text.toString();
+    return this;
+  }
+
+  public int length() { return toString().length(); }
+
+  public String toString() {
+    return hasParts || ifEmpty == null ? text.toString().concat(suffix) : ifEmpty;
+  }
 }

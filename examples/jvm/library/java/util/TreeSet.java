@@ -1,20 +1,29 @@
 package java.util;
 
-public class TreeSet<E> extends MapSet<E, TreeMap<E, Object>> {
-  public TreeSet() { super(new TreeMap<E, Object>()); }
-  public TreeSet(Comparator<? super E> order) { super(new TreeMap<E, Object>(order)); }
+import jvm.Natives;
+
+public class TreeSet<E> extends TreeKeys<E> implements Cloneable, java.io.Serializable {
+  private TreeSet(NavigableMap<E, ?> map) { super(map); }
+  public TreeSet() { super(new TreeView<E, Object>(null)); }
+  public TreeSet(Comparator<? super E> order) { super(new TreeView<E, Object>(order)); }
 
   public TreeSet(Collection<? extends E> elements) {
     this();
     addAll(elements);
   }
 
-  public E first() { return map.firstKey(); }
-  public E last() { return map.lastKey(); }
-  public E pollFirst() { return TreeMap.keyOf(map.pollFirstEntry()); }
-  public E pollLast() { return TreeMap.keyOf(map.pollLastEntry()); }
+  public TreeSet(SortedSet<E> elements) {
+    this(elements.comparator());
+    addAll(elements);
+  }
 
-  // for T in lower floor ceiling higher
-  public E $T(E element) { return map.$TKey(element); }
-  // end
+  public boolean add(E element) { return ((Map<E, Object>) map).put(element, true) == null; }
+
+  public Object clone() {
+    TreeSet<E> copy = (TreeSet<E>) Natives.copyFields(this);
+    copy.map = new TreeMap<E, Object>((SortedMap<E, ?>) map);
+    return copy;
+  }
+
+  NavigableSet<E> view(NavigableMap<E, ?> part) { return new TreeSet<>(part); }
 }

@@ -1,5 +1,15 @@
 package java.util.function;
 
+import java.util.Objects;
+
 public interface Consumer<T> {
   void accept(T value);
+
+  default Consumer<T> andThen(Consumer<? super T> after) {
+    Objects.requireNonNull(after);
+    return value -> {
+      accept(value);
+      after.accept(value);
+    };
+  }
 }
