@@ -14,13 +14,17 @@ public class Functions extends Check {
     DoubleUnaryOperator root = Math::sqrt;
     show(twice.andThen(n -> n + 1).apply(3), twice.compose(String::length).apply("abc"),
         minus.andThen(twice).apply(5, 1), UnaryOperator.identity().apply("same"),
-        empty.or("a"::equals).and(Predicate.not(empty)).test("a"), Predicate.isEqual(null).test(null),
+        empty.or("a"::equals).and(Predicate.not(empty)).test("a"),
+        Predicate.isEqual(null).test(null),
         starts.negate().or(String::endsWith).test("ab", "a"), even.negate().and(n -> n > 2).test(3),
-        next.compose(n -> n * 10).andThen(next).applyAsLong(4), root.andThen(root).applyAsDouble(16),
+        next.compose(n -> n * 10).andThen(next).applyAsLong(4),
+        root.andThen(root).applyAsDouble(16),
         BinaryOperator.minBy(Comparator.comparing(String::length)).apply("a", "b"),
         BinaryOperator.<String>maxBy(Comparator.naturalOrder()).apply("a", "b"));
     ((Consumer<String>) Check::show).andThen(System.out::println).accept("both");
     attempt(() -> twice.andThen(null), () -> empty.and(null));
+    show(new StringJoiner("-").setEmptyValue("none"),
+        new StringJoiner("-").add("a").merge(new StringJoiner("+", "<", ">").add("b").add("c")));
     AtomicInteger count = new AtomicInteger(1);
     AtomicReference<String> text = new AtomicReference<>("a");
     show(count.getAndIncrement(), count.accumulateAndGet(5, Math::max), count.compareAndSet(4, 0),
@@ -31,7 +35,8 @@ public class Functions extends Check {
     Comparator<String> length = Comparator.comparingInt(String::length);
     for (Comparator<String> order : List.<Comparator<String>>of(length, length.reversed(),
         length.thenComparing(Comparator.reverseOrder()), length.thenComparing(s -> s.charAt(0)),
-        length.thenComparingLong(s -> -s.hashCode()), length.thenComparingDouble(s -> 1.0 / s.charAt(0)),
+        length.thenComparingLong(s -> -s.hashCode()),
+        length.thenComparingDouble(s -> 1.0 / s.charAt(0)),
         Comparator.comparing(String::toLowerCase, Comparator.reverseOrder()),
         String.CASE_INSENSITIVE_ORDER.thenComparing(s -> s, Comparator.naturalOrder()))) {
       String[] words = {"pear", null, "fig", "Fig", "apple", null, "kiwi"};

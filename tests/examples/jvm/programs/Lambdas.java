@@ -9,7 +9,9 @@ public class Lambdas extends Check {
   interface General<T> { T make(T from); }
   interface Particular { String make(String from); }
   interface Both extends General<String>, Particular {}
-  interface Wide { double mix(byte b, short s, char c, int i, long j, float f, double d, boolean z); }
+  interface Wide {
+    double mix(byte b, short s, char c, int i, long j, float f, double d, boolean z);
+  }
   interface FromByte { Object apply(byte b); }
   interface FromChar { long apply(char c); }
   interface FromFloat { double apply(float f); }
@@ -107,7 +109,8 @@ public class Lambdas extends Check {
     int[] count = {0};
     Wide mix = (p, s, k, i, j, g, d, z) -> z ? p + s + k + i + j + g + d + wide + real : count[0]++;
     Supplier<Supplier<String>> nested = () -> () -> text + wide + c + real + f + b + count[0];
-    show(mix.mix(b, b, c, 1, 2, f, 3, true), mix.mix(b, b, c, 1, 2, f, 3, false), nested.get().get());
+    show(mix.mix(b, b, c, 1, 2, f, 3, true), mix.mix(b, b, c, 1, 2, f, 3, false),
+        nested.get().get());
     show(plain() == plain(), capturing(1) == capturing(1));
     List<IntSupplier> kept = new ArrayList<>();
     for (int i = 0; i < 5; i++) {
@@ -124,7 +127,8 @@ public class Lambdas extends Check {
     marked.run();
     Chain chain = () -> () -> null;
     show(chain.next().next());
-    show(((General<String>) both).make("a"), ((Particular) both).make("b"), marked instanceof Marker,
+    show(((General<String>) both).make("a"), ((Particular) both).make("b"),
+        marked instanceof Marker,
         marked instanceof Serializable, plain() instanceof Serializable,
         marked.getClass().getName().startsWith("Lambdas$$Lambda$"));
   }

@@ -32,17 +32,21 @@ public class Lists extends Check {
     ListIterator<Integer> it = three().listIterator(3);
     show(it.previous(), it.previous(), it.nextIndex(), it.hasPrevious());
     it.remove();
-    perform(() -> it.set(0), () -> it.add(4), () -> show(it.previous(), it.next(), it.next()), it::next);
+    perform(() -> it.set(0), () -> it.add(4), () -> show(it.previous(), it.next(), it.next()),
+        it::next);
     List<Integer> counting = new ArrayList<>() {
       public boolean add(Integer n) { return super.add(n + 100); }
     };
     counting.addAll(three());
     counting.add(1);
     show(counting, list instanceof RandomAccess, list instanceof java.io.Serializable,
-        list instanceof Deque, ((ArrayList<Integer>) three()).clone(), three().equals(List.of(3, 1, 2)),
+        list instanceof Deque, ((ArrayList<Integer>) three()).clone(),
+        three().equals(List.of(3, 1, 2)),
         three().toArray(new Number[5]));
     attempt(() -> three().get(3), () -> three().subList(1, 2).get(1), () -> new ArrayList<>(-1),
-        () -> new LinkedList<>(three()).get(3), () -> Arrays.asList(1).add(2));
+        () -> new LinkedList<>(three()).get(3), () -> Arrays.asList(1).add(2),
+        () -> three().toArray(new String[0]), () -> new Stack<>().get(0));
+    perform(() -> Collections.singletonList(1).sort(null), () -> Collections.emptyList().get(0));
     PriorityQueue<Integer> queue = new PriorityQueue<>(Comparator.reverseOrder());
     queue.addAll(List.of(4, 9, 1, 7, 6, 2));
     queue.removeIf(n -> n % 3 == 0);
@@ -57,18 +61,24 @@ public class Lists extends Check {
     Map<String, Integer> map = Map.of("a", 1, "b", 2);
     show(list, List.of(1, 2, 3, 4, 5, 6, 7, 8, 9, 10), List.of(1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11),
         List.copyOf(list) == list, list.hashCode(), new TreeSet<>(set), set.hashCode(),
-        Set.copyOf(List.of(1, 1)), new TreeMap<>(map), map.equals(new HashMap<>(map)), map.hashCode(),
+        Set.copyOf(List.of(1, 1)), new TreeMap<>(map), map.equals(new HashMap<>(map)),
+        map.hashCode(),
         Map.ofEntries(Map.entry(1, 2)), Map.copyOf(map) == map, map.getOrDefault("z", 0),
         set.equals(new HashSet<>(set)), map.keySet().equals(Set.of("b", "a")), Map.of(), List.of(),
         Collections.singletonMap(1, null), Collections.emptySet());
-    attempt(() -> List.of(1, null), () -> Set.of(1, 1), () -> Map.of(1, 2, 1, 3), () -> Map.of(1, null),
-        () -> List.copyOf(Arrays.asList(1, null)), () -> Map.entry(null, 1), () -> list.contains(null),
-        () -> set.contains(null), () -> map.get(null), () -> map.containsValue(null), () -> list.get(2),
+    attempt(() -> List.of(1, null), () -> Set.of(1, 1), () -> Map.of(1, 2, 1, 3),
+        () -> Map.of(1, null),
+        () -> List.copyOf(Arrays.asList(1, null)), () -> Map.entry(null, 1),
+        () -> list.contains(null),
+        () -> set.contains(null), () -> map.get(null), () -> map.containsValue(null),
+        () -> list.get(2),
         () -> List.of(1, 2, 3).get(3), () -> List.of().get(0), () -> set.remove("z"),
         () -> map.put("a", 1), () -> map.remove("z"), () -> map.computeIfAbsent("a", k -> 1),
         () -> map.merge("a", 1, Integer::sum), () -> map.keySet().remove("a"),
-        () -> Map.entry(1, 2).setValue(3), () -> Collections.unmodifiableList(three()).contains(null),
-        () -> Collections.unmodifiableMap(new HashMap<>(map)).entrySet().iterator().next().setValue(0));
+        () -> Map.entry(1, 2).setValue(3),
+        () -> Collections.unmodifiableList(three()).contains(null),
+        () -> Collections.unmodifiableMap(new HashMap<>(map)).entrySet().iterator().next()
+        .setValue(0));
   }
 
   public static void main(String[] args) {

@@ -31,11 +31,13 @@ public class Maps extends Check {
     map.replaceAll((k, v) -> k % 7 + v);
     map.entrySet().removeIf(entry -> entry.getValue() > 5);
     List<Map.Entry<Integer, Integer>> entries = new ArrayList<>(map.entrySet());
-    entries.sort(Map.Entry.<Integer, Integer>comparingByValue().thenComparing(Map.Entry.comparingByKey()));
+    entries.sort(Map.Entry.<Integer, Integer>comparingByValue()
+        .thenComparing(Map.Entry.comparingByKey()));
     Map<Integer, Integer> copy = new HashMap<>(Map.of(1, 1));
     copy.putAll(map);
     show(entries, copy, new HashMap<>(map));
-    perform(() -> map.computeIfAbsent(-1, k -> map.put(-2, 0)), () -> map.forEach((k, v) -> map.remove(k)));
+    perform(() -> map.computeIfAbsent(-1, k -> map.put(-2, 0)),
+        () -> map.forEach((k, v) -> map.remove(k)));
   }
 
   static NavigableMap<Integer, Integer> narrow(NavigableMap<Integer, Integer> map) {
@@ -75,7 +77,11 @@ public class Maps extends Check {
     ((Set<Integer>) hashed.clone()).add(2);
     show(first, tree, new TreeMap<>(tree), new TreeMap<>((Map<String, Integer>) tree), set.clone(),
         set.descendingSet().tailSet(3), set.comparator(), tree.equals(Map.of(1, 1, 2, 2)), hashed);
-    attempt(() -> first.setValue(0), () -> new TreeMap<>().put(null, 1), () -> new TreeMap<>().get(null),
+    Map<String, Integer> same = new IdentityHashMap<>();
+    for (String key : List.of("a", "a", new String("a"))) same.merge(key, 1, Integer::sum);
+    show(same.size(), same.remove("a"), same);
+    attempt(() -> first.setValue(0), () -> new TreeMap<>().put(null, 1),
+        () -> new TreeMap<>().get(null),
         () -> new TreeMap<>().put(new Object(), 1), () -> new TreeMap<>().floorKey(null),
         () -> set.headSet(3).add(3), () -> tree.keySet().add("c"), () -> new TreeSet<>().first());
   }

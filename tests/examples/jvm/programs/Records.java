@@ -101,7 +101,8 @@ public class Records extends Check {
         line"
         }
         """;
-    show(block.formatted("n"), block.indent(2), block.indent(-1), "  a\n   b \r\n\n  c".stripIndent(),
+    show(block.formatted("n"), block.indent(2), block.indent(-1),
+        "  a\n   b \r\n\n  c".stripIndent(),
         " \u2003a ".strip(), " a ".stripLeading(), " a ".stripTrailing(), " \t".isBlank(),
         "ab".repeat(3), "".indent(1), "abc".transform(String::length));
   }
@@ -113,7 +114,8 @@ public class Records extends Check {
     concatenation((byte) -1, (short) 300, 'c', Long.MIN_VALUE, 0.1f, -1e100, null);
     text();
     EnumMap<Suit, Integer> counts = new EnumMap<>(Suit.class);
-    for (Suit suit : List.of(Suit.SPADES, Suit.HEARTS, Suit.SPADES)) counts.merge(suit, 1, Integer::sum);
+    for (Suit suit : List.of(Suit.SPADES, Suit.HEARTS, Suit.SPADES)) counts.merge(suit, 1,
+        Integer::sum);
     show(counts, counts.get(null), EnumSet.complementOf(EnumSet.of(Suit.HEARTS)),
         EnumSet.range(Suit.HEARTS, Suit.SPADES), Suit.class.getEnumConstants());
   }

@@ -41,6 +41,7 @@ public class WeakMaps extends Check {
     map.forEach((key, value) -> entries.add(key + "=" + value));
     show(entries, map.get(new Key(25)), map.containsKey(new Key(26)), map.remove(null));
     map.keySet().removeIf(key -> key.id() < 50);
-    show(map.containsKey(kept.get(1)), map.get(kept.get(2)), kept);
+    show(map.containsKey(kept.get(1)), map.get(kept.get(2)));
+    java.lang.ref.Reference.reachabilityFence(kept);
   }
 }

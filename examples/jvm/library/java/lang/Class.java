@@ -3,7 +3,7 @@ package java.lang;
 import java.util.Arrays;
 import jvm.Natives;
 
-public final class Class<T> {
+public final class Class<T> implements java.io.Serializable {
   private int id; // The VM sets the first field.
   private String name;
   private Enum<?>[] constants;

@@ -250,7 +250,9 @@ public final class String implements CharSequence, Comparable<String>, java.io.S
     return text.toString();
   }
 
-  private String[] splitLines() { return replace("\r\n", "\n").replace('\r', '\n').split("\n", -1); }
+  private String[] splitLines() {
+    return replace("\r\n", "\n").replace('\r', '\n').split("\n", -1);
+  }
 
   private int indentation() {
     int count = 0;

@@ -36,7 +36,21 @@ public final class System {
     if (allFit) {
       Natives.copyElements(from, fromAt, to, toAt, count);
     } else {
-      for (int i = 0; i < count; i++) ((Object[]) to)[toAt + i] = ((Object[]) from)[fromAt + i];
+      copyChecked((Object[]) from, fromAt, (Object[]) to, toAt, count);
+    }
+  }
+
+  private static void copyChecked(Object[] from, int fromAt, Object[] to, int toAt, int count) {
+    try {
+      for (int i = 0; i < count; i++) to[toAt + i] = from[fromAt + i];
+    } catch (ArrayStoreException e) {
+      String source = from.getClass().getTypeName();
+      String goal = to.getClass().getTypeName();
+      throw new ArrayStoreException(
+          from.getClass().isInstance(to)
+              ? "arraycopy: element type mismatch: can not cast one of the elements of " + source
+                  + " to the type of the destination array, " + goal.substring(0, goal.length() - 2)
+              : "arraycopy: type mismatch: can not copy " + source + " into " + goal);
     }
   }
 

@@ -33,6 +33,13 @@ public class ArrayList<E> extends AbstractList<E>
     return insert(checkGap(index), others.toArray());
   }
 
+  public <T> T[] toArray(T[] array) {
+    if (array.length < size) array = (T[]) Natives.newArrayLike(array, size);
+    System.arraycopy(elements, 0, array, 0, size);
+    if (size < array.length) array[size] = null;
+    return array;
+  }
+
   public E get(int index) {
     return (E) elements[index >= 0 && index < size ? index : Objects.checkIndex(index, size)];
   }

@@ -73,14 +73,20 @@ public final class Collections {
 
   public static <T> List<T> nCopies(final int count, final T element) {
     if (count < 0) throw new IllegalArgumentException("List length = " + count);
-    return new AbstractList<T>() {
+    class Copies extends AbstractList<T> implements RandomAccess, java.io.Serializable {
       public int size() { return count; }
 
       public T get(int index) {
-        Objects.checkIndex(index, count);
-        return element;
+        if (index >= 0 && index < count) return element;
+        throw new IndexOutOfBoundsException(
+            "Index: " + index + (count > 0 ? ", Size: " + count : ""));
       }
-    };
+
+      public void sort(Comparator<? super T> order) {
+        if (count > 1) throw new UnsupportedOperationException();
+      }
+    }
+    return new Copies();
   }
 
   public static <T> void fill(List<T> list, T element) {

@@ -12,7 +12,8 @@ public class EnumMap<K extends Enum<K>, V> extends AbstractMap<K, V>
   public EnumMap(Map<K, ? extends V> other) {
     boolean isTyped = other instanceof EnumMap;
     if (!isTyped && other.isEmpty()) throw new IllegalArgumentException("Specified map is empty");
-    type = isTyped ? ((EnumMap<K, ?>) other).type : other.keySet().iterator().next().getDeclaringClass();
+    type = isTyped ? ((EnumMap<K, ?>) other).type
+        : other.keySet().iterator().next().getDeclaringClass();
     putAll(other);
   }
 

@@ -115,6 +115,12 @@ public class HashMap<K, V> extends AbstractMap<K, V> implements Cloneable, java.
     checkUnchanged(expected);
   }
 
+  public void replaceAll(BiFunction<? super K, ? super V, ? extends V> change) {
+    int expected = modCount;
+    super.replaceAll(change);
+    checkUnchanged(expected);
+  }
+
   public Object clone() {
     HashMap<K, V> clone = (HashMap<K, V>) Natives.copyFields(this);
     clone.buckets = UNUSED;

@@ -27,7 +27,9 @@ final class ImmutableList<E> extends ReadOnlyList<E> implements RandomAccess {
     return list.get(size == 1 || size == 2 ? check(index, size - 1) : index);
   }
 
-  public ListIterator<E> listIterator(int index) { return super.listIterator(check(index, size())); }
+  public ListIterator<E> listIterator(int index) {
+    return super.listIterator(check(index, size()));
+  }
 
   private int check(int index, int last) {
     if (index >= 0 && index <= last) return index;

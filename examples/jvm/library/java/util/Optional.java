@@ -12,7 +12,9 @@ public final class Optional<T> {
   private Optional(T value) { this.value = value; }
 
   public static <T> Optional<T> empty() { return (Optional<T>) EMPTY; }
-  public static <T> Optional<T> of(T value) { return new Optional<>(Objects.requireNonNull(value)); }
+  public static <T> Optional<T> of(T value) {
+    return new Optional<>(Objects.requireNonNull(value));
+  }
   public static <T> Optional<T> ofNullable(T value) { return value == null ? empty() : of(value); }
 
   public boolean isPresent() { return value != null; }

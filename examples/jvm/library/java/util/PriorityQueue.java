@@ -3,7 +3,8 @@ package java.util;
 import java.util.function.Predicate;
 
 /** A binary heap. */
-public class PriorityQueue<E> extends AbstractCollection<E> implements Queue<E>, java.io.Serializable {
+public class PriorityQueue<E> extends AbstractCollection<E>
+    implements Queue<E>, java.io.Serializable {
   private final RingList<E> heap = new RingList<>();
   private final Comparator<? super E> comparator;
   private final Comparator<? super E> order;

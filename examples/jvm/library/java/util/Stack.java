@@ -9,6 +9,11 @@ public class Stack<E> extends RingList<E> {
   public E peek() { return get(top()); }
   public int search(Object value) { return contains(value) ? size() - lastIndexOf(value) : -1; }
 
+  public E get(int index) {
+    if (index < 0 || index >= size()) throw new ArrayIndexOutOfBoundsException(index);
+    return super.get(index);
+  }
+
   public E push(E element) {
     add(element);
     return element;

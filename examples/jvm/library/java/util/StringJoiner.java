@@ -4,6 +4,7 @@ public final class StringJoiner {
   private final StringBuilder text;
   private final String separator;
   private final String suffix;
+  private final int prefixLength;
   private boolean hasParts;
   private String ifEmpty;
 
@@ -11,6 +12,7 @@ public final class StringJoiner {
 
   public StringJoiner(CharSequence separator, CharSequence prefix, CharSequence suffix) {
     text = new StringBuilder(prefix);
+    prefixLength = text.length();
     this.separator = separator.toString();
     this.suffix = suffix.toString();
   }
@@ -19,6 +21,10 @@ public final class StringJoiner {
     text.append(hasParts ? separator : "").append(part);
     hasParts = true;
     return this;
+  }
+
+  public StringJoiner merge(StringJoiner other) {
+    return other.hasParts ? add(other.text.substring(other.prefixLength)) : this;
   }
 
   public StringJoiner setEmptyValue(CharSequence text) {

@@ -29,6 +29,10 @@ public class TreeMap<K, V> extends TreeView<K, V> implements Cloneable {
     checkUnchanged(expected);
   }
 
+  public void replaceAll(BiFunction<? super K, ? super V, ? extends V> change) {
+    super.replaceAll(guarded(change));
+  }
+
   public V computeIfAbsent(K key, Function<? super K, ? extends V> make) {
     Objects.requireNonNull(make);
     return super.computeIfAbsent(key, k -> guarded((K a, V b) -> make.apply(a)).apply(k, null));

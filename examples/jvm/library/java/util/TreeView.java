@@ -14,7 +14,7 @@ class TreeView<K, V> extends AbstractMap<K, V> implements NavigableMap<K, V>, ja
     }
   }
 
-  // In the tree's order, `low` and `high` are null where the range is open, and `up` is a direction.
+  // `low`, `high` and every `up` go by the tree's order. A bound is null where the range is open.
   Treap<K, V> tree;
   private final Bound<K> low;
   private final Bound<K> high;
@@ -109,10 +109,13 @@ class TreeView<K, V> extends AbstractMap<K, V> implements NavigableMap<K, V>, ja
   private Node<K, V> ceiling(K key) { return nearest(key, ascends, true); }
   private Node<K, V> higher(K key) { return nearest(key, ascends, false); }
   private boolean isWhole() { return low == null && high == null; }
-  private Node<K, V> within(Node<K, V> node) { return node != null && holds(node.key) ? node : null; }
+  private Node<K, V> within(Node<K, V> node) {
+    return node != null && holds(node.key) ? node : null;
+  }
 
   private boolean holds(Object key) {
-    return (low == null || !beyond(key, false, false)) && (high == null || !beyond(key, true, false));
+    return (low == null || !beyond(key, false, false))
+        && (high == null || !beyond(key, true, false));
   }
 
   /** Whether `key` is past one end of the range. If `closed`, the bound itself never is. */

@@ -12,6 +12,9 @@ public abstract class Reference<T> {
   }
 
   public T get() { return cleared ? null : (T) Natives.getReferent(this); }
+  public final boolean refersTo(T value) { return get() == value; }
+  /** The caller's frame keeps `value` until this call, which is all that it takes. */
+  public static void reachabilityFence(Object value) {}
   public void clear() { cleared = true; }
   protected Object clone() throws CloneNotSupportedException {
     throw new CloneNotSupportedException();

@@ -16,5 +16,7 @@ public class AtomicReference<V> implements java.io.Serializable {
   public V updateAndGet(UnaryOperator<V> f) { return value = f.apply(value); }
   public V getAndUpdate(UnaryOperator<V> f) { return getAndSet(f.apply(value)); }
   public V accumulateAndGet(V other, BinaryOperator<V> f) { return value = f.apply(value, other); }
-  public V getAndAccumulate(V other, BinaryOperator<V> f) { return getAndSet(f.apply(value, other)); }
+  public V getAndAccumulate(V other, BinaryOperator<V> f) {
+    return getAndSet(f.apply(value, other));
+  }
 }
