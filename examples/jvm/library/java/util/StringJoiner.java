@@ -4,12 +4,15 @@ public final class StringJoiner {
   private final StringBuilder text;
   private final String separator;
   private final String suffix;
+  private final int prefixLength;
   private boolean hasParts;
+  private String ifEmpty;
 
   public StringJoiner(CharSequence separator) { this(separator, "", ""); }
 
   public StringJoiner(CharSequence separator, CharSequence prefix, CharSequence suffix) {
     text = new StringBuilder(prefix);
+    prefixLength = text.length();
     this.separator = separator.toString();
     this.suffix = suffix.toString();
   }
@@ -20,6 +23,18 @@ public final class StringJoiner {
     return this;
   }
 
-  public int length() { return text.length() + suffix.length(); }
-  public String toString() { return text.toString().concat(suffix); }
+  public StringJoiner merge(StringJoiner other) {
+    return other.hasParts ? add(other.text.substring(other.prefixLength)) : this;
+  }
+
+  public StringJoiner setEmptyValue(CharSequence text) {
+    ifEmpty = text.toString();
+    return this;
+  }
+
+  public int length() { return toString().length(); }
+
+  public String toString() {
+    return hasParts || ifEmpty == null ? text.toString().concat(suffix) : ifEmpty;
+  }
 }
