@@ -340,6 +340,17 @@ std::string JavaName(absl::string_view class_name) {
   return absl::StrReplaceAll(class_name, {{"/", "."}});
 }
 
+std::string SourceName(absl::string_view class_name) {
+  if (!absl::ConsumePrefix(&class_name, "[")) return JavaName(class_name);
+  constexpr const char* kPrimitives[] = {"boolean", "byte", "char",  "short",
+                                         "int",     "long", "float", "double"};
+  const size_t primitive = absl::string_view("ZBCSIJFD").find(class_name[0]);
+  if (primitive < std::size(kPrimitives))
+    return absl::StrCat(kPrimitives[primitive], "[]");
+  if (absl::ConsumePrefix(&class_name, "L")) class_name.remove_suffix(1);
+  return SourceName(class_name) + "[]";
+}
+
 absl::StatusOr<ClassFile> ParseClassFile(absl::string_view bytes) {
   return Parser(bytes).Parse();
 }

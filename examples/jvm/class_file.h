@@ -52,6 +52,8 @@ MethodType SplitMethodDescriptor(absl::string_view descriptor);
 
 // As in "java.lang.String".
 std::string JavaName(absl::string_view class_name);
+// The same, but "int[]" for the array class "[I".
+std::string SourceName(absl::string_view class_name);
 
 enum class Tag : uint8_t {
   kNone = 0,

@@ -122,7 +122,7 @@ inline bool Interpreter::Execute(Instruction& in) {
     case kIfIcmple:     return Branch<Int>(in, std::less_equal());
     case kIfAcmpeq:     return Branch<Ref>(in, std::equal_to());
     case kIfAcmpne:     return Branch<Ref>(in, std::not_equal_to());
-    case kGoto:         return JumpIf(true, in.operand);
+    case kGoto:         return Goto(in.operand);
     case kLookupswitch: return Switch(in);
     case kReturn:       return Return();
     case kAthrow:       return Throw(Pop<Ref>());

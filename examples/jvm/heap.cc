@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "absl/strings/str_cat.h"
 #include "examples/jvm/text.h"
 #include "unitheap/v1/stats.pb.h"
 #include "vm_iface/unitheap.h"
@@ -25,6 +26,10 @@ void Check(uh_status status) {
   if (status == UH_OK || status == UH_OUT_OF_MEMORY) return;
   Complain(uh_last_error(), "jvm: the collector failed: ");
   std::_Exit(EXIT_FAILURE);
+}
+
+std::string FullName(const Class& owner, const Member& member) {
+  return absl::StrCat(JavaName(owner.name), ".", member.name);
 }
 
 }  // namespace
@@ -68,6 +73,10 @@ void VisitFrames(uh_gc_tracer* tracer, const std::vector<Frame>& frames) {
       count = std::min(
           count, static_cast<size_t>(frames[depth + 1].locals - frame.locals));
     }
+    if (uh_gc_in_census(tracer) != 0) {
+      const std::string method = FullName(*frame.method->owner, *frame.method);
+      uh_gc_name_roots(tracer, ("a local of " + method).c_str());
+    }
     for (size_t i = 0; i < count; ++i) {
       if (kinds[i] == kReference) {
         uh_gc_visit(tracer, frame.locals[i].As<Object*>());
@@ -77,24 +86,32 @@ void VisitFrames(uh_gc_tracer* tracer, const std::vector<Frame>& frames) {
 }
 
 void VisitClass(uh_gc_tracer* tracer, const Class& klass) {
+  uh_gc_name_roots(tracer, "a loaded class");
   uh_gc_visit(tracer, klass.mirror);
   for (const Field& field : klass.fields) {
-    if (field.Is(kStatic) && field.signature.result[0] == kReference) {
-      uh_gc_visit(tracer, field.static_value.As<Object*>());
+    if (!field.Is(kStatic) || field.signature.result[0] != kReference) continue;
+    if (uh_gc_in_census(tracer) != 0) {
+      uh_gc_name_roots(tracer, ("static " + FullName(klass, field)).c_str());
     }
+    uh_gc_visit(tracer, field.static_value.As<Object*>());
   }
 }
 
 }  // namespace
 
-void Heap::VisitRoots(uh_gc_tracer* tracer, void* context) {
+void Heap::VisitGlobals(uh_gc_tracer* tracer, void* context) {
   const Heap& heap = *static_cast<Heap*>(context);
-  VisitFrames(tracer, heap.thread_.frames);
   for (const auto& klass : heap.loader_.classes()) VisitClass(tracer, *klass);
-  uh_gc_visit_array(tracer, heap.pinned_.data(), heap.pinned_.size());
+  uh_gc_name_roots(tracer, "the VM");
   uh_gc_visit_array(tracer, heap.kept_.data(), heap.kept_.size());
-  uh_gc_visit(tracer, heap.thread_.exception);
   uh_gc_visit(tracer, heap.reserve_);
+}
+
+void Heap::VisitThread(uh_gc_tracer* tracer, void* context) {
+  const Heap& heap = *static_cast<Heap*>(context);
+  uh_gc_visit_array(tracer, heap.pinned_.data(), heap.pinned_.size());
+  uh_gc_visit(tracer, heap.thread_.exception);
+  VisitFrames(tracer, heap.thread_.frames);
 }
 
 // ---- 3. Create the heap ----------------------------------------------------
@@ -103,11 +120,13 @@ absl::Status Heap::Open(const HeapOptions& options) {
   const std::string collector =
       "scan_stacks=no generational=yes " + options.collector;
   if (uh_heap_create(("limit=" + options.limit).c_str(), &heap_) != UH_OK ||
-      uh_gc_create(heap_, "java", collector.c_str(), VisitRoots, nullptr, this,
-                   &gc_) != UH_OK ||
-      uh_gc_attach(gc_, nullptr, nullptr, &mutator_) != UH_OK) {
+      uh_gc_create(heap_, "java", collector.c_str(), VisitGlobals, nullptr,
+                   this, &gc_) != UH_OK ||
+      uh_gc_attach(gc_, VisitThread, this, &mutator_) != UH_OK) {
     return absl::InvalidArgumentError(uh_last_error());
   }
+  Check(uh_heap_set_frames_callback(heap_, AddFrames, this));
+  Check(uh_gc_set_type_namer(gc_, NameType, this));
   // This does nothing unless the option `stats_socket` or `stats_tcp` is given.
   if (uh_stats_server_start(heap_) != UH_OK) {
     Complain(uh_last_error(), "jvm: warning: ");
@@ -120,7 +139,6 @@ absl::Status Heap::Open(const HeapOptions& options) {
 Heap::~Heap() { uh_heap_destroy(heap_); }
 
 // ---- 4. Allocate -----------------------------------------------------------
-// With one thread, no other safepoint is needed.
 
 void* Heap::Allocate(Class& klass, size_t bytes) {
   if (!klass.gc_kind.has_value()) klass.gc_kind = KindOf(klass);
@@ -156,6 +174,27 @@ Array* Heap::NewArray(Class& klass, int32_t length) {
     array->length = length;
   }
   return array;
+}
+
+// ---- Names for a profile and a census --------------------------------------
+
+void Heap::AddFrames(uh_frames* frames, void* context) {
+  constexpr size_t kMostFrames = 72;
+  for (const Frame& frame :
+       static_cast<Heap*>(context)->thread_.Trace(kMostFrames)) {
+    const Class& owner = *frame.method->owner;
+    uh_frames_add(frames, FullName(owner, *frame.method).c_str(),
+                  std::string(owner.file.source_file).c_str(),
+                  frame.current->line);
+  }
+}
+
+const char* Heap::NameType(const void* object, void* context) {
+  const Class* const klass = static_cast<const Object*>(object)->klass;
+  if (klass == nullptr) return "(held back for OutOfMemoryError)";
+  std::string& name = static_cast<Heap*>(context)->type_names_[klass];
+  if (name.empty()) name = SourceName(klass->name);
+  return name.c_str();
 }
 
 // ---- System.gc() and Runtime.freeMemory() ----------------------------------

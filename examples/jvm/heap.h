@@ -68,6 +68,9 @@ class Heap {
   // Keeps `object` for good.
   void Keep(Object* object) { kept_.push_back(object); }
 
+  // Lets the stats server take a census while a loop allocates nothing.
+  void Safepoint() { uh_gc_safepoint(mutator_); }
+
   void Collect();
   Usage Measure();
 
@@ -76,7 +79,10 @@ class Heap {
   Object* GetReferent(Object& reference);
 
  private:
-  static void VisitRoots(uh_gc_tracer* tracer, void* context);
+  static void VisitGlobals(uh_gc_tracer* tracer, void* context);
+  static void VisitThread(uh_gc_tracer* tracer, void* context);
+  static void AddFrames(uh_frames* frames, void* context);
+  static const char* NameType(const void* object, void* context);
   uh_gc_kind KindOf(const Class& klass);
   void* Allocate(Class& klass, size_t bytes);
   void ReleaseDeadReferences();
@@ -92,6 +98,7 @@ class Heap {
   uh_gc* gc_ = nullptr;
   uh_gc_mutator* mutator_ = nullptr;
   absl::flat_hash_map<std::string, uh_gc_kind> kinds_;  // By layout.
+  absl::flat_hash_map<const Class*, std::string> type_names_;
 };
 
 }  // namespace jvm

@@ -121,6 +121,12 @@ class Interpreter {
     return true;
   }
 
+  // javac closes every loop but a do-while with this.
+  bool Goto(Uint place) {
+    vm_.heap().Safepoint();
+    return JumpIf(true, place);
+  }
+
   template <typename T, typename Relation>
   bool Branch(const Instruction& in, Relation relation) {
     const T b = Pop<T>();

@@ -50,12 +50,9 @@ std::optional<Sample> StackTable::Add(const Stack& stack, Bytes bytes,
   }
   if (!id.has_value()) return std::nullopt;
 
-  Site& site = sites_[*id];
-  site.allocated_objects += weight;
-  site.live_objects += weight;
-  ++site.live_samples;
-  Sample sample{.site = *id, .weight = weight, .bytes = Bytes(0)};
-  Resize(sample, bytes);
+  const Sample sample{.site = *id, .weight = weight, .bytes = bytes};
+  sites_[*id].allocated.Add(sample);
+  sites_[*id].young.Add(sample);
   return sample;
 }
 
@@ -63,16 +60,37 @@ void StackTable::Resize(Sample& sample, Bytes bytes) {
   const double before = BytesOf(sample);
   sample.bytes = bytes;
   const double growth = BytesOf(sample) - before;
-  sites_[sample.site].live_bytes += growth;
-  sites_[sample.site].allocated_bytes += std::max(growth, 0.0);
+  Site& site = sites_[sample.site];
+  site.SumsOf(sample).bytes += growth;
+  site.allocated.bytes += std::max(growth, 0.0);
 }
 
 void StackTable::Remove(const Sample& sample) {
+  sites_[sample.site].SumsOf(sample).Subtract(sample);
+}
+
+void StackTable::NoteVerdict(Sample& sample, bool is_dead) {
+  constexpr double kFading = 1 - 1.0 / 64;
+  if (sample.is_old) return;
   Site& site = sites_[sample.site];
-  site.live_objects -= sample.weight;
-  site.live_bytes -= BytesOf(sample);
+  site.verdicts = site.verdicts * kFading + 1;
+  site.survivors = site.survivors * kFading + (is_dead ? 0 : 1);
+  site.young.Subtract(sample);
+  sample.is_old = true;
+  site.old.Add(sample);
+}
+
+void StackTable::Sums::Add(const Sample& sample) {
+  objects += sample.weight;
+  bytes += BytesOf(sample);
+  ++samples;
+}
+
+void StackTable::Sums::Subtract(const Sample& sample) {
+  objects -= sample.weight;
+  bytes -= BytesOf(sample);
   // Rounding must leave nothing behind.
-  if (--site.live_samples == 0) site.live_objects = site.live_bytes = 0;
+  if (--samples == 0) *this = {};
 }
 
 bool StackTable::CopyFrom(const StackTable& other) {

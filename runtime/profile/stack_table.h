@@ -34,6 +34,7 @@ struct Sample {
   uint32_t site;
   double weight;
   Bytes bytes;
+  bool is_old = false;  // It has survived a collection.
 };
 
 // It never calls malloc, but for Describe. The caller synchronizes.
@@ -53,6 +54,8 @@ class StackTable {
   std::optional<Sample> Add(const Stack& stack, Bytes bytes, double weight);
   void Resize(Sample& sample, Bytes bytes);
   void Remove(const Sample& sample);
+  // A collection has looked at it. If it is dead, Remove follows.
+  void NoteVerdict(Sample& sample, bool is_dead);
 
   // For an empty table. False if memory ran out.
   [[nodiscard]] bool CopyFrom(const StackTable& other);
@@ -66,12 +69,27 @@ class StackTable {
   // For the stacks with no frames, of which each space has one.
   static constexpr size_t kSpareSites = 1024;
 
+  struct Sums {
+    void Add(const Sample& sample);
+    void Subtract(const Sample& sample);
+
+    double objects;
+    double bytes;
+    uint64_t samples;
+  };
+
   struct Site {
-    double allocated_objects;
-    double allocated_bytes;
-    double live_objects;
-    double live_bytes;
-    uint64_t live_samples;
+    Sums& SumsOf(const Sample& sample) { return sample.is_old ? old : young; }
+    // The share of the young samples that is taken to be alive. Otherwise a
+    // collector's garbage would hide a leak.
+    double survival() const { return verdicts == 0 ? 1 : survivors / verdicts; }
+
+    Sums allocated;
+    Sums young;
+    Sums old;
+    // Of the latest samples that have met their first collection.
+    double verdicts;
+    double survivors;
   };
 
   std::optional<uint32_t> SiteOf(uint64_t space_id,

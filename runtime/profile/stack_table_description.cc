@@ -61,10 +61,11 @@ class StackTable::Describer {
     for (uint32_t id = 0; id < table_.stacks_.size(); ++id) {
       const Site& from = table_.sites_[id];
       ProfileSnapshot::Site& to = SiteFor(WordsOf(table_.stacks_[id]));
-      to.allocated_objects += from.allocated_objects;
-      to.allocated_bytes += from.allocated_bytes;
-      to.live_objects += from.live_objects;
-      to.live_bytes += from.live_bytes;
+      to.allocated_objects += from.allocated.objects;
+      to.allocated_bytes += from.allocated.bytes;
+      to.live_objects +=
+          from.old.objects + from.young.objects * from.survival();
+      to.live_bytes += from.old.bytes + from.young.bytes * from.survival();
     }
     profile_.samples = table_.samples_;
     profile_.dropped_samples = table_.dropped_samples_;

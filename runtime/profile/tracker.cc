@@ -12,7 +12,7 @@ namespace unitheap::profile {
 UNITHEAP_THREAD_LOCAL Countdown thread_countdown;
 
 Tracker::~Tracker() {
-  NoteFreedIf([](const void* /*block*/) { return true; });
+  NoteCollection([](const void* /*block*/) { return true; });
   metadata::Delete(filter_.load());
 }
 
@@ -89,12 +89,15 @@ void Tracker::Retire(const Tracked& tracked) {
   if (profiler_.is_recording()) profiler_.recorder_->Free(tracked.id);
 }
 
-void Tracker::NoteFreedIf(absl::FunctionRef<bool(const void*)> is_dead) {
+void Tracker::NoteCollection(absl::FunctionRef<bool(const void*)> is_dead) {
   if (filter_ == nullptr) return;
   const LockGuard guard(profiler_.mutex_);
-  blocks_.EraseIf([&](const void* block, const Tracked& tracked) {
+  blocks_.EraseIf([&](const void* block, Tracked& tracked) {
     profiler_.mutex_.AssertHeld();
-    if (!is_dead(block)) return false;
+    const bool dead = is_dead(block);
+    if (tracked.sample.has_value())
+      profiler_.stacks_.NoteVerdict(*tracked.sample, dead);
+    if (!dead) return false;
     Retire(tracked);
     --(*filter_)[SlotOf(block)];
     return true;

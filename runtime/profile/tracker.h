@@ -61,8 +61,8 @@ class Tracker {
            (*filter)[SlotOf(block)].load(std::memory_order_relaxed) != 0;
   }
 
-  // For a collector. `is_dead` runs with the profiler's lock held.
-  void NoteFreedIf(absl::FunctionRef<bool(const void* block)> is_dead);
+  // Comes before the sweep. `is_dead` runs with the profiler's lock held.
+  void NoteCollection(absl::FunctionRef<bool(const void* block)> is_dead);
 
  private:
   // How many tracked blocks have each hash.

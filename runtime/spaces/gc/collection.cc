@@ -140,7 +140,7 @@ absl::Status Collector::CollectStopped(Order order, Clock::time_point start,
                   .external = external_};
   absl::Status status = Mark(outcome, order.census);
   if (status.ok()) {
-    tracker().NoteFreedIf([&](const void* object) {
+    tracker().NoteCollection([&](const void* object) {
       return (LoadState(table_.StateOf(object)) & kMarked) == 0;
     });
     store_.Sweep(event.scope, {.keep_marks = options_.pacer.generational,

@@ -175,6 +175,25 @@ TEST_P(EveryKind, LosesItsSamplesWithTheSpace) {
   EXPECT_EQ(any.Sites()["site"].inuse_objects(), 0U);
 }
 
+TEST(Profile, ExpectsNewObjectsToFareAsTheirSitesHave) {
+  AnySpace any(Kind::kGc, kEveryBlock);
+  const auto allocate = [&] {
+    site_name = "kept";
+    any.Allocate(100);
+    site_name = "garbage";
+    any.Free(any.Allocate(5000), 0);
+  };
+  allocate();
+  any.Sites();
+  allocate();
+  site_name = "unknown";
+  any.Allocate(300);
+  std::vector<uint64_t> in_use;
+  const v1::Profile profile = any.heap.Stats().profile();
+  for (const auto& site : profile.sites()) in_use.push_back(site.inuse_bytes());
+  EXPECT_THAT(in_use, testing::ElementsAre(200, 0, 300));
+}
+
 TEST(Profile, FollowsPagesThatAreResizedOrReleasedTogether) {
   AnySpace any(Kind::kPages, kEveryBlock);
   site_name = "site";
