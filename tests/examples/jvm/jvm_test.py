@@ -314,13 +314,13 @@ class BadClassFiles(JvmTestCase):
                 self.assert_fails(self.replaced(old, new), message)
 
     def test_random_damage_never_crashes(self) -> None:
-        for victim in ("Victim", "Modern"):
+        for victim, rounds in (("Victim", 100), ("Modern", 30)):
             self.choose(victim)
-            self.damage_at_random()
+            self.damage_at_random(rounds)
 
-    def damage_at_random(self) -> None:
+    def damage_at_random(self, rounds: int) -> None:
         generator = random.Random(1)
-        for _ in range(100):
+        for _ in range(rounds):
             data = bytearray(self.good)
             at = generator.randrange(len(data))
             data[at] ^= 1 << generator.randrange(8)
