@@ -1,9 +1,12 @@
-// CPython 3.11 with its memory on unitheap. Run it as you would python3.
+// CPython with its memory on unitheap. Run it as you would python3.
 //
 // Objects of up to 512 bytes stay with CPython's own allocator, whose arenas
 // become blocks of our pages. Everything else goes to a malloc heap.
 
-#include <python3.11/Python.h>
+// Python.h must come first.
+// clang-format off
+#include "third_party/python.h"
+// clang-format on
 
 #include <algorithm>
 #include <cstdio>
