@@ -18,8 +18,10 @@ class Cursor {
   std::byte* next() const { return next_.load(std::memory_order_relaxed); }
   std::byte* end() const { return end_.load(std::memory_order_relaxed); }
   bool empty() const { return next() == end(); }
+  // Any thread may ask. The end comes first, lest the old start and the new end
+  // span the objects between two holes.
   bool Holds(const std::byte* cell) const {
-    return next() <= cell && cell < end();
+    return cell < end_.load(std::memory_order_acquire) && next() <= cell;
   }
 
   void Set(std::byte* next, std::byte* end) {
