@@ -1,0 +1,74 @@
+// Preloaded, this gives a process the rules of a kernel whose pages have
+// PAGE_BYTES: mappings start and end on them, and a call reaches to the end of
+// the last one that it touches. An address off their boundary, which such a
+// kernel refuses, ends the process, so that ignoring the error cannot hide it.
+
+#define _GNU_SOURCE
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#ifndef PAGE_BYTES
+#define PAGE_BYTES 65536
+#endif
+
+long RealSysconf(int name) __asm__("__sysconf");
+
+static size_t RoundUp(size_t bytes) {
+  return (bytes + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
+}
+
+static int CallOnPages(long call, void* first, size_t bytes, int argument) {
+  if ((uintptr_t)first % PAGE_BYTES != 0) {
+    fprintf(stderr, "system call %ld: %p does not start a page\n", call, first);
+    abort();
+  }
+  return (int)syscall(call, first, RoundUp(bytes), argument);
+}
+
+int getpagesize(void) { return PAGE_BYTES; }
+
+long sysconf(int name) {
+  if (name == _SC_PAGESIZE) return PAGE_BYTES;
+  if (name != _SC_PHYS_PAGES) return RealSysconf(name);
+  return RealSysconf(name) * RealSysconf(_SC_PAGESIZE) / PAGE_BYTES;
+}
+
+void* mmap(void* hint, size_t bytes, int access, int flags, int file,
+           off_t offset) {
+  bytes = RoundUp(bytes);
+  if ((flags & (MAP_FIXED | MAP_FIXED_NOREPLACE)) == 0) {
+    // Maps a page more, to keep the part that is aligned.
+    const size_t room = bytes + PAGE_BYTES;
+    const int unused = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
+    char* const low =
+        (char*)syscall(SYS_mmap, hint, room, PROT_NONE, unused, -1, 0);
+    if (low == MAP_FAILED) return MAP_FAILED;
+    const size_t skipped = -(uintptr_t)low % PAGE_BYTES;
+    hint = low + skipped;
+    flags |= MAP_FIXED;
+    syscall(SYS_munmap, low, skipped);
+    syscall(SYS_munmap, low + skipped + bytes, PAGE_BYTES - skipped);
+  }
+  return (void*)syscall(SYS_mmap, hint, bytes, access, flags, file, offset);
+}
+
+void* mmap64(void* hint, size_t bytes, int access, int flags, int file,
+             off_t offset) {
+  return mmap(hint, bytes, access, flags, file, offset);
+}
+
+int munmap(void* first, size_t bytes) {
+  return CallOnPages(SYS_munmap, first, bytes, 0);
+}
+
+int mprotect(void* first, size_t bytes, int access) {
+  return CallOnPages(SYS_mprotect, first, bytes, access);
+}
+
+int madvise(void* first, size_t bytes, int advice) {
+  return CallOnPages(SYS_madvise, first, bytes, advice);
+}
