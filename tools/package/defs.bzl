@@ -54,10 +54,10 @@ def public_library(name, libraries, deps = []):
         deps = libraries + deps,
     )
 
-def _static_library_impl(ctx):
+def _archive(ctx, inputs):
     objects = [
         object
-        for input in ctx.attr.library[CcInfo].linking_context.linker_inputs.to_list()
+        for input in inputs
         for library in input.libraries
         for object in library.pic_objects or library.objects
     ]
@@ -69,10 +69,30 @@ def _static_library_impl(ctx):
         outputs = [archive],
         use_default_shell_env = True,
     )
-    return DefaultInfo(files = depset([archive]))
+    return archive
+
+def _system_libraries(ctx, inputs):
+    flags = [flag for input in inputs for flag in input.user_link_flags if flag.startswith("-l")]
+
+    # What pkg_config_libraries found.
+    files = [file for input in inputs for file in input.additional_inputs if file.extension == "flags"]
+    output = ctx.actions.declare_file("lib" + ctx.label.name + ".libs")
+    ctx.actions.run_shell(
+        command = 'echo $(cat "$@" </dev/null) %s -lstdc++ -lm >%s' % (" ".join(flags), output.path),
+        arguments = [file.path for file in files],
+        inputs = files,
+        outputs = [output],
+        use_default_shell_env = True,
+    )
+    return output
+
+def _static_library_impl(ctx):
+    inputs = ctx.attr.library[CcInfo].linking_context.linker_inputs.to_list()
+    return DefaultInfo(files = depset([_archive(ctx, inputs), _system_libraries(ctx, inputs)]))
 
 static_library = rule(
-    doc = "libNAME.a, with the objects of `library` and of all that it uses.",
+    doc = """libNAME.a, with the objects of `library` and of all that it uses; and
+    libNAME.libs, with the flags for the system's libraries that those need.""",
     implementation = _static_library_impl,
     attrs = {"library": attr.label(providers = [CcInfo])},
 )
