@@ -6,6 +6,8 @@ program, and cannot collide with one of the program's own.
 
 load("@rules_cc//cc:defs.bzl", "cc_library")
 
+_PROTOC = Label("//third_party:protoc")
+
 def _library(name, src, imports, options, **kwargs):
     stem = src[:-len(".proto")]
 
@@ -15,10 +17,12 @@ def _library(name, src, imports, options, **kwargs):
         name = name + "_sources",
         srcs = [src] + imports,
         outs = [stem + ".pb.h", stem + ".pb.cc"],
-        cmd = "path=$(location {src}); protoc -I$${{path%{src}}} --cpp_out={options}$(RULEDIR) {src}".format(
+        cmd = "path=$(location {src}); $(location {protoc}) -I$${{path%{src}}} --cpp_out={options}$(RULEDIR) {src}".format(
             src = src,
             options = options,
+            protoc = _PROTOC,
         ),
+        tools = [_PROTOC],
     )
     cc_library(
         name = name,
