@@ -31,14 +31,18 @@ namespace fs = std::filesystem;
   std::exit(1);
 }
 
-// Runs a program to its end, with little but `variable` in its environment.
-void Spawn(std::vector<std::string> words, const std::string& variable) {
+// Runs a program to its end, with little but `variable` and `options` in its
+// environment.
+void Spawn(std::vector<std::string> words, const std::string& variable,
+           const std::string& options = "") {
   std::vector<char*> arguments;
   arguments.reserve(words.size() + 1);
   for (std::string& word : words) arguments.push_back(word.data());
   arguments.push_back(nullptr);
-  const std::array<const char*, 3> variables{"PATH=/usr/bin:/bin",
-                                             variable.c_str()};
+  const std::string setting = "UNITHEAP_OPTIONS=" + options;
+  const std::array<const char*, 4> variables{
+      "PATH=/usr/bin:/bin", variable.c_str(),
+      options.empty() ? nullptr : setting.c_str()};
   pid_t child = 0;
   int status = -1;
   if (posix_spawn(&child, arguments[0], nullptr, nullptr, arguments.data(),
@@ -48,6 +52,12 @@ void Spawn(std::vector<std::string> words, const std::string& variable) {
   if (status != 0) Fail(absl::StrCat(words.back(), " failed with ", variable));
 }
 
+struct Preload {
+  std::string name;
+  std::string library;
+  std::string options{};
+};
+
 // One program's scratch folder, and what it first printed.
 class Workload {
  public:
@@ -56,7 +66,7 @@ class Workload {
     if (!folder_.empty()) fs::remove_all(folder_);
   }
 
-  Pass Run(const std::string& preload) {
+  Pass Run(const Preload& preload) {
     if (folder_.empty()) {
       folder_ = fs::temp_directory_path() / "unitheap-bench-XXXXXX";
       if (mkdtemp(folder_.data()) == nullptr) Fail("cannot make " + folder_);
@@ -69,12 +79,13 @@ class Workload {
     const double nanos = NanosPer(1, [&] {
       Spawn({"/usr/bin/time", "-f", "%M", "-o", folder_ + "/peak", "sh", "-c",
              script, folder_},
-            "LIBRARY=" + preload);
+            "LIBRARY=" + preload.library, preload.options);
     });
     const std::string output = Read("output");
     if (!expected_.has_value()) expected_ = output;
     if (output.empty() || output != expected_) {
-      Fail(absl::StrCat(program_.contest, " prints otherwise on ", preload));
+      Fail(absl::StrCat(program_.contest, " prints otherwise on ",
+                        preload.name));
     }
     return {nanos / 1e6, {{"MiB", std::stod(Read("peak")) / 1024}}};
   }
@@ -90,27 +101,22 @@ class Workload {
   std::optional<std::string> expected_;
 };
 
-Pass StartAndEnd(const std::string& preload) {
+Pass StartAndEnd(const Preload& preload) {
   constexpr size_t kProcesses = 40;
   const double nanos = NanosPer(kProcesses, [&] {
     for (size_t i = 0; i < kProcesses; ++i) {
-      Spawn({"/usr/bin/printf", ""}, "LD_PRELOAD=" + preload);
+      Spawn({"/usr/bin/printf", ""}, "LD_PRELOAD=" + preload.library);
     }
   });
   return {nanos / 1e3};
 }
-
-struct Preload {
-  std::string name;
-  std::string library;
-};
 
 std::string DropIn(const char* name) {
   return fs::read_symlink("/proc/self/exe").parent_path() /
          "../vm_iface/drop_in" / name;
 }
 
-// `run(library)` makes one pass.
+// `run(preload)` makes one pass.
 template <typename Run>
 std::vector<Contender> ContendersOf(const std::vector<Preload>& preloads,
                                     Run run) {
@@ -118,7 +124,7 @@ std::vector<Contender> ContendersOf(const std::vector<Preload>& preloads,
   contenders.reserve(preloads.size());
   for (const Preload& preload : preloads) {
     contenders.push_back({preload.name, [=]() -> Runner {
-                            return [=] { return run(preload.library); };
+                            return [=] { return run(preload); };
                           }});
   }
   return contenders;
@@ -133,17 +139,27 @@ const Suite kSuite([] {
       {"unitheap", DropIn("unitheap/libgc.so.1")}, {"boehm", ""}};
 
   std::vector<Contest> contests;
-  const auto add = [&](const StockProgram& program,
+  const auto add = [&](const std::string& contest, const StockProgram& program,
                        const std::vector<Preload>& preloads) {
     const auto run = [workload = std::make_shared<Workload>(program)](
-                         const std::string& library) {
-      return workload->Run(library);
+                         const Preload& preload) {
+      return workload->Run(preload);
     };
     contests.push_back(
-        {program.contest, ContendersOf(preloads, run), /*passes=*/5, "ms"});
+        {contest, ContendersOf(preloads, run), /*passes=*/5, "ms"});
   };
-  for (const StockProgram& program : kMallocPrograms) add(program, mallocs);
-  for (const StockProgram& program : kBoehmGcPrograms) add(program, collectors);
+  const auto add_both = [&](const StockProgram& program,
+                            const std::vector<Preload>& preloads) {
+    const std::string contest = program.contest;
+    add(contest, program, preloads);
+    const std::string& ours = preloads.front().library;
+    add("profile" + contest.substr(contest.find('/')), program,
+        {{"unitheap", ours, "profile=yes"}, {"unprofiled", ours}});
+  };
+  for (const StockProgram& program : kMallocPrograms)
+    add_both(program, mallocs);
+  for (const StockProgram& program : kBoehmGcPrograms)
+    add_both(program, collectors);
   contests.push_back({"malloc-start/a process that does nothing",
                       ContendersOf(mallocs, StartAndEnd), /*passes=*/5, "us"});
   return contests;

@@ -21,9 +21,6 @@ using watch::Printable;
 using watch::Real;
 
 constexpr size_t kMaxNameColumns = 200;
-// From this many steps of one type in a row, as in a linked list, they are
-// counted.
-constexpr int kLongRun = 4;
 
 struct Amount {
   void Add(uint64_t more_objects, uint64_t more_bytes, int64_t sign = 1) {
@@ -114,15 +111,8 @@ std::string Shown(const std::string& name) {
 }
 
 std::string PathText(const Type& type) {
-  const auto& path = PathOf(type);
   std::vector<std::string> steps;
-  for (int i = 0; i < path.size();) {
-    int run = 1;
-    while (i + run < path.size() && path[i + run] == path[i]) ++run;
-    steps.push_back(Shown(path[i]));
-    if (run >= kLongRun) absl::StrAppend(&steps.back(), " (", run, " times)");
-    i += run >= kLongRun ? run : 1;
-  }
+  for (const std::string& step : PathOf(type)) steps.push_back(Shown(step));
   return absl::StrJoin(steps, " -> ");
 }
 

@@ -49,11 +49,6 @@ Space objects of heap 1: 4.00 MiB reachable in 4.10k objects
         self.assertEqual([(one["name"], one["bytes_change"] // 1024) for one in census["types"]],
                          [("Session", 2048), ("Node", 24), ("String", 0), ("Request", -10)])
 
-    def test_a_linked_list_is_counted(self) -> None:
-        snapshot = add_census(bare(), Node=1)
-        snapshot.heaps[0].spaces[1].gc.census.types[0].path.extend(["root", "A", "A"] + ["Node"] * 500)
-        self.assertIn(" root -> A -> A -> Node (500 times)\n", output("census", save(snapshot)))
-
     def test_names_stay_text(self) -> None:
         snapshot = add_census(bare(), **{HOSTILE: 1})
         snapshot.heaps[0].spaces[1].gc.census.types[0].path.append(HOSTILE)
