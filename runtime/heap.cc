@@ -5,6 +5,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "runtime/base/interruption.h"
 #include "runtime/heap_registry.h"
 #include "runtime/os/valgrind.h"
 #include "runtime/pages/heap_map.h"
@@ -210,7 +211,12 @@ void Heap::WatchPeaks(std::function<void()> on_peak) {
 }
 
 void Heap::NotePeak() {
-  if (CriticalSection::Inside()) return;
+  // The exit handlers of a signal may be allocating.
+  if (CriticalSection::Inside() || ThreadSlot::ThisThreadIsInFastPath() ||
+      profile::NoSamples::InForce() ||
+      WhatASignalInterrupted() == Interrupted::kMalloc) {
+    return;
+  }
   const Pages now = reservation_->budget().charged();
   Pages due = next_peak_;
   if (now >= due &&
@@ -225,10 +231,13 @@ void Heap::SetProfiling(Bytes mean) {
   for (const auto& space : spaces_) space->tracker().Refresh();
 }
 
-absl::Status Heap::TakeCensus() {
+absl::Status Heap::TryCensus(Space::Instant asked_at) {
   const SharedLockGuard guard(spaces_mutex_);
   absl::Status status;
-  for (const auto& space : spaces_) status.Update(space->TakeCensus());
+  for (const auto& space : spaces_) {
+    const absl::Status one = space->TryCensus(asked_at);
+    if (status.ok() || absl::IsAborted(one)) status = one;
+  }
   return status;
 }
 

@@ -96,8 +96,8 @@ class Heap final : public SpaceHost {
   profile::Profiler& profiler() { return profiler_; }
   // Zero stops it.
   void SetProfiling(Bytes mean);
-  // Of each collector, from a thread that is none's running mutator.
-  absl::Status TakeCensus();
+  // Space::TryCensus for each. It is Aborted if any of those is.
+  absl::Status TryCensus(Space::Instant asked_at);
   // Has `on_peak` run, with no lock held, after an allocation that takes the
   // heap a tenth past its size at the last run. Call it once at most.
   void WatchPeaks(std::function<void()> on_peak);

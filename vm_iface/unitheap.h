@@ -260,8 +260,8 @@ int uh_frames_add(uh_frames* frames, const char* function, const char* file,
                   uint32_t line);
 
 /* As uh_gc_take_census for every collector, from a thread that is not a running
- * mutator. UH_BAD_STATE if one has no mutator, or one that does not stop within
- * 5 seconds. */
+ * mutator, but it frees nothing. UH_BAD_STATE if one has no mutator, or one
+ * that does not stop within 5 seconds. */
 uh_status uh_take_census(void);
 
 #ifdef __cplusplus

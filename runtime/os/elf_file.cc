@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
-#include <cstring>
+#include <algorithm>
 
 #include "runtime/os/descriptors.h"
 #include "runtime/os/threads.h"
@@ -28,9 +28,12 @@ T Element(std::string_view table, size_t index) {
   return value;
 }
 
+Elf64_Ehdr HeaderOf(std::string_view file) {
+  return Element<Elf64_Ehdr>(file.starts_with(ELFMAG) ? file : "", 0);
+}
+
 std::string_view SectionHeaders(std::string_view file) {
-  const auto header = Element<Elf64_Ehdr>(file, 0);
-  if (std::memcmp(header.e_ident, ELFMAG, SELFMAG) != 0) return {};
+  const Elf64_Ehdr header = HeaderOf(file);
   return Part(file, header.e_shoff, header.e_shnum * sizeof(Elf64_Shdr));
 }
 
@@ -44,8 +47,6 @@ void ForEachElement(std::string_view table, Visit visit) {
     visit(Element<T>(table, i));
   }
 }
-
-}  // namespace
 
 std::string_view BuildIdIn(std::string_view notes) {
   constexpr std::string_view kOwner(ELF_NOTE_GNU, sizeof ELF_NOTE_GNU);
@@ -63,6 +64,8 @@ std::string_view BuildIdIn(std::string_view notes) {
   return {};
 }
 
+}  // namespace
+
 ElfFile::ElfFile(const char* path) {
   const NoCancellation no_cancellation;
   const Descriptor file(open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK));
@@ -76,6 +79,24 @@ ElfFile::ElfFile(const char* path) {
 
 ElfFile::~ElfFile() {
   if (!bytes_.empty()) munmap(const_cast<char*>(bytes_.data()), bytes_.size());
+}
+
+std::optional<ElfFile::Layout> ElfFile::LayoutAround(size_t offset) const {
+  const Elf64_Ehdr header = HeaderOf(bytes_);
+  std::optional<uintptr_t> address;
+  uintptr_t end = 0;
+  ForEachElement<Elf64_Phdr>(
+      Part(bytes_, header.e_phoff, header.e_phnum * sizeof(Elf64_Phdr)),
+      [&](Elf64_Phdr segment) {
+        if (segment.p_type != PT_LOAD) return;
+        end = std::max(end, segment.p_vaddr + segment.p_memsz);
+        if (!address.has_value() && (segment.p_flags & PF_X) != 0 &&
+            offset < segment.p_offset + segment.p_filesz) {
+          address = segment.p_vaddr - segment.p_offset + offset;
+        }
+      });
+  if (!address.has_value()) return std::nullopt;
+  return Layout{*address, end};
 }
 
 std::string_view ElfFile::BuildId() const {

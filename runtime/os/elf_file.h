@@ -1,19 +1,17 @@
-// Reads the two things of a 64-bit ELF file that name an address: its build id
-// and its symbols. Lines are left to the command, which may spend memory.
+// Reads what a 64-bit ELF file needs to name an address. Lines are left to the
+// command, which may spend memory.
 
 #ifndef UNITHEAP_RUNTIME_OS_ELF_FILE_H_
 #define UNITHEAP_RUNTIME_OS_ELF_FILE_H_
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string_view>
 
 #include "absl/functional/function_ref.h"
 
 namespace unitheap {
-
-// The GNU build id among the notes of a segment or section; empty if none is.
-std::string_view BuildIdIn(std::string_view notes);
 
 // One that is missing or malformed has no build id and no symbols.
 class ElfFile {
@@ -22,6 +20,13 @@ class ElfFile {
   ~ElfFile();
   ElfFile(const ElfFile&) = delete;
   ElfFile& operator=(const ElfFile&) = delete;
+
+  // In the file's own addresses.
+  struct Layout {
+    uintptr_t address;  // Of the code that is mapped from `offset` on.
+    uintptr_t end;      // Of all that is loaded.
+  };
+  std::optional<Layout> LayoutAround(size_t offset) const;
 
   std::string_view BuildId() const;
   // Visits its functions and variables, exported or not.

@@ -17,22 +17,20 @@ namespace unitheap {
 
 absl::StatusOr<LogFile> LogFile::Open(const char* key, const std::string& path,
                                       Sharing sharing) {
-  if (path == "stderr") return LogFile("");
+  if (path == "stderr") return LogFile("", sharing);
   // The host may change its directory before the file is opened again.
   std::error_code error;
   const std::string name =
       absl::StrReplaceAll(path, {{"%p", absl::StrCat(getpid())}});
-  LogFile log(std::filesystem::absolute(name, error));
+  LogFile log(std::filesystem::absolute(name, error), sharing);
   log.Reopen();
+  if (log.is_taken_) return absl::AbortedError("another heap is writing it");
   if (!log.file_.is_open()) {
     return absl::InvalidArgumentError(
         absl::StrCat("option ", key, ": cannot write \"",
                      absl::CHexEscape(path), "\": ", strerrordesc_np(errno)));
   }
   if (sharing == Sharing::kShared) return log;
-  if (flock(log.file_.get(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
-    return absl::AbortedError("another heap is writing it");
-  }
   // A pipe or a device cannot be emptied, and need not be.
   [[maybe_unused]] const int emptied = ftruncate(log.file_.get(), 0);
   return log;
@@ -43,7 +41,7 @@ void LogFile::Add(std::string_view lines) {
   if (path_.empty()) {
     WriteQuietly(STDERR_FILENO, {lines});
   } else {
-    if (!file_.IsOurs()) Reopen();
+    if (!is_taken_ && !file_.IsOurs()) Reopen();
     file_.Write(lines);
   }
   errno = saved;
@@ -56,8 +54,13 @@ void LogFile::Reopen() {
   const NoCancellation no_cancellation;
   file_.Release();  // Its number may be the host's by now.
   file_ = Descriptor::Lasting(open(path_.c_str(), kFlags, kAnyone));
+  if (!file_.is_open()) return;
   // Only the opening must not wait, as it would for a pipe with no reader.
-  if (file_.is_open()) fcntl(file_.get(), F_SETFL, O_APPEND);
+  fcntl(file_.get(), F_SETFL, O_APPEND);
+  is_taken_ = sharing_ == Sharing::kOwn &&
+              flock(file_.get(), LOCK_EX | LOCK_NB) != 0 &&
+              errno == EWOULDBLOCK;
+  if (is_taken_) file_.Close();
 }
 
 }  // namespace unitheap

@@ -31,12 +31,15 @@ class LogFile {
   void Add(std::string_view lines);
 
  private:
-  explicit LogFile(std::string path) : path_(std::move(path)) {}
+  LogFile(std::string path, Sharing sharing)
+      : path_(std::move(path)), sharing_(sharing) {}
 
   void Reopen();
 
   std::string path_;  // Empty for standard error.
+  Sharing sharing_;
   Descriptor file_;
+  bool is_taken_ = false;  // By another owner, for good.
 };
 
 }  // namespace unitheap

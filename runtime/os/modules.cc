@@ -1,52 +1,56 @@
 #include "runtime/os/modules.h"
 
-#include <algorithm>
+#include <cinttypes>
+#include <cstdio>
 #include <filesystem>
-#include <span>
-#include <string_view>
 
 #include "runtime/os/elf_file.h"
-#include "runtime/os/loaded_data.h"
+#include "runtime/os/kernel_files.h"
 
 namespace unitheap {
 namespace {
 
 // It opens the program even after its file was replaced.
-constexpr char kProgram[] = "/proc/self/exe";
+constexpr char kProgram[] = "/proc/thread-self/exe";
 
-Module Describe(const dl_phdr_info& library) {
-  Module module{.path = library.dlpi_name,
-                .build_id = {},
-                .bias = library.dlpi_addr,
-                .first = UINTPTR_MAX,
-                .is_program = *library.dlpi_name == '\0'};
-  for (const auto& segment : std::span(library.dlpi_phdr, library.dlpi_phnum)) {
-    const uintptr_t first = module.bias + segment.p_vaddr;
-    if (segment.p_type == PT_LOAD) {
-      module.first = std::min(module.first, first);
-      module.end = std::max(module.end, first + segment.p_memsz);
-    } else if (segment.p_type == PT_NOTE && module.build_id.empty()) {
-      module.build_id =
-          BuildIdIn({reinterpret_cast<const char*>(first), segment.p_memsz});
-    }
-  }
+// A line of proc(5)'s maps file, if it is of a file's code.
+std::optional<Module> ModuleIn(const std::string& line,
+                               const std::string& program) {
+  Module module;
+  char executable = 0;
+  uintptr_t offset = 0;
+  int path_at = 0;
+  // NOLINTNEXTLINE(cert-err34-c): the kernel wrote the numbers.
+  std::sscanf(line.c_str(),
+              "%" SCNxPTR "-%" SCNxPTR " %*c%*c%c%*c %" SCNxPTR " %*s %*s %n",
+              &module.first, &module.end, &executable, &offset, &path_at);
+  module.path = line.substr(static_cast<size_t>(path_at));
+  if (executable != 'x' || !module.path.starts_with('/')) return std::nullopt;
+  module.file = module.path == program ? kProgram : module.path;
+
+  const ElfFile file(module.file.c_str());
+  module.build_id = file.BuildId();
+  const std::optional<ElfFile::Layout> layout = file.LayoutAround(offset);
+  module.bias = module.first - (layout.has_value() ? layout->address : offset);
+  if (layout.has_value()) module.end = module.bias + layout->end;
   return module;
 }
 
 }  // namespace
 
 std::vector<Module> LoadedModules() {
+  std::error_code error;
+  const std::string program = std::filesystem::read_symlink(kProgram, error);
+  const std::string maps =
+      ReadKernelFile("/proc/thread-self/maps").value_or("");
   std::vector<Module> modules;
-  ForEachLibrary([&](const dl_phdr_info& library) {
-    modules.push_back(Describe(library));
-    return false;
-  });
-  for (Module& module : modules) {
-    std::error_code error;
-    if (module.is_program) {
-      module.path = std::filesystem::read_symlink(kProgram, error);
-    } else if (module.path.find('/') != std::string::npos) {
-      module.path = std::filesystem::absolute(module.path, error);
+  for (size_t at = 0, end = 0; (end = maps.find('\n', at)) != std::string::npos;
+       at = end + 1) {
+    const std::optional<Module> module =
+        ModuleIn(maps.substr(at, end - at), program);
+    if (module.has_value() &&
+        (modules.empty() || module->first >= modules.back().end)) {
+      modules.push_back(*module);
     }
   }
   return modules;
@@ -68,7 +72,7 @@ void Locate(const std::vector<Module>& modules,
       has_any = true;
     });
     if (!has_any) continue;
-    const ElfFile file(module.is_program ? kProgram : module.path.c_str());
+    const ElfFile file(module.file.c_str());
     if (file.BuildId() != module.build_id) continue;
     file.ForEachSymbol([&](std::string_view name, uintptr_t at, size_t bytes) {
       at += module.bias;

@@ -14,12 +14,13 @@ namespace unitheap {
 
 // The program, or a shared library.
 struct Module {
-  std::string path;
+  std::string path;  // It ends in " (deleted)" if the file was replaced.
+  std::string file;  // What to open.
   std::string build_id;
   uintptr_t bias = 0;  // Added to the addresses in the file.
+  // From its code to the end of its data.
   uintptr_t first = 0;
   uintptr_t end = 0;
-  bool is_program = false;
 };
 
 struct Whereabouts {
@@ -27,11 +28,12 @@ struct Whereabouts {
   std::string symbol;            // Empty if the file has none for it.
 };
 
-// It takes a lock of the loader's.
+// It asks /proc and not the loader, whose lock a thread may hold while it
+// allocates, and so waits for one of ours.
 std::vector<Module> LoadedModules();
 
 // Fills in the value for each address. It reads the symbol table of each module
-// that has any, unless the file has changed since it was loaded.
+// that has any.
 void Locate(const std::vector<Module>& modules,
             std::map<uintptr_t, Whereabouts>& addresses);
 

@@ -4,6 +4,7 @@
 #define UNITHEAP_RUNTIME_PAGES_SPACE_H_
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -135,8 +136,12 @@ class Space {
 
   virtual absl::Status Verify() { return absl::OkStatus(); }
 
-  // For a space that can tell what keeps its blocks alive.
-  virtual absl::Status TakeCensus() { return absl::OkStatus(); }
+  // For a space that can tell what keeps its blocks alive. Aborted means to try
+  // again with the same `asked_at`, which costs nothing once it has succeeded.
+  using Instant = std::chrono::steady_clock::time_point;
+  virtual absl::Status TryCensus(Instant /*asked_at*/) {
+    return absl::OkStatus();
+  }
 
  protected:
   // Follows each allocation of a slow path. Hold no lock. Tells whether the

@@ -31,14 +31,14 @@ void Profiler::ReadStack(Stack& stack) {
     callback.function(&frames, callback.context);
   }
   if (stack.depth == 0 && stack.is_whole) {
+    // A child must not inherit a lock of the unwinder's.
+    const CriticalSection no_fork_meanwhile;
     stack.depth = ReadCallStack(stack.frames);
   }
 }
 
 std::optional<ProfileSnapshot> Profiler::Snapshot() {
   if (!has_sampled_) return std::nullopt;
-  // A child must not inherit the loader's lock from Describe.
-  const CriticalSection no_fork_meanwhile;
   StackTable copy;
   {
     const LockGuard guard(mutex_);

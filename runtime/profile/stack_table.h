@@ -59,7 +59,7 @@ class StackTable {
 
   // For an empty table. False if memory ran out.
   [[nodiscard]] bool CopyFrom(const StackTable& other);
-  // Names the frames, which reads files and takes a lock of the loader's.
+  // Names the frames, which reads files.
   ProfileSnapshot Describe() const;
 
  private:

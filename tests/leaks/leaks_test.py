@@ -68,7 +68,7 @@ class LeakTest(unittest.TestCase):
                                ([], "with_malloc"), ([], "with_gc")]:
             with self.subTest(flags=flags, program=program):
                 run(UNITHEAP, "run", *flags, "--options", f"{PROFILE},stats_file=c.stats", "--", f"./{program}")
-                self.expect_leak("c.stats", ["leak", "main"], LEAKED_BY_C, "leaky.c:23")
+                self.expect_leak("c.stats", ["leak", "main"], LEAKED_BY_C, "leaky.c:22")
 
     def test_a_killed_process_leaves_its_peak(self):
         run(UNITHEAP, "run", "--malloc", "--options", f"{PROFILE},peak_file=peak.stats", "--",

@@ -27,6 +27,7 @@ void FlushTracesAtExit() {
 
 absl::StatusOr<std::unique_ptr<Evidence>> Evidence::Create(
     Heap& heap, const HeapSettings& settings, const std::string& suffix) {
+  if (heap.profiler().is_recording()) FlushTracesAtExit();
   const auto open = [&](const char* key, StatsFile::AtEnd at_end) {
     const char* const path = settings.Find(key);
     return path != nullptr
@@ -53,7 +54,6 @@ absl::StatusOr<std::unique_ptr<Evidence>> Evidence::Create(
                           });
     self->saving_->Request();
   }
-  if (heap.profiler().is_recording()) FlushTracesAtExit();
   return self;
 }
 

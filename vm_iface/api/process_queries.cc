@@ -1,7 +1,10 @@
 #include "vm_iface/api/process_queries.h"
 
+#include <chrono>
+
 #include "runtime/heap.h"
 #include "runtime/heap_registry.h"
+#include "runtime/os/futex.h"
 #include "runtime/profile/countdown.h"
 
 namespace unitheap {
@@ -15,11 +18,24 @@ absl::Status SetProfilingOfProcess(Bytes mean) {
   return absl::OkStatus();
 }
 
+// A mutator may need one of the locks that an attempt holds, to reach a
+// safepoint. So they are let go between attempts, and the VM runs meanwhile.
 absl::Status TakeCensusOfProcess() {
-  absl::Status status;
-  HeapRegistry::Get().ForEach(
-      [&](Heap& heap) { status.Update(heap.TakeCensus()); });
-  return status;
+  constexpr std::chrono::seconds kPatience{5};
+  constexpr std::chrono::milliseconds kRest{100};
+  const auto asked_at = std::chrono::steady_clock::now();
+  for (;; SleepFor(kRest)) {
+    absl::Status status;
+    HeapRegistry::Get().ForEach([&](Heap& heap) {
+      const absl::Status one = heap.TryCensus(asked_at);
+      if (status.ok() || absl::IsAborted(one)) status = one;
+    });
+    if (!absl::IsAborted(status)) return status;
+    if (std::chrono::steady_clock::now() - asked_at >= kPatience) {
+      return absl::UnavailableError(
+          "no census: a thread reached no safepoint within 5 seconds");
+    }
+  }
 }
 
 }  // namespace unitheap

@@ -142,6 +142,12 @@ void ProcessCollector::Surround(absl::FunctionRef<bool()> collect) {
   Report();
 }
 
+void ProcessCollector::SurroundQuietly(absl::FunctionRef<void()> mark) {
+  gc::Collector::Lock(*collector_).interior.anywhere =
+      GC_all_interior_pointers != 0;
+  WithLibrariesFixed(mark);
+}
+
 void ProcessCollector::Observe(const gc::Event& event) {
   if (!event.finished) return Announce({GC_EVENT_POST_STOP_WORLD});
   last_ = event;

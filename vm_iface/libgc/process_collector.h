@@ -43,6 +43,7 @@ class ProcessCollector final : gc::Overseer {
 
   bool Allows(gc::Cause cause) override;
   void Surround(absl::FunctionRef<bool()> collect) override;
+  void SurroundQuietly(absl::FunctionRef<void()> mark) override;
   void Observe(const gc::Event& event);
   void Report();
 

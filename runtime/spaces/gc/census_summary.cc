@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "runtime/base/critical_section.h"
 #include "runtime/os/modules.h"
 #include "runtime/spaces/gc/census.h"
 
@@ -39,10 +38,7 @@ std::optional<CensusSnapshot> Census::Summarize() const {
   };
   std::map<uintptr_t, Whereabouts> slots;
   for (const uint32_t node : typical) slots.try_emplace(slot_of(node));
-  {
-    const CriticalSection no_fork_meanwhile;
-    Locate(LoadedModules(), slots);
-  }
+  Locate(LoadedModules(), slots);
   for (size_t i = 0; i < typical.size(); ++i) {
     const std::string& variable = slots[slot_of(typical[i])].symbol;
     std::vector<std::string>& path = census.types[i].path = StepsTo(typical[i]);

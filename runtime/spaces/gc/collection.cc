@@ -48,7 +48,7 @@ absl::Status Collector::CollectThen(Mutator& self, Order order,
   const auto collect = [&] {
     mutex_.AssertHeld();
     status = StopAndCollect(self, order, then);
-    return !absl::IsAborted(status) || order.from_outside;
+    return !absl::IsAborted(status);
   };
   if (overseer != nullptr) {
     // It surrounds one collection at a time.
@@ -93,19 +93,14 @@ absl::Status Collector::StopAndCollect(Mutator& self, Order order,
     const NoCancellation no_cancellation;
     const Clock::time_point start = Clock::now();
     self.StopAt(lowest);
-    const bool stopped = world_->Stop(
-        self, /*impatient=*/options_.overseer != nullptr || order.from_outside);
+    const bool stopped =
+        world_->Stop(self, /*impatient=*/options_.overseer != nullptr);
     const absl::Cleanup resume = [&] {
       mutex_.AssertHeld();
       world_->Resume(self);
     };
     if (!stopped) {
       status = absl::AbortedError("");
-      return;
-    }
-
-    if (order.from_outside && !world_->HasAnyBut(self)) {
-      status = absl::FailedPreconditionError("no thread is attached to it");
       return;
     }
 
@@ -163,34 +158,42 @@ absl::Status Collector::CollectStopped(Order order, Clock::time_point start,
   return status;
 }
 
-absl::Status Collector::Mark(Outcome& outcome, Census* census) {
+Marking Collector::PlanMarking(Census* census) {
   MarkerOptions options = options_.marker;
   options.threads = census != nullptr ? 1 : MarkersWorthUsing();
-  Marking marking{table_, store_, options, interior_, census, namer_};
-  Marker marker(marking);
+  return {table_, store_, options, interior_, census, namer_};
+}
 
-  const bool full = outcome.scope == Scope::kFull;
-  if (options_.pacer.generational) {
-    const bool barrier_saw_all = !must_be_full_.exchange(false);
-    if (options_.stress != 0 && barrier_saw_all) CheckBarrier(store_, marker);
-    if (!marker.ok()) return marker.status();
-    if (full) ForgetAges();
-  }
+void Collector::MarkReachable(Marker& marker, Marking& marking,
+                              Outcome& outcome) {
   VisitGlobalRoots(marker, outcome);
   // A leak is better explained by these than by a thread that is passing by.
-  if (census != nullptr) marker.Drain();
+  if (marker.in_census()) marker.Drain();
   VisitThreadsRoots(marker, outcome);
   marker.NameRoots("a weak-keyed table");
   marking.ephemerons.Resolve(marker);
-  marker.NameRoots("the finalization queue");
 
   // What is marked from here on is no true survivor, so it is counted apart.
   marker.SetMode(Marker::Mode::kMarkAndCount);
-  if (full) {
+  marker.NameRoots("the finalization queue");
+  if (outcome.scope == Scope::kFull) {
     finalization_.VisitQueued(marker);
     finalizers_.VisitReady(marker);
     marking.ephemerons.Resolve(marker);
   }
+}
+
+absl::Status Collector::Mark(Outcome& outcome, Census* census) {
+  Marking marking = PlanMarking(census);
+  Marker marker(marking);
+
+  if (options_.pacer.generational) {
+    const bool barrier_saw_all = !must_be_full_.exchange(false);
+    if (options_.stress != 0 && barrier_saw_all) CheckBarrier(store_, marker);
+    if (!marker.ok()) return marker.status();
+    if (outcome.scope == Scope::kFull) ForgetAges();
+  }
+  MarkReachable(marker, marking, outcome);
   if (!marker.ok()) return marker.status();
   outcome.backlog = marker.counted();
 

@@ -50,6 +50,8 @@ class Overseer {
   // False means that a thread would not stop, perhaps for want of a lock that
   // the overseer holds.
   virtual void Surround(absl::FunctionRef<bool()> collect) = 0;
+  // Calls `mark` once, for a census of which the VM is not told.
+  virtual void SurroundQuietly(absl::FunctionRef<void()> mark) = 0;
 
  protected:
   ~Overseer() = default;
@@ -153,9 +155,10 @@ class Collector final : public Space {
 
   void SetTypeNamer(TypeNamer namer);
   absl::Status TakeCensus(Mutator& self);
-  // From any other thread. It is Unavailable if no mutator is attached, since
-  // the VM then need not keep its roots ready, or if one does not stop.
-  absl::Status TakeCensus() override;
+  // From any other thread. It only marks, since the VM may count on nothing
+  // being freed just now. It is Unavailable if no mutator is attached, when the
+  // VM need not keep its roots ready.
+  absl::Status TryCensus(Instant asked_at) override;
 
   // ---- Set-up and queries (collector.cc)
 
@@ -227,9 +230,6 @@ class Collector final : public Space {
     Scope scope;
     Cause cause;
     Census* census = nullptr;
-    // By a thread that is not the VM's. It is Aborted if a mutator is slow to
-    // stop.
-    bool from_outside = false;
   };
 
   // ---- collector_threads.cc
@@ -277,6 +277,9 @@ class Collector final : public Space {
   absl::Status CollectStopped(Order order, Clock::time_point start,
                               Bytes& before)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  Marking PlanMarking(Census* census) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void MarkReachable(Marker& marker, Marking& marking, Outcome& outcome)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status Mark(Outcome& outcome, Census* census)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void VisitGlobalRoots(Marker& marker, Outcome& outcome)
@@ -294,10 +297,8 @@ class Collector final : public Space {
 
   // ---- collector_census.cc
 
-  // Gives the pause.
-  absl::StatusOr<Clock::duration> CollectForCensus(Mutator& self,
-                                                   Census& census,
-                                                   bool from_outside)
+  // Marks, and then forgets the marks. Aborted if a mutator is slow to stop.
+  absl::Status StopAndSurvey(Mutator& self, Census& census)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status Publish(const Census& census, Clock::duration pause);
 
@@ -338,6 +339,12 @@ class Collector final : public Space {
   const Mutator* finalizer_ ABSL_GUARDED_BY(mutex_) = nullptr;
   Observer observer_ ABSL_GUARDED_BY(mutex_);
   TypeNamer namer_ ABSL_GUARDED_BY(mutex_);
+  // The latest request from outside, over all of its attempts.
+  struct {
+    Instant asked_at;
+    Clock::duration pause{};
+    bool is_met = false;
+  } survey_ ABSL_GUARDED_BY(mutex_);
 
   // They have their own lock, so that reading them waits for no collection.
   SpinLock stats_lock_;

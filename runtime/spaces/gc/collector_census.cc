@@ -1,19 +1,16 @@
-// The collection in which a census is taken.
+// How a census is taken: in a collection, or from outside by marking alone.
 
 #include <chrono>
 #include <memory>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
-#include "runtime/os/futex.h"
+#include "runtime/base/background.h"
+#include "runtime/os/threads.h"
 #include "runtime/spaces/gc/collector.h"
 
 namespace unitheap::gc {
-namespace {
-
-constexpr std::chrono::seconds kPatience{5};
-
-}  // namespace
 
 void Collector::SetTypeNamer(TypeNamer namer) {
   const LockGuard guard(mutex_);
@@ -22,18 +19,21 @@ void Collector::SetTypeNamer(TypeNamer namer) {
 
 absl::Status Collector::TakeCensus(Mutator& self) {
   Census census;
-  absl::StatusOr<Clock::duration> pause;
+  const Clock::time_point start = Clock::now();
+  Clock::duration pause{};
   {
     const LockGuard guard(mutex_);
-    pause = CollectForCensus(self, census, /*from_outside=*/false);
+    const absl::Status status =
+        CollectThen(self, {Scope::kFull, Cause::kRequest, &census},
+                    [&] { pause = Clock::now() - start; });
+    if (!status.ok()) return status;
   }
-  return pause.ok() ? Publish(census, *pause) : pause.status();
+  return Publish(census, pause);
 }
 
 // The heap's locks are held, and a mutator may be waiting for one. So this
-// never waits for the mutators without a deadline, nor for a collection that
-// does.
-absl::Status Collector::TakeCensus() {
+// never waits long for the mutators, and not at all for a collection.
+absl::Status Collector::TryCensus(Instant asked_at) {
   const Mutator* const mine = MyMutator();
   if (CallbackScope::Current() != nullptr ||
       (mine != nullptr && mine->running)) {
@@ -41,38 +41,59 @@ absl::Status Collector::TakeCensus() {
         "a running mutator takes a census with uh_gc_take_census");
   }
   Census census;
-  absl::StatusOr<Clock::duration> pause = absl::AbortedError("");
-  const Clock::time_point deadline = Clock::now() + kPatience;
-  while (absl::IsAborted(pause.status()) && Clock::now() < deadline) {
-    SleepFor(std::chrono::milliseconds(1));
+  Clock::duration pause{};
+  absl::Status status;
+  {
     const LockGuard guard(mutex_);
-    if (world_->IsStopping()) continue;
+    if (survey_.asked_at != asked_at) survey_ = {asked_at};
+    if (survey_.is_met) return status;
+    if (world_->IsStopping()) return absl::AbortedError("");
     Mutator& self = world_->Add(*this);
     world_->Run(self);
-    pause = CollectForCensus(self, census, /*from_outside=*/true);
+    const Clock::time_point start = Clock::now();
+    const auto survey = [&] {
+      mutex_.AssertHeld();
+      status = StopAndSurvey(self, census);
+    };
+    if (Overseer* const overseer = options_.overseer) {
+      const CallbackScope callback(table_);
+      status =
+          absl::FailedPreconditionError("the program has disabled collections");
+      if (overseer->Allows(Cause::kRequest)) overseer->SurroundQuietly(survey);
+    } else {
+      survey();
+    }
     world_->Remove(self);
+    pause = survey_.pause += Clock::now() - start;
+    survey_.is_met = status.ok();
   }
-  if (pause.ok()) return Publish(census, *pause);
+  if (status.ok()) return Publish(census, pause);
+  if (absl::IsAborted(status)) return status;
   return absl::UnavailableError(
-      absl::StrCat("no census of ", name(), ": ",
-                   absl::IsAborted(pause.status())
-                       ? "a thread reached no safepoint within 5 seconds"
-                       : pause.status().message()));
+      absl::StrCat("no census of ", name(), ": ", status.message()));
 }
 
-absl::StatusOr<Collector::Clock::duration> Collector::CollectForCensus(
-    Mutator& self, Census& census, bool from_outside) {
-  const Clock::time_point start = Clock::now();
-  std::optional<Clock::duration> pause;
-  absl::Status status = CollectThen(self,
-                                    {.scope = Scope::kFull,
-                                     .cause = Cause::kRequest,
-                                     .census = &census,
-                                     .from_outside = from_outside},
-                                    [&] { pause = Clock::now() - start; });
-  if (!status.ok()) return status;
-  if (pause.has_value()) return *pause;
-  return absl::FailedPreconditionError("the program has disabled collections");
+absl::Status Collector::StopAndSurvey(Mutator& self, Census& census) {
+  const NoCancellation no_cancellation;
+  const NoThreadStarts no_thread_starts;
+  const bool stopped = world_->Stop(self, /*impatient=*/true);
+  const absl::Cleanup resume = [&] {
+    mutex_.AssertHeld();
+    world_->Resume(self);
+  };
+  if (!stopped) return absl::AbortedError("");
+  if (!world_->HasAnyBut(self)) {
+    return absl::FailedPreconditionError("no thread is attached to it");
+  }
+  for (Mutator& mutator : world_->mutators()) mutator.CloseAllocators(store_);
+  ForgetAges();
+  must_be_full_ = true;
+  Marking marking = PlanMarking(&census);
+  Marker marker(marking);
+  Outcome outcome{.scope = Scope::kFull};
+  MarkReachable(marker, marking, outcome);
+  ForgetAges();
+  return marker.status();
 }
 
 absl::Status Collector::Publish(const Census& census, Clock::duration pause) {

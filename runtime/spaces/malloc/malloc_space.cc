@@ -110,10 +110,11 @@ Outcome MallocSpace::AskOwnerOf(const void* block, FromAfar from_afar,
 inline profile::Allocation MallocSpace::Describe(void* block, Bytes bytes) {
   profile::Allocation allocation{block, bytes};
   Arena* const arena = MyArena();
-  if (arena != nullptr && arena->countdown().has_run_out()) [[unlikely]] {
-    allocation.chosen_at_mean = arena->countdown().mean();
-    tracker().Rewind(arena->countdown());
-  }
+  if (arena == nullptr) return allocation;
+  profile::Countdown& countdown = arena->countdown();
+  if (countdown.has_run_out()) allocation.chosen_at_mean = countdown.mean();
+  if (countdown.has_run_out() || tracker().is_active())
+    tracker().Rewind(countdown);
   return allocation;
 }
 

@@ -50,8 +50,10 @@ absl::Status SmallBlocks::Verify() const {
     sum.stock.bytes += slab.bytes();
     sum.cached += cached;
     sum.slabs_with_free += slab.free != 0 ? 1 : 0;
-    const size_t live =
-        Count(slab, SmallState::kLive) + Count(slab, SmallState::kTracked);
+    // In one pass, since a live block may become tracked meanwhile.
+    size_t live = 0;
+    slab.ForEach(SmallState::kLive,
+                 [&](size_t /*index*/) { return ++live != 0; });
     expect(Count(slab, SmallState::kFree) == slab.free &&
                slab.free + cached + live == slab.blocks,
            "a slab's blocks are miscounted");

@@ -174,6 +174,28 @@ TEST(Census, IsTakenFromOutsideOfARunningOrParkedVm) {
   EXPECT_EQ(vm.Stats().census().objects(), 2U);
 }
 
+TEST(Census, FromOutsideFreesNothingAndLeavesTheHeapSound) {
+  for (const char* const options : {"generational=no", "generational=yes"}) {
+    TestVm vm(options);
+    for (int i = 0; i < 5000; ++i) ASSERT_TRUE(Prepend(vm.mutator, vm.list));
+    vm.Collect();
+    Pair* const unrooted = NewPair(vm.mutator);
+    uh_gc_weak weak = 0;
+    ASSERT_UH_OK(uh_gc_weak_create(vm.mutator, unrooted, &weak));
+    vm.Park([] { EXPECT_UH_OK(uh_take_census()); });
+    EXPECT_EQ(vm.Stats().census().objects(), 5000U);
+    EXPECT_UH_OK(uh_heap_verify(vm.heap));
+    void* still = nullptr;
+    ASSERT_UH_OK(uh_gc_weak_get(vm.mutator, weak, &still));
+    EXPECT_EQ(still, unrooted);
+
+    ASSERT_UH_OK(uh_gc_collect_minor(vm.mutator));
+    EXPECT_FALSE(vm.Holds(unrooted));
+    EXPECT_EQ(vm.Stats().live_bytes(), 5000 * sizeof(Pair));
+    EXPECT_EQ(IntactLength(vm.list), 5000U);
+  }
+}
+
 TEST(Census, GivesUpOnAVmThatCannotBeStopped) {
   TestVm vm;
   std::jthread([] {
