@@ -17,16 +17,16 @@
 
 long RealSysconf(int name) __asm__("__sysconf");
 
-static size_t RoundUp(size_t bytes) {
-  return (bytes + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
+static size_t RoundUp(size_t len) {
+  return (len + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
 }
 
-static int CallOnPages(long call, void* first, size_t bytes, int argument) {
-  if ((uintptr_t)first % PAGE_BYTES != 0) {
-    fprintf(stderr, "system call %ld: %p does not start a page\n", call, first);
+static int CallOnPages(long call, void* addr, size_t len, int argument) {
+  if ((uintptr_t)addr % PAGE_BYTES != 0) {
+    fprintf(stderr, "system call %ld: %p does not start a page\n", call, addr);
     abort();
   }
-  return (int)syscall(call, first, RoundUp(bytes), argument);
+  return (int)syscall(call, addr, RoundUp(len), argument);
 }
 
 int getpagesize(void) { return PAGE_BYTES; }
@@ -37,38 +37,38 @@ long sysconf(int name) {
   return RealSysconf(name) * RealSysconf(_SC_PAGESIZE) / PAGE_BYTES;
 }
 
-void* mmap(void* hint, size_t bytes, int access, int flags, int file,
-           off_t offset) {
-  bytes = RoundUp(bytes);
+// The parameters have the names that glibc declares.
+void* mmap(void* addr, size_t len, int prot, int flags, int fd, off_t offset) {
+  len = RoundUp(len);
   if ((flags & (MAP_FIXED | MAP_FIXED_NOREPLACE)) == 0) {
     // Maps a page more, to keep the part that is aligned.
-    const size_t room = bytes + PAGE_BYTES;
+    const size_t room = len + PAGE_BYTES;
     const int unused = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
     char* const low =
-        (char*)syscall(SYS_mmap, hint, room, PROT_NONE, unused, -1, 0);
+        (char*)syscall(SYS_mmap, addr, room, PROT_NONE, unused, -1, 0);
     if (low == MAP_FAILED) return MAP_FAILED;
     const size_t skipped = -(uintptr_t)low % PAGE_BYTES;
-    hint = low + skipped;
+    addr = low + skipped;
     flags |= MAP_FIXED;
     syscall(SYS_munmap, low, skipped);
-    syscall(SYS_munmap, low + skipped + bytes, PAGE_BYTES - skipped);
+    syscall(SYS_munmap, low + skipped + len, PAGE_BYTES - skipped);
   }
-  return (void*)syscall(SYS_mmap, hint, bytes, access, flags, file, offset);
+  return (void*)syscall(SYS_mmap, addr, len, prot, flags, fd, offset);
 }
 
-void* mmap64(void* hint, size_t bytes, int access, int flags, int file,
+void* mmap64(void* addr, size_t len, int prot, int flags, int fd,
              off_t offset) {
-  return mmap(hint, bytes, access, flags, file, offset);
+  return mmap(addr, len, prot, flags, fd, offset);
 }
 
-int munmap(void* first, size_t bytes) {
-  return CallOnPages(SYS_munmap, first, bytes, 0);
+int munmap(void* addr, size_t len) {
+  return CallOnPages(SYS_munmap, addr, len, 0);
 }
 
-int mprotect(void* first, size_t bytes, int access) {
-  return CallOnPages(SYS_mprotect, first, bytes, access);
+int mprotect(void* addr, size_t len, int prot) {
+  return CallOnPages(SYS_mprotect, addr, len, prot);
 }
 
-int madvise(void* first, size_t bytes, int advice) {
-  return CallOnPages(SYS_madvise, first, bytes, advice);
+int madvise(void* addr, size_t len, int advice) {
+  return CallOnPages(SYS_madvise, addr, len, advice);
 }
