@@ -122,7 +122,7 @@ inline bool Interpreter::Execute(Instruction& in) {
     case kIfIcmple:     return Branch<Int>(in, std::less_equal());
     case kIfAcmpeq:     return Branch<Ref>(in, std::equal_to());
     case kIfAcmpne:     return Branch<Ref>(in, std::not_equal_to());
-    case kGoto:         return JumpIf(true, in.operand);
+    case kGoto:         return Goto(in.operand);
     case kLookupswitch: return Switch(in);
     case kReturn:       return Return();
     case kAthrow:       return Throw(Pop<Ref>());
@@ -136,8 +136,7 @@ inline bool Interpreter::Execute(Instruction& in) {
     case kInvokeinterface:
       return Invoke(in);
     case kInvokedynamic:
-      return vm_.Halt("lambdas and method references (invokedynamic) are "
-                      "unsupported; use an anonymous class");
+      return Link(in);
 
     case kNew:                         return New(in);
     case kNewarray: case kAnewarray:   return NewArray(in);

@@ -121,6 +121,12 @@ class Interpreter {
     return true;
   }
 
+  // javac closes every loop but a do-while with this.
+  bool Goto(Uint place) {
+    vm_.heap().Safepoint();
+    return JumpIf(true, place);
+  }
+
   template <typename T, typename Relation>
   bool Branch(const Instruction& in, Relation relation) {
     const T b = Pop<T>();
@@ -167,6 +173,14 @@ class Interpreter {
     method->native(vm_, arguments);
     top_ = arguments + method->signature.result.size();
     return vm_.ok();
+  }
+
+  // Turns an invokedynamic into a static call.
+  bool Link(Instruction& in) {
+    in.method = vm_.ResolveCallSite(klass(), in.operand);
+    if (in.method != nullptr) in.opcode = kInvokestatic;
+    next_ = &in;
+    return in.method != nullptr;
   }
 
   bool Return() {
