@@ -129,7 +129,9 @@ class CPythonTest(ExampleTest):
                 else:
                     bytes(1_000_000)
             threading.Thread(target=fork).start()"""
-        self.assertEqual(self.output_of(CPYTHON, "-c", program), "0\n")
+        # Since 3.12, CPython itself warns of a fork beside threads.
+        quiet = "-Wignore:This process:DeprecationWarning"
+        self.assertEqual(self.output_of(CPYTHON, quiet, "-c", program), "0\n")
 
     def test_passes_part_of_its_own_suite(self) -> None:
         self.output_of(CPYTHON, "-m", "test", "test_list", "test_dict")
