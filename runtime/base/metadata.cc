@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cstdint>
 #include <span>
+#include <utility>
 
 #include "freelist/check.h"
 #include "freelist/size_classes.h"
@@ -13,6 +14,9 @@
 #include "runtime/os/sanitizer.h"
 
 namespace unitheap::metadata {
+
+UNITHEAP_THREAD_LOCAL bool uses_pool = false;
+
 namespace {
 
 using Classes = internal::LogLinearClasses<16, 4>;
@@ -32,14 +36,35 @@ struct FreeCell {
   FreeCell* next;
 };
 
-// Each area is half as large again as the last, so a few hold any amount.
-constinit std::array<std::span<std::byte>, 48> areas{};
-constinit std::atomic<size_t> area_count{0};
+struct Pool {
+  // Each area is half as large again as the last, so a few hold any amount.
+  std::array<std::span<std::byte>, 48> areas{};
+  std::atomic<size_t> area_count{0};
 
-constinit SpinLock lock;
-constinit std::span<std::byte> uncut ABSL_GUARDED_BY(lock);
-constinit std::array<FreeCell*, Classes::ClassOf(kMostSize.value())> free_cells
-    ABSL_GUARDED_BY(lock){};
+  SpinLock lock;
+  std::span<std::byte> uncut ABSL_GUARDED_BY(lock);
+  std::array<FreeCell*, Classes::ClassOf(kMostSize.value())> free_cells
+      ABSL_GUARDED_BY(lock){};
+};
+
+// The second serves a signal handler that has interrupted a use of the first,
+// as one that calls exit() may. A cell may be freed to either.
+constinit std::array<Pool, 2> pools{};
+
+template <typename Use>
+auto WithPool(Use use) {
+  // Entering a section may itself allocate.
+  const CriticalSection section;
+  const bool interrupted = std::exchange(uses_pool, true);
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  Pool& pool = pools[interrupted ? 1 : 0];
+  pool.lock.lock();
+  const auto result = use(pool);
+  pool.lock.unlock();
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  uses_pool = interrupted;
+  return result;
+}
 
 size_t CellBytes(size_t size_class) {
   return Classes::FirstIn(size_class + 1) * kStep;
@@ -50,23 +75,23 @@ const Header& HeaderOf(const void* block) {
   return static_cast<const Header*>(block)[-1];
 }
 
-std::byte* AllocateCell(size_t size_class) {
-  const LockGuard guard(lock);
-  if (FreeCell*& first = free_cells[size_class]; first != nullptr) {
+std::byte* AllocateCell(Pool& pool, size_t size_class) {
+  pool.lock.AssertHeld();
+  if (FreeCell*& first = pool.free_cells[size_class]; first != nullptr) {
     return reinterpret_cast<std::byte*>(std::exchange(first, first->next));
   }
   const size_t bytes = CellBytes(size_class);
-  if (uncut.size() < bytes) {
-    const size_t count = area_count;
-    const size_t last = count == 0 ? 0 : areas[count - 1].size();
+  if (pool.uncut.size() < bytes) {
+    const size_t count = pool.area_count;
+    const size_t last = count == 0 ? 0 : pool.areas[count - 1].size();
     const size_t size = std::max({kFirstArea.value(), last + last / 2, bytes});
     void* const area =
-        count < areas.size() ? MapBareMemory(Bytes(size)) : nullptr;
+        count < pool.areas.size() ? MapBareMemory(Bytes(size)) : nullptr;
     if (area == nullptr) return nullptr;
-    uncut = areas[count] = {static_cast<std::byte*>(area), size};
-    ++area_count;
+    pool.uncut = pool.areas[count] = {static_cast<std::byte*>(area), size};
+    ++pool.area_count;
   }
-  return std::exchange(uncut, uncut.subspan(bytes)).data();
+  return std::exchange(pool.uncut, pool.uncut.subspan(bytes)).data();
 }
 
 }  // namespace
@@ -75,7 +100,8 @@ void* Allocate(Bytes size, Bytes alignment) {
   if (size > kMostSize) return nullptr;
   const size_t step = std::max(alignment.value(), kStep);
   const size_t size_class = Classes::ClassOf((size.value() + step) / kStep);
-  std::byte* const cell = AllocateCell(size_class);
+  std::byte* const cell =
+      WithPool([&](Pool& pool) { return AllocateCell(pool, size_class); });
   if (cell == nullptr) return nullptr;
   const size_t offset = step - reinterpret_cast<uintptr_t>(cell) % step;
   AsanUnpoison(cell, CellBytes(size_class));
@@ -91,9 +117,11 @@ void Free(void* block) {
   const Bytes size(CellBytes(header.size_class));
   if (size >= kLeastToPurge) PurgeBareMemory(cell, size);
   AsanPoison(cell + kStep, size.value() - kStep);
-  const LockGuard guard(lock);
-  FreeCell*& first = free_cells[header.size_class];
-  first = new (cell) FreeCell{first};
+  WithPool([&](Pool& pool) {
+    pool.lock.AssertHeld();
+    FreeCell*& first = pool.free_cells[header.size_class];
+    return first = new (cell) FreeCell{first};
+  });
 }
 
 Bytes UsableSize(const void* block) {
@@ -107,7 +135,10 @@ bool Owns(const void* address) {
                reinterpret_cast<uintptr_t>(area.data()) <
            area.size();
   };
-  return std::any_of(areas.data(), areas.data() + area_count, holds);
+  return std::any_of(pools.begin(), pools.end(), [&](const Pool& pool) {
+    return std::any_of(pool.areas.data(), pool.areas.data() + pool.area_count,
+                       holds);
+  });
 }
 
 }  // namespace unitheap::metadata

@@ -86,6 +86,10 @@ class DropInTest(unittest.TestCase):
         for options in ["", f"stats_file={self.folder}/stats"] * 30:
             self.expect_quiet(run(GUEST, "exit_in_signal_handler", options=options))
 
+    def test_exit_from_a_signal_that_interrupts_a_mapping(self):
+        for mappings in range(6):
+            self.expect_quiet(run("env", f"MAPPINGS={mappings}", GUEST, "exit_in_signal_handler_while_mapping"))
+
     def test_an_idle_program_gives_much_back(self):
         options = "purge_delay=20ms"
         for scenario in ("gives_much_back_when_idle", "gives_back_what_is_between_blocks"):

@@ -3,8 +3,10 @@
 #include <dlfcn.h>
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <csignal>
@@ -17,6 +19,18 @@
 #include <vector>
 
 #include "tests/vm_iface/guest.h"
+
+static int mappings_before_signal = -1;
+
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
+extern "C" void* mmap(void* first, size_t bytes, int access, int flags,
+                      int file, off_t offset) noexcept {
+  const long mapped =
+      syscall(SYS_mmap, first, bytes, access, flags, file, offset);
+  if (mappings_before_signal >= 0 && mappings_before_signal-- == 0)
+    std::raise(SIGALRM);
+  return reinterpret_cast<void*>(mapped);
+}
 
 namespace {
 
@@ -183,6 +197,15 @@ SCENARIO(exit_in_signal_handler) {
     }
     for (void* const block : blocks) std::free(block);
   }
+}
+
+// The drop-in maps memory with its locks held, so this is the worst moment.
+SCENARIO(exit_in_signal_handler_while_mapping) {
+  std::atexit([] { Churn(); });
+  std::signal(SIGALRM, [](int) { std::exit(0); });
+  mappings_before_signal = std::atoi(std::getenv("MAPPINGS"));
+  for (int i = 0; i < 2'000'000; ++i) CHECK(std::malloc(200) != nullptr);
+  CHECK(false);
 }
 
 SCENARIO(stays_single_threaded) {
