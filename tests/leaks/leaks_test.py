@@ -126,6 +126,7 @@ class LeakTest(unittest.TestCase):
         (FOLDER / "server.c").write_text(blocks("c")[0])
         (FOLDER / "Cache.java").write_text(blocks("java")[0])
         output = run("bash", "-ec", "trap 'jobs -p | xargs -r kill 2>/dev/null || true' EXIT\n" + "".join(blocks("sh")))
+        output = re.sub(r" \(\d+ in a row\)", "", output)  # A bucket's chain may be longer.
         shown = [line.split() for block in blocks("text") for line in block.splitlines()]
         for words in shown:
             if "->" in words or "server.c" in words[-1]:

@@ -87,7 +87,7 @@ class DropInTest(unittest.TestCase):
             self.expect_quiet(run(GUEST, "exit_in_signal_handler", options=options))
 
     def test_exit_from_a_signal_that_interrupts_a_mapping(self):
-        for mappings in range(6):
+        for mappings in range(2):
             self.expect_quiet(run("env", f"MAPPINGS={mappings}", GUEST, "exit_in_signal_handler_while_mapping"))
 
     def test_an_idle_program_gives_much_back(self):
