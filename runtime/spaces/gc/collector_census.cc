@@ -23,7 +23,7 @@ absl::Status Collector::TakeCensus(Mutator& self) {
   Clock::duration pause{};
   {
     const LockGuard guard(mutex_);
-    const absl::Status status =
+    absl::Status status =
         CollectThen(self, {Scope::kFull, Cause::kRequest, &census},
                     [&] { pause = Clock::now() - start; });
     if (!status.ok()) return status;

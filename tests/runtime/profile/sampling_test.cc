@@ -244,6 +244,7 @@ TEST(Profile, FollowsBlocksThatOtherThreadsFree) {
     std::vector<std::vector<void*>> made(3);
     for (int round = 0; round < 4; ++round) {
       std::vector<std::jthread> threads;
+      threads.reserve(made.size());
       std::rotate(made.begin(), made.begin() + 1, made.end());
       for (std::vector<void*>& mine : made) {
         threads.emplace_back([&] {
