@@ -24,4 +24,8 @@
 #include <gc/gc_typed.h>
 #include <gc/javaxfc.h>
 
+// The drop-in has the names of the version whose headers these are.
+#define UNITHEAP_BOEHM_VERSION \
+  (GC_VERSION_MAJOR << 16 | GC_VERSION_MINOR << 8 | GC_VERSION_MICRO)
+
 #endif  // UNITHEAP_VM_IFACE_LIBGC_BOEHM_H_

@@ -12,8 +12,6 @@
 namespace unitheap::libgc {
 namespace {
 
-constexpr unsigned kVersion = 8 << 16 | 2 << 8 | 2;
-
 // A size or a count above zero.
 std::optional<size_t> NumberIn(const char* variable) {
   const char* const text = secure_getenv(variable);
@@ -88,6 +86,9 @@ UNITHEAP_SETTING(stop_func, GC_stop_func, settings.stop_func)
 UNITHEAP_SETTING(start_callback, GC_start_callback_proc, settings.on_start)
 UNITHEAP_SETTING(on_collection_event, GC_on_collection_event_proc,
                  settings.on_event)
+#if UNITHEAP_BOEHM_VERSION > 0x080202
+UNITHEAP_SETTING(sp_corrector, GC_sp_corrector_proc, settings.sp_corrector)
+#endif
 
 int GC_dont_gc = 0;
 void GC_disable() {
@@ -111,7 +112,7 @@ void GC_set_thr_restart_signal(int signal) {
 }
 int GC_get_suspend_signal() { return settings.suspend_signal; }
 int GC_get_thr_restart_signal() { return settings.restart_signal; }
-unsigned GC_get_version() { return kVersion; }
+unsigned GC_get_version() { return UNITHEAP_BOEHM_VERSION; }
 
 int GC_find_leak = 0;
 int GC_get_find_leak() { return GC_find_leak; }

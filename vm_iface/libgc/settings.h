@@ -30,6 +30,8 @@ struct Settings {
   std::atomic<GC_start_callback_proc> on_start{nullptr};
   std::atomic<GC_on_collection_event_proc> on_event{nullptr};
   std::atomic<GC_has_static_roots_func> has_static_roots{nullptr};
+  std::atomic<void (*)(void** stack_pointer, void* thread)> sp_corrector{
+      nullptr};
 };
 constinit inline Settings settings;
 

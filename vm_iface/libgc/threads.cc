@@ -34,9 +34,24 @@ constinit gc::Stack main_stack;
 constexpr ptrdiff_t kMostAboveBottom = 1 << 20;
 constexpr rlim_t kLongestStack = rlim_t{1} << 36;
 
+// Comes just before a stopped mutator's stack is scanned.
+void CorrectStackPointer(uh_gc_tracer* /*tracer*/, void* context) {
+  auto& mutator = *static_cast<Mutator*>(context);
+  const auto correct = settings.sp_corrector.load();
+  if (correct == nullptr || mutator.stopped_at == nullptr ||
+      mutator.signal_stack.Holds(mutator.stopped_at)) {
+    return;
+  }
+  void* stack_pointer = const_cast<std::byte*>(mutator.stopped_at);
+  correct(&stack_pointer, reinterpret_cast<void*>(mutator.thread_id));
+  mutator.stopped_at = static_cast<const std::byte*>(stack_pointer);
+}
+
 Mutator& Attach(gc::Collector& collector) {
   const absl::StatusOr<Mutator*> self = collector.Attach({});
   if (!self.ok()) Abort("a thread cannot be registered");
+  const gc::Collector::Lock lock(collector);
+  (*self)->roots = {CorrectStackPointer, *self};
   my_state = *self;
   return **self;
 }

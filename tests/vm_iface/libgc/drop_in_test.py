@@ -72,6 +72,7 @@ class DropInTest(unittest.TestCase):
             "a_thread_wants_the_loader",
             "key_destructors_use_objects",
             "a_coroutine_moves_the_bottom",
+            "a_corrector_moves_the_stack_pointer",
         ):
             for library in (BOEHM, OURS, ONE_HEAP, TWO_HEAPS):
                 with self.subTest(scenario, library=library):

@@ -3,6 +3,7 @@
 #include "tests/vm_iface/libgc/guest_support.h"
 
 // This follows gc.h.
+#include <dlfcn.h>
 #include <gc/gc_inline.h>
 #include <link.h>
 #include <sys/resource.h>
@@ -216,6 +217,51 @@ SCENARIO(a_coroutine_moves_the_bottom) {
   swapcontext(&outside, &inside);
   GC_set_stackbottom(self, &before);
   CheckThatItCollects();
+}
+
+// As Nix does, for a thread that may be on a coroutine's stack.
+void ScanWholeStack(void** stack_pointer, void* thread) {
+  pthread_attr_t attributes;
+  CHECK(pthread_getattr_np(reinterpret_cast<pthread_t>(thread), &attributes) ==
+        0);
+  void* low = nullptr;
+  size_t bytes = 0;
+  pthread_attr_getstack(&attributes, &low, &bytes);
+  pthread_attr_destroy(&attributes);
+  if (*stack_pointer < low || *stack_pointer >= static_cast<char*>(low) + bytes)
+    *stack_pointer = low;
+}
+
+void* WaitInCoroutine(void* list) {
+  void* volatile const kept = list;
+  std::vector<char> stack(100'000);
+  ucontext_t outside{};
+  ucontext_t inside{};
+  getcontext(&inside);
+  inside.uc_stack = {stack.data(), 0, stack.size()};
+  inside.uc_link = &outside;
+  makecontext(
+      &inside,
+      [] {
+        ++ready;
+        while (!done) usleep(1000);
+      },
+      0);
+  swapcontext(&outside, &inside);
+  CHECK(IsIntact(static_cast<Cell*>(kept), 50));
+  return nullptr;
+}
+
+// Versions after 8.2.2 have the name.
+SCENARIO(a_corrector_moves_the_stack_pointer) {
+  const auto set = reinterpret_cast<void (*)(decltype(&ScanWholeStack))>(
+      dlsym(RTLD_DEFAULT, "GC_set_sp_corrector"));
+  CHECK((set != nullptr) == (GC_get_version() > 0x080202));
+  if (set == nullptr) return;
+  set(ScanWholeStack);
+  const GC_word before = GC_get_gc_no();
+  CollectBeside({WaitInCoroutine}, 3);
+  CHECK(GC_get_gc_no() >= before + 3);
 }
 
 // ---- Only for the drop-in
