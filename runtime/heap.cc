@@ -231,14 +231,12 @@ void Heap::SetProfiling(Bytes mean) {
   for (const auto& space : spaces_) space->tracker().Refresh();
 }
 
-absl::Status Heap::TryCensus(Space::Instant asked_at) {
+void Heap::TryCensus(Space::Instant asked_at, absl::Status& status) {
   const SharedLockGuard guard(spaces_mutex_);
-  absl::Status status;
   for (const auto& space : spaces_) {
     const absl::Status one = space->TryCensus(asked_at);
     if (status.ok() || absl::IsAborted(one)) status = one;
   }
-  return status;
 }
 
 void Heap::ReclaimIdlePages() {

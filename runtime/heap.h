@@ -96,8 +96,9 @@ class Heap final : public SpaceHost {
   profile::Profiler& profiler() { return profiler_; }
   // Zero stops it.
   void SetProfiling(Bytes mean);
-  // Space::TryCensus for each. It is Aborted if any of those is.
-  absl::Status TryCensus(Space::Instant asked_at);
+  // Space::TryCensus for each. `status` keeps its first error, unless one is
+  // Aborted, which asks for another attempt.
+  void TryCensus(Space::Instant asked_at, absl::Status& status);
   // Has `on_peak` run, with no lock held, after an allocation that takes the
   // heap a tenth past its size at the last run. Call it once at most.
   void WatchPeaks(std::function<void()> on_peak);

@@ -12,7 +12,7 @@
 namespace unitheap::watch {
 namespace {
 
-using google::protobuf::Descriptor;
+using MessageType = google::protobuf::Descriptor;
 using google::protobuf::FieldDescriptor;
 using google::protobuf::io::CodedInputStream;
 
@@ -53,14 +53,14 @@ class RecordCount {
   // Counts what would be allocated for a `type`: its messages, its strings in
   // lists and its unknown fields. Returns false if they are too many or the
   // encoding is broken.
-  bool Walk(const Descriptor& type) {
+  bool Walk(const MessageType& type) {
     while (input_.BytesUntilLimit() > 0) {
       const uint32_t tag = input_.ReadTag();
       const int number = static_cast<int>(tag >> 3);
       const uint32_t wire_type = tag & 7;
       const FieldDescriptor* field = type.FindFieldByNumber(number);
       if (field != nullptr && WireTypeOf(*field) != wire_type) field = nullptr;
-      const Descriptor* nested = field ? field->message_type() : nullptr;
+      const MessageType* nested = field ? field->message_type() : nullptr;
       if (field == nullptr || nested != nullptr ||
           (field->is_repeated() && wire_type == kDelimited)) {
         ++records_;
@@ -101,7 +101,7 @@ class RecordCount {
   }
 
   // The recursion is shallow: no message of the schema contains itself.
-  bool SkipValue(uint32_t wire_type, const Descriptor* nested) {
+  bool SkipValue(uint32_t wire_type, const MessageType* nested) {
     if (wire_type == kFixed64) return input_.Skip(8);
     if (wire_type == kFixed32) return input_.Skip(4);
     uint64_t varint = 0;

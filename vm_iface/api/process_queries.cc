@@ -26,10 +26,8 @@ absl::Status TakeCensusOfProcess() {
   const auto asked_at = std::chrono::steady_clock::now();
   for (;; SleepFor(kRest)) {
     absl::Status status;
-    HeapRegistry::Get().ForEach([&](Heap& heap) {
-      const absl::Status one = heap.TryCensus(asked_at);
-      if (status.ok() || absl::IsAborted(one)) status = one;
-    });
+    HeapRegistry::Get().ForEach(
+        [&](Heap& heap) { heap.TryCensus(asked_at, status); });
     if (!absl::IsAborted(status)) return status;
     if (std::chrono::steady_clock::now() - asked_at >= kPatience) {
       return absl::UnavailableError(

@@ -1,32 +1,37 @@
 // The names that are there only so that a program which imports them loads. A
 // call of one ends the process, and says which it was.
 
+#include "vm_iface/libgc/boehm.h"
 #include "vm_iface/libgc/messages.h"
 
 namespace unitheap::libgc {
 
-#define UNITHEAP_LEFT_OUT(name) \
-  extern "C" void name() { LeftOut(#name); }
-
-UNITHEAP_LEFT_OUT(GC_clear_mark_bit)
-UNITHEAP_LEFT_OUT(GC_is_thread_suspended)
-UNITHEAP_LEFT_OUT(GC_print_free_list)
-UNITHEAP_LEFT_OUT(GC_register_disclaim_proc)
-UNITHEAP_LEFT_OUT(GC_resume_thread)
-UNITHEAP_LEFT_OUT(GC_start_world_external)
-UNITHEAP_LEFT_OUT(GC_stop_world_external)
-UNITHEAP_LEFT_OUT(GC_suspend_thread)
-UNITHEAP_LEFT_OUT(GC_toggleref_add)
+#define UNITHEAP_LEFT_OUT(Result, name, ...) \
+  Result name(__VA_ARGS__) { LeftOut(#name); }
 
 // A callback that can only be null.
-#define UNITHEAP_LEFT_OUT_CALLBACK(name)               \
-  extern "C" void* GC_get_##name() { return nullptr; } \
-  extern "C" void GC_set_##name(void* callback) {      \
+#define UNITHEAP_LEFT_OUT_CALLBACK(Type, name)         \
+  Type GC_get_##name() { return nullptr; }             \
+  void GC_set_##name(Type callback) {                  \
     if (callback != nullptr) LeftOut("GC_set_" #name); \
   }
 
-UNITHEAP_LEFT_OUT_CALLBACK(await_finalize_proc)
-UNITHEAP_LEFT_OUT_CALLBACK(on_thread_event)
-UNITHEAP_LEFT_OUT_CALLBACK(toggleref_func)
+extern "C" {
+
+UNITHEAP_LEFT_OUT(void, GC_clear_mark_bit, const void*)
+UNITHEAP_LEFT_OUT(int, GC_is_thread_suspended, pthread_t)
+UNITHEAP_LEFT_OUT(void, GC_print_free_list, int, size_t)
+UNITHEAP_LEFT_OUT(void, GC_register_disclaim_proc, int, GC_disclaim_proc, int)
+UNITHEAP_LEFT_OUT(void, GC_resume_thread, pthread_t)
+UNITHEAP_LEFT_OUT(void, GC_start_world_external)
+UNITHEAP_LEFT_OUT(void, GC_stop_world_external)
+UNITHEAP_LEFT_OUT(void, GC_suspend_thread, pthread_t)
+UNITHEAP_LEFT_OUT(int, GC_toggleref_add, void*, int)
+
+UNITHEAP_LEFT_OUT_CALLBACK(GC_await_finalize_proc, await_finalize_proc)
+UNITHEAP_LEFT_OUT_CALLBACK(GC_on_thread_event_proc, on_thread_event)
+UNITHEAP_LEFT_OUT_CALLBACK(GC_toggleref_func, toggleref_func)
+
+}  // extern "C"
 
 }  // namespace unitheap::libgc
