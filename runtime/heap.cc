@@ -6,6 +6,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "runtime/base/interruption.h"
+#include "runtime/base/thread_record.h"
 #include "runtime/heap_registry.h"
 #include "runtime/os/valgrind.h"
 #include "runtime/pages/heap_map.h"
@@ -20,12 +21,13 @@ constexpr std::chrono::nanoseconds kShortestPurgePeriod =
 constexpr Pages kFirstPeak = PagesToHold(Bytes(1 << 20));
 
 std::atomic<uint64_t> last_heap_id{0};
-constinit thread_local bool in_limit_callback = false;
+UNITHEAP_THREAD_LOCAL bool in_limit_callback = false;
 
 absl::StatusOr<std::unique_ptr<Reservation>> Reserve(
     const HeapOptions& options) {
   auto plans = PlanReservation({.limit = options.limit,
                                 .asked = options.reservation,
+                                .map_as_it_grows = options.map_as_it_grows,
                                 .other_heaps = HeapRegistry::Get().size(),
                                 .address_room = options.os->AddressRoom(),
                                 .under_valgrind = valgrind::IsRunning()});

@@ -34,6 +34,8 @@ struct HeapOptions {
   Pages limit = kNoLimit;
   // PlanReservation chooses the default.
   std::optional<Chunks> reservation{};
+  // For a host that may lower its `ulimit -v` later.
+  bool map_as_it_grows = false;
   // Without one, pages go back only on demand.
   std::optional<std::chrono::nanoseconds> purge_delay = std::chrono::seconds(1);
   bool purge_thread = true;

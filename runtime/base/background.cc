@@ -23,19 +23,19 @@ class Chore::Queue {
     {
       const LockGuard guard(mutex_);
       if (!chore.queued_) Insert(chore);
-      chore.requested_ = has_thread_ || !NoThreadStarts::InForce();
+      chore.requested_ = has_thread_ || (!NoThreadStarts::InForce() &&
+                                         Clock::now() >= next_start_);
       if (has_thread_ || !chore.requested_) return;
       has_thread_ = true;
     }
     // pthread_create calls malloc, which must know that the call is ours.
     const CriticalSection section;
-    static constexpr ThreadSpec kSpec{
-        .name = "unitheap-purge", .body = Run, .small_stack = true};
+    static constexpr ThreadSpec kSpec{.name = "unitheap-purge", .body = Run};
     if (StartThread(kSpec)) return;
-    // The chore stays queued, so its later requests do not each try again. The
-    // first request of another chore does.
+    // The refusal may pass, so a request tries again, but not at once.
     const LockGuard guard(mutex_);
-    has_thread_ = false;
+    next_start_ = Clock::now() + std::min(chore.period_, kLongestNap);
+    DoWithoutThread();
   }
 
   static void Cancel(Chore& chore) {
@@ -48,14 +48,18 @@ class Chore::Queue {
   // The child starts a thread of its own at its next request.
   static void ForgetThread() {
     const LockGuard guard(mutex_);
-    has_thread_ = false;
     running_ = nullptr;
+    DoWithoutThread();
+  }
+
+ private:
+  static void DoWithoutThread() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    has_thread_ = false;
     for (Chore* chore = soonest_; chore != nullptr; chore = chore->later_) {
       chore->requested_ = false;
     }
   }
 
- private:
   static void Run() {
     const LockGuard guard(mutex_);
     Clock::time_point next_look = Clock::now() + kLongestNap;
@@ -123,6 +127,8 @@ class Chore::Queue {
   static inline Chore* latest_ ABSL_GUARDED_BY(mutex_) = nullptr;
   static inline Chore* running_ ABSL_GUARDED_BY(mutex_) = nullptr;
   static inline bool has_thread_ ABSL_GUARDED_BY(mutex_) = false;
+  static constinit inline Clock::time_point next_start_
+      ABSL_GUARDED_BY(mutex_){};
 };
 
 Chore::Chore(std::chrono::nanoseconds period, std::function<bool()> work)

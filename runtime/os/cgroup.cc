@@ -48,9 +48,12 @@ std::string Unescaped(std::string_view path) {
 }
 
 // Nothing for "max", "-1" and a missing file, which all mean no limit.
-std::optional<size_t> NumberIn(const std::string& path, size_t field = 0) {
-  const std::string text = ReadKernelFile(path).value_or("");
-  const Fields fields = Split(text, ' ');
+std::optional<size_t> NumberIn(const std::string& path, size_t field = 0,
+                               std::string_view line_start = "") {
+  const std::string text = "\n" + ReadKernelFile(path).value_or("");
+  const size_t line = text.find("\n" + std::string(line_start));
+  if (line == std::string::npos) return std::nullopt;
+  const Fields fields = Split(std::string_view(text).substr(line + 1), ' ');
   if (field >= fields.size()) return std::nullopt;
   const std::string_view digits = fields[field];
   size_t number = 0;
@@ -74,6 +77,9 @@ void Tighten(std::optional<T>& limit, std::optional<size_t> other) {
 void ReadFolder(const std::string& folder, CgroupLimits& limits) {
   Tighten(limits.memory, NumberIn(folder + "/memory.max"));
   Tighten(limits.memory, NumberIn(folder + "/memory.limit_in_bytes"));
+  // Version 1 tells here of the ancestors that a container cannot see.
+  Tighten(limits.memory,
+          NumberIn(folder + "/memory.stat", 1, "hierarchical_memory_limit "));
   Tighten(limits.processors, Quota(NumberIn(folder + "/cpu.max"),
                                    NumberIn(folder + "/cpu.max", 1)));
   Tighten(limits.processors, Quota(NumberIn(folder + "/cpu.cfs_quota_us"),
@@ -125,9 +131,9 @@ void ReadAncestors(const std::string& root, const Mount& mount,
 
 CgroupLimits ReadCgroupLimits(const std::string& root) {
   const std::string mounts =
-      ReadKernelFile(root + "/proc/self/mountinfo").value_or("");
+      ReadKernelFile(root + "/proc/thread-self/mountinfo").value_or("");
   const std::string cgroups =
-      ReadKernelFile(root + "/proc/self/cgroup").value_or("");
+      ReadKernelFile(root + "/proc/thread-self/cgroup").value_or("");
   CgroupLimits limits;
   for (const std::string_view line : Split(mounts, '\n')) {
     const std::optional<Mount> mount = Mount::Parse(line);

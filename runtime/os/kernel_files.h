@@ -1,4 +1,6 @@
 // Reads the files of /proc and /sys. Neither call is a cancellation point.
+//
+// Prefer /proc/thread-self: much of /proc/self is gone once the main thread is.
 
 #ifndef UNITHEAP_RUNTIME_OS_KERNEL_FILES_H_
 #define UNITHEAP_RUNTIME_OS_KERNEL_FILES_H_

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <bit>
 #include <cstdint>
+#include <utility>
 
 namespace unitheap {
 namespace {
@@ -14,7 +15,26 @@ constexpr uintptr_t kQuietPlaces[] = {uintptr_t{1} << 45, uintptr_t{1} << 37,
                                       uintptr_t{1} << 35};
 constexpr int kTriesPerPlace = 8;
 
-std::atomic<size_t> earmarks_tried{0};
+// Hands out stretches of the quiet places in turn, each a multiple of its size
+// from the start of its place. The loader's random choice of our own address
+// picks the first, so a heap's address is as hard to guess as a mapping's.
+class Stretches {
+ public:
+  static size_t Seed() { return reinterpret_cast<uintptr_t>(&taken_) >> 12; }
+
+  static uintptr_t Take(uintptr_t place, size_t size) {
+    for (size_t taken = taken_;;) {
+      const size_t at = ((Seed() << 30) + taken) % place;
+      const size_t next = (at + size - 1) / size * size;
+      const size_t first = next + size <= place ? next : place;
+      if (taken_.compare_exchange_weak(taken, taken + (first - at) + size))
+        return place + first % place;
+    }
+  }
+
+ private:
+  static constinit inline std::atomic<size_t> taken_{0};
+};
 
 }  // namespace
 
@@ -31,17 +51,29 @@ absl::StatusOr<Mapping> Mapping::Reserve(VirtualMemory& os, Bytes size,
 
 absl::StatusOr<Mapping> Mapping::Earmark(VirtualMemory& os, Bytes size,
                                          Bytes alignment) {
-  const size_t step = std::bit_ceil(size.value());
-  absl::StatusOr<MemoryRange> start;
+  // The earmark starts at one of so many steps into its stretch.
+  const size_t step = alignment.value();
+  const size_t steps = std::bit_ceil(size.value()) / step / 8 + 1;
+  const size_t stretch = std::bit_ceil(size.value()) + steps * step;
+  const size_t offset = (Stretches::Seed() / 512 % steps + 1) * step;
+  absl::Status refusal = absl::ResourceExhaustedError("no place is so large");
   for (const uintptr_t place : kQuietPlaces) {
-    for (int i = 0; i < kTriesPerPlace; ++i) {
-      // Mapping its start keeps other earmarks of this size away.
-      const uintptr_t address = place + earmarks_tried++ * step % place;
-      start = os.Reserve(alignment, reinterpret_cast<std::byte*>(address));
-      if (start.ok()) return Mapping(os, *start, {start->data(), size.value()});
+    for (int i = 0; stretch <= place && i < kTriesPerPlace; ++i) {
+      auto* const first =
+          reinterpret_cast<std::byte*>(Stretches::Take(place, stretch));
+      const auto claim = os.Reserve(os.PageSize(), first);
+      refusal = claim.status();
+      if (!claim.ok()) continue;
+      Owner claimed(first, Unmapper{&os, claim->size()});
+      const auto start = os.Reserve(alignment, first + offset);
+      refusal = start.status();
+      if (!start.ok()) continue;
+      Mapping earmark(os, *start, {start->data(), size.value()});
+      earmark.claim_ = std::move(claimed);
+      return earmark;
     }
   }
-  return start.status();
+  return refusal;
 }
 
 absl::StatusOr<Mapping> Mapping::ReserveTable(VirtualMemory& os, Bytes size) {

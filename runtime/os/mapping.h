@@ -54,10 +54,14 @@ class Mapping {
     size_t size;
   };
 
+  using Owner = std::unique_ptr<std::byte, Unmapper>;
+
   Mapping(VirtualMemory& os, MemoryRange whole, MemoryRange range)
       : whole_(whole.data(), Unmapper{&os, whole.size()}), range_(range) {}
 
-  std::unique_ptr<std::byte, Unmapper> whole_{nullptr, Unmapper{nullptr, 0}};
+  Owner whole_{nullptr, Unmapper{nullptr, 0}};
+  // A page that keeps other copies of this code out of an earmark's stretch.
+  Owner claim_{nullptr, Unmapper{nullptr, 0}};
   MemoryRange range_;
 };
 

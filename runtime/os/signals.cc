@@ -7,10 +7,10 @@
 namespace unitheap {
 namespace {
 
+constexpr int kFaults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGSYS};
+
 void RemoveFaultSignals(sigset_t& set) {
-  for (const int fault : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGSYS}) {
-    sigdelset(&set, fault);
-  }
+  for (const int fault : kFaults) sigdelset(&set, fault);
 }
 
 }  // namespace
@@ -40,6 +40,13 @@ void UnblockSignal(int signal) {
   sigemptyset(&one);
   sigaddset(&one, signal);
   pthread_sigmask(SIG_UNBLOCK, &one, nullptr);
+}
+
+void UnblockFaultSignals() {
+  sigset_t faults;
+  sigemptyset(&faults);
+  for (const int fault : kFaults) sigaddset(&faults, fault);
+  pthread_sigmask(SIG_UNBLOCK, &faults, nullptr);
 }
 
 BlockedSignals::BlockedSignals(int spared) {

@@ -13,8 +13,9 @@ namespace unitheap {
 // fault causes. It is refused if the host has a handler of its own there.
 absl::Status HandleStopSignal(int signal, void (*handler)(int));
 
-// For this thread.
+// These are for this thread.
 void UnblockSignal(int signal);
+void UnblockFaultSignals();
 
 // Keeps the host's handlers from running on this thread, but for a fault: if
 // that were blocked, it would kill the process without its crash handler.

@@ -17,24 +17,12 @@
 namespace unitheap {
 namespace {
 
-constexpr size_t kSmallStackBytes = 256 << 10;
-
-bool Create(const ThreadSpec& spec, bool small_stack) {
-  pthread_attr_t attributes;
-  pthread_attr_init(&attributes);
-  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-  if (small_stack) pthread_attr_setstacksize(&attributes, kSmallStackBytes);
-  const auto run = [](void* argument) -> void* {
-    const ThreadSpec& own = *static_cast<const ThreadSpec*>(argument);
-    pthread_setname_np(pthread_self(), own.name);
-    own.body();
-    return nullptr;
-  };
-  pthread_t thread;
-  const int error =
-      pthread_create(&thread, &attributes, run, const_cast<ThreadSpec*>(&spec));
-  pthread_attr_destroy(&attributes);
-  return error == 0;
+void* Run(void* argument) {
+  const ThreadSpec& spec = *static_cast<const ThreadSpec*>(argument);
+  UnblockFaultSignals();
+  pthread_setname_np(pthread_self(), spec.name);
+  spec.body();
+  return nullptr;
 }
 
 // proc(5): this link cannot be read once the main thread has terminated.
@@ -55,11 +43,17 @@ size_t AllowedProcessors() {
 bool StartThread(const ThreadSpec& spec) {
   const int saved = errno;
   const BlockedSignals blocked;  // The thread inherits the mask.
-  // The host's thread-locals lie in the stack, and may not fit a small one.
-  const bool started =
-      (spec.small_stack && Create(spec, true)) || Create(spec, false);
+  // The stack has the default size, because the last thread to end runs the
+  // host's exit handlers.
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+  pthread_t thread;
+  const int error =
+      pthread_create(&thread, &attributes, Run, const_cast<ThreadSpec*>(&spec));
+  pthread_attr_destroy(&attributes);
   errno = saved;
-  return started;
+  return error == 0;
 }
 
 bool HostThreadsAreGone() try {

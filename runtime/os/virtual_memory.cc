@@ -1,6 +1,7 @@
 #include "runtime/os/virtual_memory.h"
 
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -30,6 +31,7 @@ Bytes ReadHugePageSize() {
         path, 0, std::as_writable_bytes(text.first(text.size() - 1)));
   };
   const bool on =
+      prctl(PR_GET_THP_DISABLE, 0, 0, 0, 0) != 1 &&
       read("/sys/kernel/mm/transparent_hugepage/enabled", mode) &&
       read("/sys/kernel/mm/transparent_hugepage/hpage_pmd_size", size) &&
       std::strstr(mode.data(), "[never]") == nullptr;
@@ -53,7 +55,8 @@ std::optional<Bytes> VirtualMemory::AddressRoom() const {
     return std::nullopt;
   }
   // The first field is the size of all mappings, in pages.
-  const std::string sizes = ReadKernelFile("/proc/self/statm").value_or("0");
+  const std::string sizes =
+      ReadKernelFile("/proc/thread-self/statm").value_or("0");
   const Bytes mapped = PageSize() * std::strtoul(sizes.c_str(), nullptr, 10);
   return std::max(Bytes(limit.rlim_cur), mapped) - mapped;
 }
@@ -131,7 +134,7 @@ Bytes VirtualMemory::WrittenIn(MemoryRange range) const {
   const size_t count = std::min(range.size() / page, entries.size());
   const size_t first = reinterpret_cast<uintptr_t>(range.data()) / page;
   if (!ReadKernelFileAt(
-          "/proc/self/pagemap", first * sizeof(uint64_t),
+          "/proc/thread-self/pagemap", first * sizeof(uint64_t),
           std::as_writable_bytes(std::span(entries).first(count)))) {
     return Bytes(0);
   }

@@ -46,6 +46,9 @@ absl::StatusOr<std::vector<AddressPlan>> PlanReservation(
                      .whole_tables = needs.other_heaps >= kMostRoomyHeaps});
   };
   if (needs.asked.has_value()) {
+    // Under a limit, a size that was asked for must be there to have.
+    if (needs.map_as_it_grows && !needs.address_room.has_value())
+      add(*needs.asked, /*earmark=*/true);
     add(*needs.asked, /*earmark=*/false);
     return plans;
   }
@@ -58,7 +61,7 @@ absl::StatusOr<std::vector<AddressPlan>> PlanReservation(
   // handle a full heap.
   const Chunks eighth(needs.address_room.value_or(Bytes(SIZE_MAX)).value() /
                       kChunkBytes / 8);
-  if (chunks > eighth || needs.under_valgrind) {
+  if (chunks > eighth || needs.under_valgrind || needs.map_as_it_grows) {
     chunks = std::clamp(eighth * 7, least, chunks);
     add(chunks, /*earmark=*/true);
   }

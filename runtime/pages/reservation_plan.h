@@ -17,6 +17,7 @@ namespace unitheap {
 struct ReservationNeeds {
   Pages limit = kNoLimit;
   std::optional<Chunks> asked{};  // The option `reservation`.
+  bool map_as_it_grows = false;
 
   // The process at the time.
   size_t other_heaps = 0;

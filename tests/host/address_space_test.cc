@@ -139,6 +139,18 @@ size_t MebibytesUntilFull(uh_space* space) {
   return count;
 }
 
+TEST(AddressLimit, ASmallerHeapIsNotInTheWayOfALargerOne) {
+  ExpectInChild([] {
+    LimitAddressRoomTo(2048 * kMi);
+    uh_space* const first = SpaceOfDefaultHeap();
+    void* const hosts = mmap(nullptr, 1024 * kMi, PROT_NONE,
+                             MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    SpaceOfDefaultHeap();
+    ASSERT_EQ(munmap(hosts, 1024 * kMi), 0);
+    EXPECT_GT(MebibytesUntilFull(first), 1536U);
+  });
+}
+
 TEST(AddressLimit, IsSharedByTheHostAndItsHeapsAsTheyNeedIt) {
   ExpectInChild([] {
     LimitAddressRoomTo(1024 * kMi);

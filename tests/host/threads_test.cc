@@ -56,6 +56,25 @@ TEST(BackgroundThread, IsOneForAllHeapsAndEndsWithThem) {
   });
 }
 
+TEST(BackgroundThread, StartsAfterARefusalHasPassed) {
+  ExpectInChild([] {
+    const auto set_default_stack = [](size_t bytes) {
+      pthread_attr_t attributes;
+      pthread_attr_init(&attributes);
+      pthread_attr_setstacksize(&attributes, bytes);
+      ASSERT_EQ(pthread_setattr_default_np(&attributes), 0);
+    };
+    const TestHeap heap(kQuickPurge);
+    uh_space* const space = heap.NewSpace();
+    set_default_stack(size_t{1} << 50);
+    UsePages(space);
+    EXPECT_EQ(Threads(), 1U);
+    set_default_stack(8 * kMi);
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+    IdleUntilReturned(space);
+  });
+}
+
 TEST(BackgroundThread, CanBeTurnedOff) {
   ExpectInChild([] {
     const TestHeap heap("purge_thread=no");
@@ -81,8 +100,15 @@ uint64_t SignalsBlockedBy(const std::string& name) {
 }
 
 TEST(BackgroundThread, BlocksTheHostsSignalsButNotItsOwnFaults) {
+  ASSERT_TRUE(Eventually([] { return Threads() == 1; }));
   const TestHeap heap(kSlowPurge);
-  UsePages(heap.NewSpace());
+  std::thread([&] {
+    sigset_t creators;
+    sigemptyset(&creators);
+    sigaddset(&creators, SIGSEGV);
+    pthread_sigmask(SIG_BLOCK, &creators, nullptr);
+    UsePages(heap.NewSpace());
+  }).join();
   uint64_t mask = 0;
   ASSERT_TRUE(Eventually(
       [&] { return (mask = SignalsBlockedBy("unitheap-purge")) != 0; }));
@@ -99,6 +125,10 @@ TEST(BackgroundThread, DoesNotKeepAFinishedProcessAlive) {
   // In the child, this thread is the main one, and it exits by returning.
   std::thread([&] {
     if ((child = fork()) != 0) return;
+    std::atexit([] {
+      char large_frame[kMi];
+      explicit_bzero(large_frame, sizeof large_frame);
+    });
     UsePages((new TestHeap(kSlowPurge))->NewSpace());
     if (Threads() != 2) _exit(1);
   }).join();

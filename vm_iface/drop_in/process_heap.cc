@@ -12,6 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "runtime/base/locks.h"
 #include "runtime/os/descriptors.h"
+#include "runtime/os/kernel_files.h"
 #include "runtime/os/threads.h"
 #include "runtime/pages/chunk_map.h"
 #include "vm_iface/drop_in/run_protocol.h"
@@ -24,18 +25,22 @@ constinit Mutex creation_mutex;
 constinit bool has_tried ABSL_GUARDED_BY(creation_mutex) = false;
 constinit ProcessHeap* instance ABSL_GUARDED_BY(creation_mutex) = nullptr;
 
+std::optional<Bytes> MemoryAndSwap() {
+  struct sysinfo machine {};
+  if (sysinfo(&machine) != 0) return std::nullopt;
+  return Bytes(machine.totalram + machine.totalswap) * machine.mem_unit;
+}
+
 // Twice the machine's memory and swap, where a heap's default is less.
 std::optional<Chunks> ReservationForThisMachine() {
   constexpr Bytes kHeapsDefault{size_t{64} << 30};
-  struct sysinfo machine {};
-  if (sysinfo(&machine) != 0) return std::nullopt;
-  const Bytes wanted =
-      Bytes(machine.totalram + machine.totalswap) * machine.mem_unit * 2;
+  const Bytes wanted = MemoryAndSwap().value_or(Bytes(0)) * 2;
   if (wanted <= kHeapsDefault) return std::nullopt;
   return std::min(ChunksToHold(PagesToHold(wanted)), ChunkMap::MaxChunks());
 }
 
 absl::StatusOr<std::unique_ptr<Heap>> CreateRoomyHeap(HeapOptions options) {
+  options.map_as_it_grows = true;
   if (!options.reservation.has_value() && options.limit == kNoLimit) {
     HeapOptions roomy = options;
     roomy.reservation = ReservationForThisMachine();
@@ -51,6 +56,17 @@ void Say(absl::string_view text, absl::string_view more) {
                                {text.data(), text.size()},
                                {more.data(), more.size()},
                                "\n"});
+}
+
+bool ExceedsTheMachine(Bytes request) {
+  constexpr Bytes kSmallestMachine{size_t{256} << 20};
+  if (request <= kSmallestMachine ||
+      request <= MemoryAndSwap().value_or(request)) {
+    return false;
+  }
+  std::byte mode{};
+  ReadKernelFileAt("/proc/sys/vm/overcommit_memory", 0, {&mode, 1});
+  return mode != std::byte{'1'};
 }
 
 ProcessHeap* ProcessHeap::Get() try {

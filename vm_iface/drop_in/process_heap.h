@@ -18,6 +18,10 @@ namespace unitheap::drop_in {
 // Writes "unitheap: " and a line to standard error, with no buffer and no lock.
 void Say(absl::string_view text, absl::string_view more = "");
 
+// Whether the kernel would refuse a mapping so large as an obvious overcommit.
+// It does not check a heap's, which are reserved first.
+bool ExceedsTheMachine(Bytes request);
+
 // It is never destroyed, since a process allocates until its very end.
 class ProcessHeap {
  public:

@@ -107,9 +107,14 @@ class SlowPath {
 [[gnu::noinline]] void* AllocateSlowly(const MallocRequest& request,
                                        const void* caller) {
   SlowPath path(caller);
-  void* const block = path.heap() != nullptr
-                          ? *path.heap()->space().Allocate(request)
-                          : AllocateOutside(request, path.stalled());
+  ProcessMalloc* const heap = path.heap();
+  void* block = nullptr;
+  if (heap != nullptr && !ExceedsTheMachine(request.bytes))
+    block = *heap->space().Allocate(request);
+  // The loader needs memory even to report that there is none: to find the code
+  // that throws, and for its thread-locals.
+  if (block == nullptr && (heap == nullptr || heap->IsLoader(caller)))
+    block = AllocateOutside(request, path.stalled());
   if (block == nullptr) path.FailWith(ENOMEM);
   return block;
 }
@@ -192,7 +197,9 @@ void* Reallocate(void* block, size_t bytes, const void* caller) {
   Result<void*> resized = Error::kBusy;
   {
     SlowPath path(caller);
-    if (path.heap() != nullptr) {
+    if (ExceedsTheMachine(Bytes(bytes))) {
+      resized = Error::kTooLarge;
+    } else if (path.heap() != nullptr) {
       resized = path.heap()->space().Reallocate(block, Bytes(bytes));
     }
     if (resized.ok()) return *resized;

@@ -10,12 +10,22 @@
 #include <new>
 
 #include "vm_iface/malloc/calls.h"
+#include "vm_iface/malloc/cpp_library.h"
 
 namespace unitheap::drop_in {
 namespace {
 
 // False until the constructor below has looked.
 constinit bool all_forms_are_ours = false;
+
+constinit LibraryForm library_new("_Znwm");
+constinit LibraryForm library_aligned_new("_ZnwmSt11align_val_t");
+constinit LibraryForm library_nothrow_new("_ZnwmRKSt9nothrow_t");
+constinit LibraryForm library_nothrow_array("_ZnamRKSt9nothrow_t");
+constinit LibraryForm library_aligned_nothrow_new(
+    "_ZnwmSt11align_val_tRKSt9nothrow_t");
+constinit LibraryForm library_aligned_nothrow_array(
+    "_ZnamSt11align_val_tRKSt9nothrow_t");
 
 bool IsOurs(const void* code) {
   Dl_info ours;
@@ -36,30 +46,18 @@ bool AreOurs(Function* single, Function* array) {
       AreOurs<void(void*)>(::operator delete, ::operator delete[]) &&
       AreOurs<void*(size_t, std::align_val_t)>(::operator new,
                                                ::operator new[]);
-}
-
-// Calls the same form in the program's own C++ library, by its mangled name.
-// That one asks malloc again, runs the program's new-handler, and throws an
-// exception that the program's runtime knows.
-template <typename... Args>
-[[gnu::cold, gnu::noinline]] void* InCppLibrary(const char* name,
-                                                Args... args) {
-  void* form = dlsym(RTLD_NEXT, name);
-  // It is not in the global scope if only a plugin uses it.
-  for (const int mode : {RTLD_NOLOAD, 0}) {
-    for (const char* const library : {"libstdc++.so.6", "libc++.so.1"}) {
-      if (form != nullptr) break;
-      void* const handle = dlopen(library, RTLD_LAZY | mode);
-      if (handle != nullptr) form = dlsym(handle, name);
-    }
-  }
-  if (form == nullptr) std::abort();
-  return reinterpret_cast<void* (*)(Args...)>(form)(args...);
+  if (all_forms_are_ours) return;
+  // Every call of these now needs the library, to catch what the program
+  // throws.
+  library_nothrow_new.Prepare();
+  library_nothrow_array.Prepare();
+  library_aligned_nothrow_new.Prepare();
+  library_aligned_nothrow_array.Prepare();
 }
 
 [[gnu::noinline]] void* NewSlowly(size_t bytes, const void* caller) {
   void* const block = Allocate(bytes, caller);
-  return block != nullptr ? block : InCppLibrary("_Znwm", bytes);
+  return block != nullptr ? block : library_new(bytes);
 }
 
 [[gnu::always_inline]] inline void* New(size_t bytes) {
@@ -85,11 +83,11 @@ template <typename... Args>
 }  // namespace
 }  // namespace unitheap::drop_in
 
+namespace drop_in = unitheap::drop_in;
 using std::align_val_t;
 using std::nothrow_t;
 using unitheap::drop_in::all_forms_are_ours;
 using unitheap::drop_in::Delete;
-using unitheap::drop_in::InCppLibrary;
 using unitheap::drop_in::New;
 using unitheap::drop_in::TryNew;
 
@@ -103,14 +101,12 @@ using unitheap::drop_in::TryNew;
 
 void* operator new(size_t bytes, const nothrow_t& tag) noexcept {
   void* const block = TryNew(bytes);
-  return block != nullptr ? block
-                          : InCppLibrary("_ZnwmRKSt9nothrow_t", bytes, &tag);
+  return block != nullptr ? block : drop_in::library_nothrow_new(bytes, &tag);
 }
 
 void* operator new[](size_t bytes, const nothrow_t& tag) noexcept {
   void* const block = TryNew(bytes);
-  return block != nullptr ? block
-                          : InCppLibrary("_ZnamRKSt9nothrow_t", bytes, &tag);
+  return block != nullptr ? block : drop_in::library_nothrow_array(bytes, &tag);
 }
 
 [[gnu::flatten]] void operator delete(void* block) noexcept { Delete(block); }
@@ -139,9 +135,8 @@ void operator delete[](void* block, const nothrow_t&) noexcept {
 
 void* operator new(size_t bytes, align_val_t alignment) {
   void* const block = aligned_alloc(static_cast<size_t>(alignment), bytes);
-  return block != nullptr
-             ? block
-             : InCppLibrary("_ZnwmSt11align_val_t", bytes, alignment);
+  return block != nullptr ? block
+                          : drop_in::library_aligned_new(bytes, alignment);
 }
 
 void* operator new[](size_t bytes, align_val_t alignment) {
@@ -153,9 +148,9 @@ void* operator new(size_t bytes, align_val_t alignment,
   void* const block = all_forms_are_ours
                           ? aligned_alloc(static_cast<size_t>(alignment), bytes)
                           : nullptr;
-  return block != nullptr ? block
-                          : InCppLibrary("_ZnwmSt11align_val_tRKSt9nothrow_t",
-                                         bytes, alignment, &tag);
+  return block != nullptr
+             ? block
+             : drop_in::library_aligned_nothrow_new(bytes, alignment, &tag);
 }
 
 void* operator new[](size_t bytes, align_val_t alignment,
@@ -163,9 +158,9 @@ void* operator new[](size_t bytes, align_val_t alignment,
   void* const block = all_forms_are_ours
                           ? aligned_alloc(static_cast<size_t>(alignment), bytes)
                           : nullptr;
-  return block != nullptr ? block
-                          : InCppLibrary("_ZnamSt11align_val_tRKSt9nothrow_t",
-                                         bytes, alignment, &tag);
+  return block != nullptr
+             ? block
+             : drop_in::library_aligned_nothrow_array(bytes, alignment, &tag);
 }
 
 void operator delete(void* block, align_val_t) noexcept { std::free(block); }

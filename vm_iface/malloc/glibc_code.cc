@@ -22,8 +22,8 @@ GlibcCode GlibcCode::Find() {
         }
       }
     };
-    find("/" LIBC_SO, code.segments_[0]);
-    find("/" LD_SO, code.segments_[1]);
+    find("/" LIBC_SO, code.libc_);
+    find("/" LD_SO, code.loader_);
     find("/" LIBGCC_S_SO, code.unwinder_);
     return false;
   });

@@ -4,7 +4,6 @@
 #ifndef UNITHEAP_VM_IFACE_MALLOC_GLIBC_CODE_H_
 #define UNITHEAP_VM_IFACE_MALLOC_GLIBC_CODE_H_
 
-#include <array>
 #include <cstdint>
 
 namespace unitheap::drop_in {
@@ -14,26 +13,27 @@ class GlibcCode {
   // It takes a lock of the loader's, so call it once, from a constructor.
   static GlibcCode Find();
 
+  // Any code may be glibc's if either of its parts was not found.
   bool Contains(const void* code) const {
-    const auto address = reinterpret_cast<uintptr_t>(code);
-    return segments_[0].Contains(address) || segments_[1].Contains(address);
+    return libc_.Contains(code) || loader_.Contains(code) || libc_.size == 0 ||
+           loader_.size == 0;
   }
-
-  bool IsUnwinder(const void* code) const {
-    return unwinder_.Contains(reinterpret_cast<uintptr_t>(code));
-  }
+  bool IsLoader(const void* code) const { return loader_.Contains(code); }
+  bool IsUnwinder(const void* code) const { return unwinder_.Contains(code); }
 
  private:
   struct Segment {
-    bool Contains(uintptr_t address) const { return address - first < size; }
+    bool Contains(const void* code) const {
+      return reinterpret_cast<uintptr_t>(code) - first < size;
+    }
 
     uintptr_t first = 0;
-    uintptr_t size =
-        UINTPTR_MAX;  // Until it is found, any code may be glibc's.
+    uintptr_t size = 0;
   };
 
-  std::array<Segment, 2> segments_{};
-  Segment unwinder_{.size = 0};
+  Segment libc_;
+  Segment loader_;
+  Segment unwinder_;
 };
 
 }  // namespace unitheap::drop_in

@@ -42,6 +42,11 @@ class ProcessMalloc {
            glibc_code_.Contains(caller);
   }
 
+  bool IsLoader(const void* caller) const {
+    return loaded_.load(std::memory_order_acquire) &&
+           glibc_code_.IsLoader(caller);
+  }
+
   // It calls with the lock held that reading a stack takes.
   bool IsUnwinder(const void* caller) const {
     return loaded_.load(std::memory_order_acquire) &&

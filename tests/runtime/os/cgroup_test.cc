@@ -27,8 +27,8 @@ class Cgroups : public testing::Test {
 };
 
 TEST_F(Cgroups, Version2TakesTheTightestAncestor) {
-  Write("/proc/self/cgroup", "0::/pods/a:b/vm");
-  Write("/proc/self/mountinfo",
+  Write("/proc/thread-self/cgroup", "0::/pods/a:b/vm");
+  Write("/proc/thread-self/mountinfo",
         "22 1 8:1 / / rw - ext4 /dev/root rw\n"
         "30 22 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw");
   Write("/sys/fs/cgroup/pods/memory.max", "3000000");
@@ -44,11 +44,11 @@ TEST_F(Cgroups, Version2TakesTheTightestAncestor) {
 }
 
 TEST_F(Cgroups, Version1InAContainerThatMountsItsOwnPart) {
-  Write("/proc/self/cgroup",
+  Write("/proc/thread-self/cgroup",
         "5:memory:/docker/c1/vm\n4:cpu,cpuacct:/docker/c1\n"
         "3:cpuset:/docker/c1/vm\n0::/");
   Write(
-      "/proc/self/mountinfo",
+      "/proc/thread-self/mountinfo",
       "31 22 0:27 /docker/c1 /my\\040cgroups/memory ro - cgroup cgroup "
       "rw,memory\n"
       "32 22 0:27 /docker/c /other ro - cgroup cgroup rw,memory\n"
@@ -64,6 +64,10 @@ TEST_F(Cgroups, Version1InAContainerThatMountsItsOwnPart) {
   EXPECT_EQ(ReadCgroupLimits(root_).processors, 3U);
   Write("/cpu/cpu.cfs_quota_us", "-1");
   EXPECT_FALSE(ReadCgroupLimits(root_).processors.has_value());
+  Write(
+      "/my cgroups/memory/memory.stat",
+      "cache 7\nhierarchical_memory_limit 4000000\nhierarchical_memsw_limit 9");
+  EXPECT_EQ(UsableMemory(root_), Bytes(4000000));
 }
 
 TEST_F(Cgroups, WithoutThemTheMachineIsTheLimit) {

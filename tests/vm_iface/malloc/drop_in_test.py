@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 import tempfile
 import unittest
 
@@ -63,6 +64,8 @@ class DropInTest(unittest.TestCase):
             "threads_that_never_allocate",
             "a_sparse_block_moves_sparsely",
             "stays_single_threaded",
+            "lowers_its_address_limit",
+            "asks_for_more_than_the_machine",
         ):
             with self.subTest(scenario):
                 self.assertEqual(
@@ -97,6 +100,18 @@ class DropInTest(unittest.TestCase):
 
     def test_a_program_may_replace_some_forms_of_new(self):
         self.expect_quiet(run(HERE + "own_new"))
+
+    def test_new_throws_in_a_plugin_of_a_c_program(self):
+        for scope in ("RTLD_LOCAL", "RTLD_GLOBAL"):
+            script = f"from ctypes import *; print(CDLL('{HERE}plugin.so', {scope}).CatchesExhaustion())"
+            result = run(sys.executable, "-c", script, options="limit=32M")
+            self.assertEqual(self.expect_quiet(result), "1\n")
+
+    def test_addresses_vary_as_they_do_on_glibc(self):
+        def varies(preload):
+            return len({run(GUEST, "first_address", preload=preload).stdout for _ in range(4)}) > 1
+
+        self.assertEqual(varies(LIBRARY), varies(""))
 
     def test_a_program_may_have_its_own_unitheap(self):
         for options in ("", f"stats_file={self.folder}/stats"):

@@ -3,7 +3,9 @@
 #include <dlfcn.h>
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
+#include <sys/sysinfo.h>
 #include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -227,6 +229,28 @@ SCENARIO(gives_much_back_when_idle) {
   for (int wait = 0; wait < 200 && !settled(); ++wait) usleep(100'000);
   CHECK(settled());
 }
+
+SCENARIO(lowers_its_address_limit) {
+  const rlimit limit{4096 * kMi, 4096 * kMi};
+  CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
+  std::thread(Churn).join();
+  CHECK(Opaque(std::malloc(1024 * kMi)) != nullptr);
+  CHECK(Opaque(std::malloc(4096 * kMi)) == nullptr);
+}
+
+SCENARIO(asks_for_more_than_the_machine) {
+  struct sysinfo machine {};
+  CHECK(sysinfo(&machine) == 0);
+  const size_t bytes =
+      (machine.totalram + machine.totalswap) * machine.mem_unit + 1024 * kMi;
+  void* const block = Opaque(std::malloc(bytes));
+  std::printf("%d\n", block != nullptr ? 1 : 0);
+  std::free(block);
+  std::printf("%d\n",
+              Opaque(std::realloc(Touched(1), bytes)) != nullptr ? 1 : 0);
+}
+
+SCENARIO(first_address) { std::printf("%p\n", Touched(1)); }
 
 // Prints how many MiB it could have, after mapping some of its own.
 SCENARIO(exhaust) {

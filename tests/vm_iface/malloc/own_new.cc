@@ -1,6 +1,8 @@
 // A program that replaces just the two basic forms, with a header of its own.
 // Every other form must reach them.
 
+#include <dlfcn.h>
+
 #include <cstdlib>
 #include <new>
 #include <string>
@@ -28,7 +30,9 @@ int main() {
   CHECK(news == 0);
   operator delete(operator new(8), 8);
   operator delete[](operator new[](8), 8);
+  CHECK(dlsym(RTLD_DEFAULT, "no_such_name") == nullptr);
   operator delete(operator new(8, std::nothrow), std::nothrow);
   operator delete[](operator new[](8, std::nothrow));
+  CHECK(dlerror() != nullptr);  // Those did not go to the loader.
   CHECK(Opaque(news) == 4 && Opaque(deletes) == 4);
 }

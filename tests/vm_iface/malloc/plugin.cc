@@ -1,0 +1,19 @@
+// C++ code for a host that has none. It also stands for another allocator,
+// whose operator new comes after the drop-in's and must never be called.
+
+#include <cstdlib>
+#include <forward_list>
+#include <new>
+
+#include "tests/vm_iface/guest.h"
+
+void* operator new(size_t /*bytes*/) {
+  std::abort();
+}  // NOLINT(misc-new-delete-overloads)
+
+extern "C" int CatchesExhaustion() try {
+  std::forward_list<size_t> list;
+  while (true) Opaque(&list.emplace_front());
+} catch (const std::bad_alloc&) {
+  return 1;
+}
