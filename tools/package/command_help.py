@@ -39,6 +39,8 @@ def parse_entry(lines: list[str]) -> Entry:
     # A term that reaches the column has its description on the lines below.
     if not rest or term[COLUMN - 2:COLUMN] == "  ":
         term, rest = term[:COLUMN], [term[COLUMN:], *rest]
+    # An option's ties to others come last, and are no part of its value.
+    term = re.sub(r" (Needs|Excludes):.*", "", term)
     names, *details = re.sub(r", +", ",", term).split()
     value = " ".join(word for word in details if word not in ("...", "REQUIRED"))
     # The default is "=3" or " [3]", by CLI11's version.
