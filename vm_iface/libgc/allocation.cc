@@ -18,15 +18,18 @@ namespace {
 using gc::KindId;
 using gc::Mutator;
 
+// A finalizer may register its object again.
+constexpr int kMostFinalizationRounds = 4;
+
 // While interior pointers count, one just past the end must too.
 size_t Padding() { return GC_all_interior_pointers != 0 ? 1 : 0; }
 
 // Null if memory ran out. It may collect, and run finalizers.
 [[gnu::noinline]] void* AllocateOrCollect(size_t bytes, KindId kind) {
   ProcessCollector& process = ProcessCollector::Get();
-  void* object = nullptr;
-  absl::StatusCode status{};
-  do {
+  for (int rounds_left = kMostFinalizationRounds;;) {
+    void* object = nullptr;
+    absl::StatusCode status{};
     ClearDeadFrames();
     AsMutator([&](Mutator& self) {
       const absl::StatusOr<void*> result =
@@ -34,9 +37,13 @@ size_t Padding() { return GC_all_interior_pointers != 0 ? 1 : 0; }
       status = result.status().code();
       object = result.value_or(nullptr);
     });
+    const bool finalizers_wait = process.collector().AnyFinalizerIsReady();
     process.Settle(status);
-  } while (status == absl::StatusCode::kFailedPrecondition);
-  return object;
+    if (status == absl::StatusCode::kFailedPrecondition) continue;
+    // The next collection frees the objects whose finalizers have just run.
+    if (object != nullptr || !finalizers_wait || rounds_left-- == 0)
+      return object;
+  }
 }
 
 [[gnu::noinline]] void* Allocate(size_t bytes, KindId kind) {

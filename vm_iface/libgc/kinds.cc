@@ -108,10 +108,20 @@ GC_word DescriptorIn(const std::byte* object, GC_word place) {
                                type - offset - GC_INDIR_PER_OBJ_BIAS);
 }
 
+// What GC_new_kind was given.
+struct Template {
+  GC_word descriptor;
+  bool add_size;
+};
+
 void Trace(uh_gc_tracer* tracer, void* object, void* context) {
   auto& marker = *static_cast<gc::Marker*>(tracer);
   auto* const words = static_cast<GC_word*>(object);
-  auto descriptor = reinterpret_cast<GC_word>(context);
+  const auto size = [&]() -> size_t {
+    return marker.table().BlockOf(object).cell_bytes;
+  };
+  auto [descriptor, add_size] = *static_cast<const Template*>(context);
+  if (add_size) descriptor += size();
   if ((descriptor & GC_DS_TAGS) == GC_DS_PER_OBJECT) {
     descriptor = DescriptorIn(static_cast<std::byte*>(object), descriptor);
   }
@@ -123,7 +133,15 @@ void Trace(uh_gc_tracer* tracer, void* object, void* context) {
                               ArgumentOf(descriptor));
     return;
   }
-  const size_t bytes = marker.table().BlockOf(object).cell_bytes;
+  const size_t bytes = size();
+  const auto typed = static_cast<KindId>(ArgumentOf(descriptor));
+  if (IsTyped(descriptor) && typed != KindId::kTraced) {
+    return Lock().store.kind(typed).layout.ForEachWord(
+        0, bytes / kWordBytes, [&](size_t i, gc::Word word) {
+          if (word != gc::Word::kData)
+            marker.VisitConservatively(&words[i], kWordBytes);
+        });
+  }
   if (tag != GC_DS_BITMAP) {
     return marker.VisitConservatively(
         object, tag == GC_DS_LENGTH ? std::min(descriptor, bytes) : bytes);
@@ -148,7 +166,7 @@ int NewKind(GC_word descriptor, bool add_size) {
   const Lock lock;
   gc::Kind kind{.name = absl::StrCat("kind ", numbers.load())};
   if ((descriptor & GC_DS_TAGS) >= GC_DS_PROC && !IsTyped(descriptor)) {
-    kind.trace = {Trace, reinterpret_cast<void*>(descriptor)};
+    kind.trace = {Trace, new Template{descriptor, add_size}};
     // A program with one thread may not expect another in its procedure.
     kind.serial = true;
   } else {

@@ -125,17 +125,26 @@ bool ProcessCollector::Allows(gc::Cause cause) {
           settings.stop_func.load()() == 0);
 }
 
+bool ProcessCollector::StillAllows() { return GC_dont_gc == 0; }
+
+void ProcessCollector::AfterMarking() { Announce({GC_EVENT_MARK_END}); }
+
 void ProcessCollector::Surround(absl::FunctionRef<bool()> collect) {
   Announce({GC_EVENT_START});
   if (const GC_start_callback_proc on_start = settings.on_start) on_start();
   ApplyPacing();
   gc::Collector::Lock(*collector_).interior.anywhere =
       GC_all_interior_pointers != 0;
-  Announce({GC_EVENT_MARK_START, GC_EVENT_PRE_STOP_WORLD});
+  Announce({GC_EVENT_PRE_STOP_WORLD});
+  const GC_word before = GC_gc_no;
   // A thread may be waiting for the loader's lock with its signals blocked.
   for (bool done = false; !done;) {
     WithLibrariesFixed([&] { done = collect(); });
     if (!done) SleepFor(std::chrono::milliseconds(1));
+  }
+  if (GC_gc_no == before) {
+    return Announce({GC_EVENT_POST_STOP_WORLD, GC_EVENT_PRE_START_WORLD,
+                     GC_EVENT_POST_START_WORLD});
   }
   Announce({GC_EVENT_POST_START_WORLD, GC_EVENT_RECLAIM_START,
             GC_EVENT_RECLAIM_END, GC_EVENT_END});
@@ -149,10 +158,11 @@ void ProcessCollector::SurroundQuietly(absl::FunctionRef<void()> mark) {
 }
 
 void ProcessCollector::Observe(const gc::Event& event) {
-  if (!event.finished) return Announce({GC_EVENT_POST_STOP_WORLD});
+  if (!event.finished)
+    return Announce({GC_EVENT_POST_STOP_WORLD, GC_EVENT_MARK_START});
   last_ = event;
   ++GC_gc_no;
-  Announce({GC_EVENT_MARK_END, GC_EVENT_PRE_START_WORLD});
+  Announce({GC_EVENT_PRE_START_WORLD});
 }
 
 void ProcessCollector::Report() {

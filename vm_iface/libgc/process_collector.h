@@ -42,6 +42,8 @@ class ProcessCollector final : gc::Overseer {
   static ProcessCollector& Start();
 
   bool Allows(gc::Cause cause) override;
+  bool StillAllows() override;
+  void AfterMarking() override;
   void Surround(absl::FunctionRef<bool()> collect) override;
   void SurroundQuietly(absl::FunctionRef<void()> mark) override;
   void Observe(const gc::Event& event);

@@ -1,12 +1,11 @@
 #include "vm_iface/libgc/threads.h"
 
-#include <sys/resource.h>
-
 #include <algorithm>
 #include <array>
 #include <cstring>
 #include <map>
 #include <new>
+#include <utility>
 
 #include "runtime/os/futex.h"
 #include "runtime/spaces/gc/stack.h"
@@ -29,10 +28,10 @@ using gc::Mutator;
 constinit Mutator* main_mutator = nullptr;
 constinit void* main_thread = nullptr;
 constinit gc::Stack main_stack;
+constinit size_t main_stack_limit = 0;
 
 // A program may note its stack's bottom from a frame that lies this far down.
 constexpr ptrdiff_t kMostAboveBottom = 1 << 20;
-constexpr rlim_t kLongestStack = rlim_t{1} << 36;
 
 // Comes just before a stopped mutator's stack is scanned.
 void CorrectStackPointer(uh_gc_tracer* /*tracer*/, void* context) {
@@ -153,6 +152,7 @@ void RegisterMainThread(gc::Collector& collector) {
   main_mutator = &Register(collector);
   main_thread = gc::ThisThread();
   main_stack = main_mutator->stack;
+  main_stack_limit = gc::InitialStackLimit();
   if (GC_stackbottom == nullptr) {
     GC_stackbottom = reinterpret_cast<char*>(
         const_cast<std::byte*>(main_mutator->stack.high));
@@ -167,11 +167,9 @@ void LocateMainStack() {
     return;
   }
   // The program may have raised the limit.
-  if (rlimit limit{}; main_mutator->stopped_at < main_stack.low &&
-                      getrlimit(RLIMIT_STACK, &limit) == 0) {
-    main_stack.low =
-        std::min(main_stack.low,
-                 main_stack.high - std::min(limit.rlim_cur, kLongestStack));
+  if (!main_stack.Holds(main_mutator->stopped_at)) {
+    const size_t limit = std::max(main_stack_limit, gc::InitialStackLimit());
+    main_stack.low -= limit - std::exchange(main_stack_limit, limit);
   }
   main_mutator->stack = main_stack;
 }

@@ -88,6 +88,7 @@ absl::Status Collector::StopAndCollect(Mutator& self, Order order,
                                        absl::FunctionRef<void()> then) {
   absl::Status status;
   Bytes before;
+  bool collected = false;
   WithRegistersSaved([&](const std::byte* lowest) {
     mutex_.AssertHeld();
     const NoCancellation no_cancellation;
@@ -103,6 +104,8 @@ absl::Status Collector::StopAndCollect(Mutator& self, Order order,
       status = absl::AbortedError("");
       return;
     }
+    if (options_.overseer != nullptr && !options_.overseer->StillAllows())
+      return;
 
     if (must_be_full_ || !options_.pacer.generational)
       order.scope = Scope::kFull;
@@ -110,8 +113,9 @@ absl::Status Collector::StopAndCollect(Mutator& self, Order order,
     if (!status.ok()) return;
     then();
     RecordCollection(order.scope, Clock::now() - start);
+    collected = true;
   });
-  if (status.ok()) LogCollection(order, before);
+  if (collected) LogCollection(order, before);
   return status;
 }
 
@@ -194,6 +198,7 @@ absl::Status Collector::Mark(Outcome& outcome, Census* census) {
     if (outcome.scope == Scope::kFull) ForgetAges();
   }
   MarkReachable(marker, marking, outcome);
+  if (options_.overseer != nullptr) options_.overseer->AfterMarking();
   if (!marker.ok()) return marker.status();
   outcome.backlog = marker.counted();
 

@@ -49,17 +49,14 @@ absl::Status Collector::Init() {
 }
 
 std::optional<KindId> Collector::DefineKind(Kind kind) {
-  const auto define = [&]() -> std::optional<KindId> {
+  return Locked([&]() -> std::optional<KindId> {
     mutex_.AssertHeld();
     if (store_.kinds() == kMaxKinds) return std::nullopt;
     has_uncollectable_kind_ |= kind.uncollectable;
     const KindId id = store_.AddKind(std::move(kind));
     kinds_ = store_.kinds();
     return id;
-  };
-  if (InCallback()) return define();
-  const LockGuard guard(mutex_);
-  return define();
+  });
 }
 
 // The analysis cannot follow a lock that is taken only at times.

@@ -41,11 +41,15 @@ namespace unitheap::gc {
 
 enum class Cause : uint8_t { kRequest, kGrowth, kLimit, kStress };
 
-// For a VM that has a say in collections. Both run as callbacks, before the
-// world stops.
+// For a VM that has a say in collections. All of these run as callbacks.
 class Overseer {
  public:
+  // It is asked before the world stops, and the second once it has, since the
+  // VM runs in between.
   virtual bool Allows(Cause cause) = 0;
+  virtual bool StillAllows() = 0;
+  // What is reachable has been marked, and the marker may still mark more.
+  virtual void AfterMarking() = 0;
   // Calls `collect`, which stops the world and resumes it, until it gives true.
   // False means that a thread would not stop, perhaps for want of a lock that
   // the overseer holds.
@@ -231,6 +235,14 @@ class Collector final : public Space {
     Cause cause;
     Census* census = nullptr;
   };
+
+  // Gives what `use()` does, with the lock held, which a callback does already.
+  template <typename Use>
+  auto Locked(Use use) {
+    if (InCallback()) return use();
+    const LockGuard guard(mutex_);
+    return use();
+  }
 
   // ---- collector_threads.cc
 

@@ -166,7 +166,8 @@ absl::Status Collector::CollectIfDue(Mutator& self, Request request) {
 Demand Collector::DemandWith(Request request) {
   Demand demand{.allocated = store_.young() + Bytes(request.bytes),
                 .external = external_};
-  if (has_registrations_ || finalization_.watches_any()) {
+  if (has_registrations_ || finalization_.watches_any() ||
+      finalizers_.watches_any()) {
     const Pages capacity = Capacity();
     const Bytes room = BytesIn(capacity - std::min(capacity, store_.held())) +
                        store_.RoomInBlocks(request.kind, request.bytes);

@@ -125,14 +125,16 @@ bool Collector::SwitchStack(Mutator& self,
 }
 
 void Collector::RepairInChild() {
-  const LockGuard guard(mutex_);
-  world_->ResetInChild();
-  // Vacating would miss a thread that was detaching.
-  for (Mutator& mutator : world_->mutators()) {
-    if (mutator.owner == ThisThread()) continue;
-    mutator.CloseAllocators(store_);
-    world_->Remove(mutator);
-  }
+  Locked([&] {
+    mutex_.AssertHeld();
+    world_->ResetInChild();
+    // Vacating would miss a thread that was detaching.
+    for (Mutator& mutator : world_->mutators()) {
+      if (mutator.owner == ThisThread()) continue;
+      mutator.CloseAllocators(store_);
+      world_->Remove(mutator);
+    }
+  });
 }
 
 }  // namespace unitheap::gc

@@ -44,6 +44,7 @@ class Finalizers {
   // bits.
   std::optional<Finalizer> Exchange(void* object, Finalizer finalizer);
 
+  bool watches_any() const { return waiting_.size() != 0; }
   // It needs no lock.
   bool AnyIsReady() const { return any_ready_.load(std::memory_order_relaxed); }
   std::optional<Ready> TakeReady();

@@ -14,15 +14,18 @@ void VisitFrames(Marker& marker, const std::byte* lowest, const Stack& stack) {
 }
 
 // The kernel saved the interrupted stack pointer among a handler's frames. So
-// the lowest word there that points into `stack` is at least that low.
+// the lowest word there that points into `stack` is at least that low. After an
+// overflow it points just below.
 const std::byte* LowestInto(const Stack& stack, const std::byte* first,
                             const std::byte* end) {
   constexpr ptrdiff_t kRedZone = 128;
+  constexpr ptrdiff_t kLongestOverflow = 64 << 10;
+  const Stack reach{.low = stack.low - kLongestOverflow, .high = stack.high};
   const std::byte* lowest = stack.high - 1;
   for (; first + kWordBytes <= end; first += kWordBytes) {
     const auto* const word =
         reinterpret_cast<const std::byte*>(LoadWord(first));
-    if (stack.Holds(word)) lowest = std::min(lowest, word);
+    if (reach.Holds(word)) lowest = std::clamp(word, stack.low, lowest);
   }
   return lowest - std::min(kRedZone, lowest - stack.low);
 }

@@ -2,6 +2,12 @@
 
 #include <pthread.h>
 #include <signal.h>
+#include <sys/auxv.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
 
 #include "absl/status/status.h"
 
@@ -15,11 +21,33 @@ namespace {
   asm volatile("" ::: "memory");
 }
 
+// glibc needs /proc and a free descriptor to tell this. The kernel puts the
+// program's name in the stack's last page, and counts the limit from its end.
+Stack FindInitialStack() {
+  const auto* const name = reinterpret_cast<const char*>(getauxval(AT_EXECFN));
+  if (name == nullptr) return {};
+  const uintptr_t last =
+      (reinterpret_cast<uintptr_t>(name + std::strlen(name))) |
+      (getauxval(AT_PAGESZ) - 1);
+  const auto* const high = reinterpret_cast<const std::byte*>(last + 1);
+  return {.low = high - InitialStackLimit(), .high = high};
+}
+
 }  // namespace
+
+size_t InitialStackLimit() {
+  constexpr rlim_t kLongest = rlim_t{1} << 36;
+  rlimit limit{};
+  getrlimit(RLIMIT_STACK, &limit);
+  return std::min(limit.rlim_cur, kLongest) & -getauxval(AT_PAGESZ);
+}
 
 absl::StatusOr<Stack> FindStack() {
   pthread_attr_t attributes;
   if (const int error = pthread_getattr_np(pthread_self(), &attributes)) {
+    const Stack initial = FindInitialStack();
+    if (initial.Holds(static_cast<std::byte*>(__builtin_frame_address(0))))
+      return initial;
     return absl::ErrnoToStatus(error, "cannot find the thread's stack");
   }
   void* low = nullptr;

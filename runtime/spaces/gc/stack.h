@@ -25,6 +25,9 @@ struct Stack {
 // The bounds of this thread's stack.
 absl::StatusOr<Stack> FindStack();
 
+// How far the stack of the process's first thread may grow, in whole pages.
+size_t InitialStackLimit();
+
 // The alternate signal stack, if this thread is on it; otherwise empty.
 Stack FindSignalStack();
 

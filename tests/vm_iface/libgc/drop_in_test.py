@@ -60,6 +60,8 @@ class DropInTest(unittest.TestCase):
             "kinds",
             "out_of_memory",
             "counters_and_events",
+            "marking_ends_before_anything_is_freed",
+            "finalized_garbage_near_the_limit",
             "finalizer_orders",
             "finalizers_of_tagged_addresses",
             "finalizers_on_demand",
@@ -73,13 +75,22 @@ class DropInTest(unittest.TestCase):
             "key_destructors_use_objects",
             "a_coroutine_moves_the_bottom",
             "a_corrector_moves_the_stack_pointer",
+            "disabling_outlasts_a_slow_stop",
         ):
             for library in (BOEHM, OURS, ONE_HEAP, TWO_HEAPS):
                 with self.subTest(scenario, library=library):
                     self.expect_quiet(run(GUEST, scenario, on=library))
 
     def test_what_boehm_gc_does_not_promise(self):
-        for scenario in ("signal_stack", "the_stack_limit_rises", "the_result_of_an_exit_is_kept"):
+        for scenario in (
+            "signal_stack",
+            "the_main_stack_overflows",
+            "a_threads_stack_overflows",
+            "the_stack_limit_rises",
+            "the_result_of_an_exit_is_kept",
+            "a_fork_under_the_lock",
+            "no_descriptor_is_free",
+        ):
             with self.subTest(scenario):
                 self.expect_quiet(run(GUEST, scenario, on=OURS))
 

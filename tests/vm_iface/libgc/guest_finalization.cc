@@ -44,6 +44,19 @@ bool CollectingFinalizes(bool first, bool second) {
   return is(finalized[0], first) && is(finalized[1], second);
 }
 
+SCENARIO(finalized_garbage_near_the_limit) {
+  GC_INIT();
+  GC_set_warn_proc(GC_ignore_warn_proc);
+  GC_set_max_heap_size(16 * kMi);
+  for (size_t i = 0; i < 192; ++i) revived[i] = GC_malloc_atomic(65'000);
+  for (int i = 0; i < 50'000; ++i) {
+    void* const object = GC_malloc_atomic(1000);
+    CHECK(object != nullptr);
+    GC_register_finalizer(object, Count, &finalized[0], nullptr, nullptr);
+  }
+  CHECK(GC_base(Opaque(revived)[191]) != nullptr);
+}
+
 SCENARIO(finalizer_orders) {
   GC_INIT();
   GC_set_warn_proc(GC_ignore_warn_proc);

@@ -206,6 +206,15 @@ SCENARIO(kinds) {
     return object;
   });
 
+  const auto in_last_word = static_cast<int>(GC_new_kind(
+      GC_new_free_list(), -sizeof(GC_word) | GC_DS_PER_OBJECT, 1, 1));
+  scans_second_word([&] {
+    auto* const object =
+        static_cast<GC_word*>(GC_generic_malloc(40, in_last_word));
+    object[GC_size(object) / sizeof(GC_word) - 1] = kBitmap;
+    return object;
+  });
+
   static GC_word type[] = {0, kBitmap};
   GC_init_gcj_malloc(0, reinterpret_cast<void*>(MarkSecondWord));
   scans_second_word([] { return GC_gcj_malloc(40, type); });
@@ -217,6 +226,8 @@ SCENARIO(kinds) {
     return static_cast<char*>(GC_calloc_explicitly_typed(100, 24, descriptor)) +
            24 * 77;
   });
+  static GC_word made_type[] = {0, descriptor};
+  scans_second_word([] { return GC_gcj_malloc(40, made_type); });
 }
 
 SCENARIO(out_of_memory) {
@@ -256,6 +267,26 @@ SCENARIO(counters_and_events) {
   CHECK(size - free >= 3'200'000 && size - free < 4'000'000 &&
         total >= 3'200'000);
   CHECK(GC_expand_hp(20 * kMi) && GC_get_heap_size() >= 23 * kMi);
+}
+
+SCENARIO(marking_ends_before_anything_is_freed) {
+  GC_INIT();
+  static std::vector<void*> unscanned(Watch::kBatch);
+  static std::vector<GC_EventType> events;
+  events.reserve(100);
+  Watch watch;
+  watch.Make([](size_t i, char* object) { unscanned[i] = object; });
+  GC_set_on_collection_event([](GC_EventType event) {
+    if (events.size() < 6) events.push_back(event);
+    if (event != GC_EVENT_MARK_END) return;
+    for (void* const object : unscanned) {
+      if (object != nullptr) GC_set_mark_bit(object);
+    }
+  });
+  CHECK(watch.AllLive());
+  CHECK(events == std::vector({GC_EVENT_START, GC_EVENT_PRE_STOP_WORLD,
+                               GC_EVENT_POST_STOP_WORLD, GC_EVENT_MARK_START,
+                               GC_EVENT_MARK_END, GC_EVENT_PRE_START_WORLD}));
 }
 
 // ---- Only for the drop-in

@@ -264,7 +264,53 @@ SCENARIO(a_corrector_moves_the_stack_pointer) {
   CHECK(GC_get_gc_no() >= before + 3);
 }
 
+void* HoldUpACollection(void* /*unused*/) {
+  const uint64_t all = UINT64_MAX;
+  uint64_t before = 0;
+  syscall(SYS_rt_sigprocmask, SIG_BLOCK, &all, &before, sizeof all);
+  ++ready;
+  usleep(200'000);
+  syscall(SYS_rt_sigprocmask, SIG_SETMASK, &before, nullptr, sizeof all);
+  return nullptr;
+}
+
+SCENARIO(disabling_outlasts_a_slow_stop) {
+  GC_INIT();
+  static std::atomic<bool> has_begun;
+  GC_set_start_callback([] { has_begun = true; });
+  const auto collect = [](void*) -> void* {
+    while (ready == 0) usleep(1000);
+    GC_gcollect();
+    return nullptr;
+  };
+  pthread_t threads[2];
+  CHECK(pthread_create(&threads[0], nullptr, collect, nullptr) == 0 &&
+        pthread_create(&threads[1], nullptr, HoldUpACollection, nullptr) == 0);
+  while (!has_begun) usleep(100);
+  GC_disable();
+  const GC_word before = GC_get_gc_no();
+  for (const pthread_t thread : threads) pthread_join(thread, nullptr);
+  CHECK(GC_get_gc_no() == before);
+}
+
 // ---- Only for the drop-in
+
+SCENARIO(a_fork_under_the_lock) {
+  GC_INIT();
+  GC_alloc_lock();
+  const pid_t child = fork();
+  GC_alloc_unlock();
+  CheckThatItCollects();
+  if (child == 0) _exit(0);
+  int status = -1;
+  CHECK(waitpid(child, &status, 0) == child && status == 0);
+}
+
+SCENARIO(no_descriptor_is_free) {
+  const rlimit none{0, 0};
+  CHECK(setrlimit(RLIMIT_NOFILE, &none) == 0);
+  CheckThatItCollects();
+}
 
 [[gnu::noinline]] void Descend(size_t mebibytes) {
   char frame[kMi];
@@ -311,6 +357,51 @@ void* WaitOnSignalStack(void* list) {
   std::raise(SIGUSR1);
   CHECK(IsIntact(on_stack, 60) && IsIntact(static_cast<Cell*>(list), 50));
   return nullptr;
+}
+
+[[gnu::noinline]] void Overflow(size_t frames) {
+  char frame[300];
+  if (frames > 0) Overflow(frames - 1);
+  Opaque(frame);
+}
+
+Watch* held_by_frames = nullptr;
+
+void* OverflowAndCollect(void* /*unused*/) {
+  std::vector<char> memory(size_t{256} << 10);
+  const stack_t stack{memory.data(), 0, memory.size()};
+  struct sigaction action {};
+  action.sa_handler = [](int) { _exit(held_by_frames->AllLive() ? 0 : 1); };
+  action.sa_flags = SA_ONSTACK;
+  CHECK(sigaltstack(&stack, nullptr) == 0 &&
+        sigaction(SIGSEGV, &action, nullptr) == 0);
+  held_by_frames = new Watch;
+  // They lie below any address that a register may still hold.
+  [&]() __attribute__((noinline)) {
+    char* volatile objects[100 * Watch::kBatch] = {};
+    held_by_frames->Make(
+        [&](size_t i, char* object) { objects[100 * i] = object; });
+    Overflow(Opaque(SIZE_MAX));
+    CHECK(objects[0] == nullptr);
+  }
+  ();
+  return nullptr;
+}
+
+SCENARIO(the_main_stack_overflows) {
+  rlimit limit{};
+  getrlimit(RLIMIT_STACK, &limit);
+  limit.rlim_cur = 2 * kMi;
+  CHECK(setrlimit(RLIMIT_STACK, &limit) == 0);
+  GC_INIT();
+  OverflowAndCollect(nullptr);
+}
+
+SCENARIO(a_threads_stack_overflows) {
+  GC_INIT();
+  pthread_t thread{};
+  CHECK(pthread_create(&thread, nullptr, OverflowAndCollect, nullptr) == 0);
+  pthread_join(thread, nullptr);
 }
 
 SCENARIO(signal_stack) { CollectBeside({WaitOnSignalStack}, 3); }
