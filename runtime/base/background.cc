@@ -6,6 +6,7 @@
 #include "runtime/base/fork.h"
 #include "runtime/base/locks.h"
 #include "runtime/os/threads.h"
+#include "runtime/os/valgrind.h"
 
 namespace unitheap {
 namespace {
@@ -13,6 +14,9 @@ namespace {
 // A process whose threads all call pthread_exit ends with the last of them, so
 // the thread looks this often for whether it is all that is left.
 constexpr std::chrono::nanoseconds kLongestNap = std::chrono::milliseconds(500);
+
+// A chore may need a lock that another thread of the host never gives up.
+constexpr std::chrono::nanoseconds kLongestWaitAtExit = std::chrono::seconds(5);
 
 }  // namespace
 
@@ -56,10 +60,22 @@ class Chore::Queue {
   }
 
  private:
+  // Valgrind warns of a thread that exit() ends while it is Unwatched, as one
+  // that runs a chore may be.
+  [[gnu::destructor, gnu::used]] static void RetireUnderValgrind() {
+    if (!valgrind::IsRunning() || CriticalSection::Inside()) return;
+    const LockGuard guard(mutex_);
+    retired_ = true;
+    const Clock::time_point deadline = Clock::now() + kLongestWaitAtExit;
+    while (running_ != nullptr && Clock::now() < deadline) {
+      changed_.WaitFor(mutex_, kLongestNap);
+    }
+  }
+
   static void Run() {
     const LockGuard guard(mutex_);
     Clock::time_point next_look = Clock::now() + kLongestNap;
-    while (soonest_ != nullptr) {
+    while (soonest_ != nullptr && !retired_) {
       const Clock::time_point now = Clock::now();
       if (now >= next_look) {
         if (HostIsGone()) break;
@@ -123,6 +139,7 @@ class Chore::Queue {
   static inline Chore* latest_ ABSL_GUARDED_BY(mutex_) = nullptr;
   static inline Chore* running_ ABSL_GUARDED_BY(mutex_) = nullptr;
   static inline bool has_thread_ ABSL_GUARDED_BY(mutex_) = false;
+  static inline bool retired_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 Chore::Chore(std::chrono::nanoseconds period, std::function<bool()> work)

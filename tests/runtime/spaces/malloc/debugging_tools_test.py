@@ -16,6 +16,11 @@ class DebuggingTools(unittest.TestCase):
         result = run("valgrind", "--vgdb=no", "-q", HERE + "debuggee", "behaves")
         self.assertEqual((result.returncode, result.stderr), (0, ""))
 
+    def test_an_exit_in_the_middle_of_a_purge_gets_no_warning(self) -> None:
+        result = run("env", "UNITHEAP_OPTIONS=purge_delay=1ms",
+                     "valgrind", "--vgdb=no", "-q", HERE + "debuggee", "behaves")
+        self.assertEqual((result.returncode, result.stderr), (0, ""))
+
     def test_each_mistake_is_reported_at_each_size(self):
         result = run("valgrind", "--vgdb=no", HERE + "debuggee", "misbehaves")
         self.assertIn("ERROR SUMMARY: 18 errors", result.stderr)
