@@ -39,7 +39,7 @@ def setUpModule():
     flags = ["-O2", "-g", "-fomit-frame-pointer", HERE / "leaky.c"]
     run("cc", *flags, "-o", "with_malloc")
     run("cc", *flags, "-DBOEHM", "-lgc", "-o", "with_gc")
-    run("javac", "-J-XX:-UsePerfData", "-d", ".", HERE / "Leaky.java")
+    run("javac", "-J-XX:-UsePerfData", "--release", "17", "-d", ".", HERE / "Leaky.java")
 
 
 class LeakTest(unittest.TestCase):

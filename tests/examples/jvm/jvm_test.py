@@ -1,10 +1,18 @@
 #!/usr/bin/python3
-"""Runs the toy JVM as a user would, with OpenJDK as the model."""
+"""Runs the toy JVM as a user would, with OpenJDK 17 as the model.
+
+Later releases print some numbers, messages and sets otherwise. So openjdk_17.json has a digest
+of each result on 17, which stands in for it where the system has another release.
+"""
 
 import functools
+import hashlib
+import json
 import os
 import pathlib
 import random
+import re
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -14,6 +22,7 @@ import zipfile
 JVM = pathlib.Path("examples/jvm/jvm").resolve()
 PROGRAMS = pathlib.Path("tests/examples/jvm/programs").resolve()
 DEMO = pathlib.Path("examples/jvm/demo/Demo.java").resolve()
+DIGESTS = json.loads(pathlib.Path("tests/examples/jvm/openjdk_17.json").read_text())
 SCRATCH = pathlib.Path(tempfile.mkdtemp(dir=os.environ.get("TEST_TMPDIR")))
 CLASSES = SCRATCH / "classes"
 OPENJDK = ["java", "-XX:-UsePerfData", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Xmx16m"]
@@ -43,8 +52,19 @@ def openjdk(*words: str) -> Result:
     return run(*OPENJDK, "-cp", CLASSES, *words)
 
 
-def javac(*words: str | pathlib.Path) -> None:
-    subprocess.run(["javac", "-J-XX:TieredStopAtLevel=1", "-J-XX:-UsePerfData", *words], check=True)
+@functools.cache
+def openjdk_release() -> int:
+    return int(re.findall(r"\d+", run(*OPENJDK, "--version").stdout)[0])
+
+
+def digest(result: Result) -> str:
+    text = json.dumps([result.returncode, result.stdout, result.stderr])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def javac(*words: str | pathlib.Path, release: int = 17) -> None:
+    flags = ["-J-XX:TieredStopAtLevel=1", "-J-XX:-UsePerfData", "-Xlint:-options"]
+    subprocess.run(["javac", *flags, f"--release={release}", *words], check=True)
 
 
 def setUpModule() -> None:
@@ -52,13 +72,26 @@ def setUpModule() -> None:
     (CLASSES / "Unsupported$Deleted.class").unlink()
     # Java 8 concatenates, and reaches private members, in other ways.
     old = (PROGRAMS / f"{name}.java" for name in ("Classes", "Strings", "Victim"))
-    javac("--release", "8", "-d", SCRATCH / "java8", *old)
+    javac("-d", SCRATCH / "java8", *old, release=8)
 
 
 class JvmTestCase(unittest.TestCase):
     def assert_fails(self, result: Result, message: str, status: int = 1) -> None:
         self.assertIn(message, result.stderr)
         self.assertEqual(result.returncode, status)
+
+    def assert_as_openjdk_17(self, actual: Result, *words: str) -> None:
+        name = shlex.join(words).replace(f"{SCRATCH}/", "")
+        if openjdk_release() != 17 and digest(actual) == DIGESTS.get(name):
+            return
+        # On another release, this is only the likeliest way to show what is wrong.
+        expected = openjdk(*words)
+        self.assertEqual(actual.stderr, expected.stderr)
+        self.assertEqual(actual.stdout.split("\n"), expected.stdout.split("\n"))
+        self.assertEqual(actual.returncode, expected.returncode)
+        self.assertEqual(
+            digest(actual), DIGESTS.get(name), f'On OpenJDK 17, update "{name}" in openjdk_17.json'
+        )
 
 
 class SameAsOpenJdk(JvmTestCase):
@@ -85,10 +118,9 @@ class SameAsOpenJdk(JvmTestCase):
 
     def compare(self, *words: str, stress: int = 0, status: int = 0) -> None:
         flags = [f"-Xgc:stress={stress}"] if stress else []
-        actual, expected = ours(*flags, *words), openjdk(*words)
-        self.assertEqual(actual.stderr, expected.stderr)
-        self.assertEqual(actual.stdout.split("\n"), expected.stdout.split("\n"))
-        self.assertEqual((actual.returncode, expected.returncode), (status, status))
+        actual = ours(*flags, *words)
+        self.assert_as_openjdk_17(actual, *words)
+        self.assertEqual(actual.returncode, status)
 
     def test_programs(self) -> None:
         for program, period in self.STRESS.items():
@@ -146,7 +178,7 @@ class Jars(JvmTestCase):
     def assert_runs(self, *words) -> None:
         result = run(JVM, *words)
         self.assertEqual((result.stderr, result.returncode), ("", 0))
-        self.assertEqual(result.stdout, openjdk("Modern").stdout)
+        self.assert_as_openjdk_17(result, "Modern")
 
     def test_manifests(self) -> None:
         for manifest in (
