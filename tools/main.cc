@@ -36,7 +36,8 @@ absl::Status Run(const Command& command) {
 
 ExitStatus Main(int argc, char** argv) {
   CLI::App app(
-      "Explore unitheap's allocators, and watch the VMs that use them.",
+      "Run programs on unitheap, watch their heaps, and explore its "
+      "allocators.",
       "unitheap");
   app.set_version_flag("--version", absl::StrCat("unitheap ", uh_version()));
   app.require_subcommand(0, 1);

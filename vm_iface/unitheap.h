@@ -169,7 +169,7 @@ uh_status uh_pool_free(uh_pool* pool, void* block, size_t bytes);
 
 /* ---- Malloc ------------------------------------------------------------- */
 
-/* An explicit-free-list heap. Its calls treat NULL and zero sizes as glibc
+/* A malloc-style heap. Its calls treat NULL and zero sizes as glibc
  * does. One that returns NULL for failure sets uh_last_status(). */
 typedef struct uh_malloc_heap uh_malloc_heap;
 
