@@ -34,7 +34,8 @@ class Chore::Queue {
     }
     // pthread_create calls malloc, which must know that the call is ours.
     const CriticalSection section;
-    static constexpr ThreadSpec kSpec{.name = "unitheap-purge", .body = Run};
+    static constexpr ThreadSpec kSpec{
+        .name = "unitheap-purge", .body = Run, .small_stack = true};
     if (StartThread(kSpec)) return;
     // The refusal may pass, so a request tries again, but not at once.
     const LockGuard guard(mutex_);

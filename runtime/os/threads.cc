@@ -17,11 +17,35 @@
 namespace unitheap {
 namespace {
 
+constexpr size_t kSmallStackBytes = 256 << 10;
+
+bool Create(void* (*run)(void*), void* argument, bool small_stack) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  if (small_stack) pthread_attr_setstacksize(&attributes, kSmallStackBytes);
+  pthread_t thread;
+  const int error = pthread_create(&thread, &attributes, run, argument);
+  pthread_attr_destroy(&attributes);
+  return error == 0;
+}
+
+void* Outlive(void* thread) {
+  pthread_detach(pthread_self());
+  pthread_join(reinterpret_cast<pthread_t>(thread), nullptr);
+  return nullptr;
+}
+
 void* Run(void* argument) {
   const ThreadSpec& spec = *static_cast<const ThreadSpec*>(argument);
+  const pthread_t self = pthread_self();
   UnblockFaultSignals();
-  pthread_setname_np(pthread_self(), spec.name);
+  pthread_setname_np(self, spec.name);
   spec.body();
+  // The last thread to end runs the host's exit handlers, on its own stack.
+  const bool outlived =
+      spec.small_stack && HostThreadsAreGone() &&
+      Create(Outlive, reinterpret_cast<void*>(self), /*small_stack=*/false);
+  if (!outlived) pthread_detach(self);
   return nullptr;
 }
 
@@ -43,17 +67,12 @@ size_t AllowedProcessors() {
 bool StartThread(const ThreadSpec& spec) {
   const int saved = errno;
   const BlockedSignals blocked;  // The thread inherits the mask.
-  // The stack has the default size, because the last thread to end runs the
-  // host's exit handlers.
-  pthread_attr_t attributes;
-  pthread_attr_init(&attributes);
-  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-  pthread_t thread;
-  const int error =
-      pthread_create(&thread, &attributes, Run, const_cast<ThreadSpec*>(&spec));
-  pthread_attr_destroy(&attributes);
+  void* const argument = const_cast<ThreadSpec*>(&spec);
+  // The host's thread-locals lie in the stack, and may not fit a small one.
+  const bool started = (spec.small_stack && Create(Run, argument, true)) ||
+                       Create(Run, argument, false);
   errno = saved;
-  return error == 0;
+  return started;
 }
 
 bool HostThreadsAreGone() try {

@@ -18,6 +18,8 @@ struct ThreadSpec {
   // At most 15 bytes. It starts with "unitheap-", which marks it as ours.
   const char* name;
   void (*body)();
+  // For a body that runs no code of the host's. mlockall fills a whole stack.
+  bool small_stack = false;
 };
 
 // Starts a detached thread that takes no signal but those that it causes, such

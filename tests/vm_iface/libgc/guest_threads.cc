@@ -5,6 +5,7 @@
 // This follows gc.h.
 #include <dlfcn.h>
 #include <gc/gc_inline.h>
+#include <gc/gc_mark.h>
 #include <link.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
