@@ -1,5 +1,6 @@
 // Our threads and the host's: their number, signals, cancellation and ends.
 
+#include <dlfcn.h>
 #include <gtest/gtest.h>
 #include <limits.h>
 #include <pthread.h>
@@ -13,6 +14,17 @@
 
 #include "runtime/os/signal_frames.h"
 #include "tests/host/host.h"
+
+static bool refuses_threads = false;
+
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
+extern "C" int pthread_create(pthread_t* thread,
+                              const pthread_attr_t* attributes,
+                              void* (*body)(void*), void* argument) noexcept {
+  static const auto create = reinterpret_cast<decltype(&pthread_create)>(
+      dlsym(RTLD_NEXT, "pthread_create"));
+  return refuses_threads ? EAGAIN : create(thread, attributes, body, argument);
+}
 
 namespace unitheap {
 namespace {
@@ -58,18 +70,12 @@ TEST(BackgroundThread, IsOneForAllHeapsAndEndsWithThem) {
 
 TEST(BackgroundThread, StartsAfterARefusalHasPassed) {
   ExpectInChild([] {
-    const auto set_default_stack = [](size_t bytes) {
-      pthread_attr_t attributes;
-      pthread_attr_init(&attributes);
-      pthread_attr_setstacksize(&attributes, bytes);
-      ASSERT_EQ(pthread_setattr_default_np(&attributes), 0);
-    };
     const TestHeap heap(kQuickPurge);
     uh_space* const space = heap.NewSpace();
-    set_default_stack(size_t{1} << 50);
+    refuses_threads = true;
     UsePages(space);
     EXPECT_EQ(Threads(), 1U);
-    set_default_stack(8 * kMi);
+    refuses_threads = false;
     std::this_thread::sleep_for(std::chrono::milliseconds(20));
     IdleUntilReturned(space);
   });
