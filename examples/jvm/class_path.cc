@@ -1,10 +1,10 @@
 #include "examples/jvm/class_path.h"
 
+#include <charconv>
 #include <fstream>
 #include <set>
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
@@ -41,7 +41,11 @@ std::string PathOfUrl(absl::string_view url) {
   std::string path(absl::StripPrefix(url, "file:"));
   for (size_t i = 0; i + 2 < path.size(); ++i) {
     if (path[i] != '%') continue;
-    path.replace(i, 3, absl::HexStringToBytes(path.substr(i + 1, 2)));
+    const char* const digits = &path[i + 1];
+    unsigned char byte = 0;
+    if (std::from_chars(digits, digits + 2, byte, 16).ptr != digits + 2)
+      continue;
+    path.replace(i, 3, 1, static_cast<char>(byte));
   }
   return path;
 }
