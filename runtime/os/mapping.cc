@@ -9,10 +9,17 @@
 namespace unitheap {
 namespace {
 
-// Earmarks lie between one of these addresses and its double. Linux maps from
-// the top of 47 or of 39 bits downward, and valgrind from the bottom of 36 up.
-constexpr uintptr_t kQuietPlaces[] = {uintptr_t{1} << 45, uintptr_t{1} << 37,
-                                      uintptr_t{1} << 35};
+struct Place {
+  uintptr_t first;
+  size_t size;
+};
+
+// Of 47 or of 39 bits, Linux maps from the top downward and loads a program at
+// two thirds, and V8 scatters its pages over the lower half. Valgrind maps from
+// the bottom of 36 bits up.
+constexpr Place kQuietPlaces[] = {{uintptr_t{1} << 46, size_t{5} << 42},
+                                  {uintptr_t{1} << 38, size_t{5} << 34},
+                                  {uintptr_t{1} << 35, size_t{1} << 35}};
 constexpr int kTriesPerPlace = 8;
 
 // Hands out stretches of the quiet places in turn, each a multiple of its size
@@ -22,13 +29,13 @@ class Stretches {
  public:
   static size_t Seed() { return reinterpret_cast<uintptr_t>(&taken_) >> 12; }
 
-  static uintptr_t Take(uintptr_t place, size_t size) {
+  static uintptr_t Take(Place place, size_t size) {
     for (size_t taken = taken_;;) {
-      const size_t at = ((Seed() << 30) + taken) % place;
+      const size_t at = ((Seed() << 30) + taken) % place.size;
       const size_t next = (at + size - 1) / size * size;
-      const size_t first = next + size <= place ? next : place;
+      const size_t first = next + size <= place.size ? next : place.size;
       if (taken_.compare_exchange_weak(taken, taken + (first - at) + size))
-        return place + first % place;
+        return place.first + first % place.size;
     }
   }
 
@@ -57,8 +64,8 @@ absl::StatusOr<Mapping> Mapping::Earmark(VirtualMemory& os, Bytes size,
   const size_t stretch = std::bit_ceil(size.value()) + steps * step;
   const size_t offset = (Stretches::Seed() / 512 % steps + 1) * step;
   absl::Status refusal = absl::ResourceExhaustedError("no place is so large");
-  for (const uintptr_t place : kQuietPlaces) {
-    for (int i = 0; stretch <= place && i < kTriesPerPlace; ++i) {
+  for (const Place place : kQuietPlaces) {
+    for (int i = 0; stretch <= place.size && i < kTriesPerPlace; ++i) {
       auto* const first =
           reinterpret_cast<std::byte*>(Stretches::Take(place, stretch));
       const auto claim = os.Reserve(os.PageSize(), first);

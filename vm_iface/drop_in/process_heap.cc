@@ -41,7 +41,8 @@ std::optional<Chunks> ReservationForThisMachine() {
 
 absl::StatusOr<std::unique_ptr<Heap>> CreateRoomyHeap(HeapOptions options) {
   options.map_as_it_grows = true;
-  if (!options.reservation.has_value() && options.limit == kNoLimit) {
+  if (!options.reservation.has_value() && options.limit == kNoLimit &&
+      !options.os->AddressRoom().has_value()) {
     HeapOptions roomy = options;
     roomy.reservation = ReservationForThisMachine();
     if (auto heap = Heap::Create(std::move(roomy)); heap.ok()) return heap;

@@ -27,6 +27,7 @@ size_t Padding() { return GC_all_interior_pointers != 0 ? 1 : 0; }
 // Null if memory ran out. It may collect, and run finalizers.
 [[gnu::noinline]] void* AllocateOrCollect(size_t bytes, KindId kind) {
   ProcessCollector& process = ProcessCollector::Get();
+  if (drop_in::ExceedsTheMachine(Bytes(bytes))) return nullptr;
   for (int rounds_left = kMostFinalizationRounds;;) {
     void* object = nullptr;
     absl::StatusCode status{};

@@ -148,6 +148,13 @@ Result<Bytes> MeasureSlowly(const void* block, const void* caller) {
   return heap != nullptr ? heap->space().UncheckedSize(block) : Bytes(0);
 }
 
+// The kernel would judge only the bytes that are added.
+bool GrowsPastTheMachine(malloc_heap::MallocSpace& space, void* block,
+                         Bytes bytes) {
+  return ExceedsTheMachine(bytes) &&
+         ExceedsTheMachine(bytes - std::min(bytes, *space.UsableSize(block)));
+}
+
 // For a block or a call that is outside the space.
 [[gnu::cold]] void* CopyAndFree(void* block, size_t bytes, const void* caller) {
   void* const copy = Allocate(bytes, caller);
@@ -197,10 +204,11 @@ void* Reallocate(void* block, size_t bytes, const void* caller) {
   Result<void*> resized = Error::kBusy;
   {
     SlowPath path(caller);
-    if (ExceedsTheMachine(Bytes(bytes))) {
-      resized = Error::kTooLarge;
-    } else if (path.heap() != nullptr) {
-      resized = path.heap()->space().Reallocate(block, Bytes(bytes));
+    if (path.heap() != nullptr) {
+      auto& space = path.heap()->space();
+      resized = GrowsPastTheMachine(space, block, Bytes(bytes))
+                    ? Error::kTooLarge
+                    : space.Reallocate(block, Bytes(bytes));
     }
     if (resized.ok()) return *resized;
   }

@@ -1,6 +1,9 @@
 #include "runtime/spaces/gc/roots.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
+#include <cerrno>
 #include <utility>
 
 #include "absl/status/status.h"
@@ -13,14 +16,26 @@ void VisitFrames(Marker& marker, const std::byte* lowest, const Stack& stack) {
   marker.VisitConservatively(lowest, static_cast<size_t>(stack.high - lowest));
 }
 
+constexpr ptrdiff_t kLongestOverflow = 64 << 10;
+
+// The main stack is mapped only as far as it has grown.
+bool MayHaveOverflowed(const Stack& stack) {
+  const int saved = errno;
+  auto* const near_end = const_cast<std::byte*>(stack.low + kLongestOverflow);
+  const bool mapped = near_end >= stack.high ||
+                      msync(near_end, 1, MS_ASYNC) == 0 || errno != ENOMEM;
+  errno = saved;
+  return mapped;
+}
+
 // The kernel saved the interrupted stack pointer among a handler's frames. So
 // the lowest word there that points into `stack` is at least that low. After an
 // overflow it points just below.
 const std::byte* LowestInto(const Stack& stack, const std::byte* first,
                             const std::byte* end) {
   constexpr ptrdiff_t kRedZone = 128;
-  constexpr ptrdiff_t kLongestOverflow = 64 << 10;
-  const Stack reach{.low = stack.low - kLongestOverflow, .high = stack.high};
+  const ptrdiff_t overflow = MayHaveOverflowed(stack) ? kLongestOverflow : 0;
+  const Stack reach{.low = stack.low - overflow, .high = stack.high};
   const std::byte* lowest = stack.high - 1;
   for (; first + kWordBytes <= end; first += kWordBytes) {
     const auto* const word =

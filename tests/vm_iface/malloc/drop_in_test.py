@@ -64,7 +64,7 @@ class DropInTest(unittest.TestCase):
             "threads_that_never_allocate",
             "a_sparse_block_moves_sparsely",
             "stays_single_threaded",
-            "lowers_its_address_limit",
+            "scatters_mappings_over_46_bits",
             "asks_for_more_than_the_machine",
         ):
             with self.subTest(scenario):
@@ -157,6 +157,10 @@ class DropInTest(unittest.TestCase):
 
         mebibytes = int(self.expect_quiet(run(GUEST, "exhaust", preexec_fn=limit)))
         self.assertIn(mebibytes, range(768, 1024))
+
+    def test_a_program_may_lower_its_address_limit(self):
+        # On a large machine the default reservation is larger, and its tables too.
+        self.expect_quiet(run(GUEST, "lowers_its_address_limit", options="reservation=64G"))
 
     def test_a_running_program_can_be_watched(self):
         socket = self.folder + "/socket"

@@ -231,7 +231,9 @@ SCENARIO(gives_much_back_when_idle) {
 }
 
 SCENARIO(lowers_its_address_limit) {
-  const rlimit limit{4096 * kMi, 4096 * kMi};
+  rlimit limit{};
+  getrlimit(RLIMIT_AS, &limit);
+  limit.rlim_cur = 4096 * kMi;
   CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
   std::thread(Churn).join();
   CHECK(Opaque(std::malloc(1024 * kMi)) != nullptr);
@@ -248,6 +250,16 @@ SCENARIO(asks_for_more_than_the_machine) {
   std::free(block);
   std::printf("%d\n",
               Opaque(std::realloc(Touched(1), bytes)) != nullptr ? 1 : 0);
+}
+
+// As V8 does with its pages.
+SCENARIO(scatters_mappings_over_46_bits) {
+  constexpr uintptr_t kStep = uintptr_t{1} << 31;
+  for (uintptr_t hint = kStep; hint < uintptr_t{1} << 46; hint += kStep) {
+    CHECK(mmap(reinterpret_cast<void*>(hint), 1, PROT_NONE,
+               MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
+  }
+  for (int i = 0; i < 24; ++i) CHECK(Opaque(std::malloc(128 * kMi)) != nullptr);
 }
 
 SCENARIO(first_address) { std::printf("%p\n", Touched(1)); }
