@@ -59,6 +59,8 @@ def openjdk_release() -> int:
 
 def digest(result: Result) -> str:
     text = json.dumps([result.returncode, result.stdout, result.stderr])
+    # Each release of javac numbers the methods of lambdas in its own way.
+    text = re.sub(r"(lambda\$\w+\$)\d+", r"\1", text)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
