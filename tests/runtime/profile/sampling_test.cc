@@ -270,6 +270,7 @@ TEST(Profile, StartsANativeStackAtTheCaller) {
   AllocateInPlainC(any.blocks);
   EXPECT_EQ(any.Sites()["AllocateInPlainC"].inuse_bytes(), 4000U);
   const v1::Profile profile = any.heap.Stats().profile();
+  ASSERT_GT(profile.modules_size(), 0);
   EXPECT_THAT(profile.modules(0).path(), testing::EndsWith("/profile_test"));
   EXPECT_TRUE(std::any_of(
       profile.frames().begin(), profile.frames().end(),
