@@ -10,12 +10,27 @@
 namespace unitheap {
 namespace {
 
-// It opens the program even after its file was replaced.
-constexpr char kProgram[] = "/proc/thread-self/exe";
+struct Program {
+  // Only the first folder is the program's under qemu-user, and only the second
+  // once the main thread has gone.
+  static Program Find() {
+    for (const std::string folder : {"/proc/self/", "/proc/thread-self/"}) {
+      std::error_code error;
+      const std::string path =
+          std::filesystem::read_symlink(folder + "exe", error);
+      if (!error) return {path, folder + "exe", folder + "maps"};
+    }
+    return {};
+  }
+
+  std::string path;
+  std::string link;  // It opens the program even after its file was replaced.
+  std::string maps;
+};
 
 // A line of proc(5)'s maps file, if it is of a file's code.
 std::optional<Module> ModuleIn(const std::string& line,
-                               const std::string& program) {
+                               const Program& program) {
   Module module;
   char executable = 0;
   uintptr_t offset = 0;
@@ -26,7 +41,7 @@ std::optional<Module> ModuleIn(const std::string& line,
               &module.first, &module.end, &executable, &offset, &path_at);
   module.path = line.substr(static_cast<size_t>(path_at));
   if (executable != 'x' || !module.path.starts_with('/')) return std::nullopt;
-  module.file = module.path == program ? kProgram : module.path;
+  module.file = module.path == program.path ? program.link : module.path;
 
   const ElfFile file(module.file.c_str());
   module.build_id = file.BuildId();
@@ -39,10 +54,8 @@ std::optional<Module> ModuleIn(const std::string& line,
 }  // namespace
 
 std::vector<Module> LoadedModules() {
-  std::error_code error;
-  const std::string program = std::filesystem::read_symlink(kProgram, error);
-  const std::string maps =
-      ReadKernelFile("/proc/thread-self/maps").value_or("");
+  const Program program = Program::Find();
+  const std::string maps = ReadKernelFile(program.maps).value_or("");
   std::vector<Module> modules;
   for (size_t at = 0, end = 0; (end = maps.find('\n', at)) != std::string::npos;
        at = end + 1) {
