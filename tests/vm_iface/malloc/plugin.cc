@@ -7,9 +7,8 @@
 
 #include "tests/vm_iface/guest.h"
 
-void* operator new(size_t /*bytes*/) {
-  std::abort();
-}  // NOLINT(misc-new-delete-overloads)
+void* OthersNew(size_t bytes) asm("_Znwm");
+void* OthersNew(size_t /*bytes*/) { std::abort(); }
 
 extern "C" int CatchesExhaustion() try {
   std::forward_list<size_t> list;
