@@ -34,12 +34,20 @@ absl::Status Run(const Command& command) {
   return status;
 }
 
+// Newer releases of CLI11 would fill a footer's lines, and lose their indents.
+void KeepFootersAsWritten(auto& formatter) {
+  if constexpr (requires { formatter.enable_footer_formatting(false); }) {
+    formatter.enable_footer_formatting(false);
+  }
+}
+
 ExitStatus Main(int argc, char** argv) {
   CLI::App app(
       "Run programs on unitheap, watch their heaps, and explore its "
       "allocators.",
       "unitheap");
   app.set_version_flag("--version", absl::StrCat("unitheap ", uh_version()));
+  KeepFootersAsWritten(*app.get_formatter());
   app.require_subcommand(0, 1);
   Command chosen;
   AddRunCommand(app, chosen, argv);

@@ -28,8 +28,9 @@ def output(*arguments: object, **options: object) -> str:
 
 def pprof(*arguments: str) -> str:
     """What Go's pprof prints. It must have nothing to complain of."""
-    result = subprocess.run(["go", "tool", "pprof", *arguments], capture_output=True, text=True,
-                            timeout=PATIENCE, check=False, env=os.environ | {"HOME": os.getcwd()})
+    result = subprocess.run([ROOT / "tests/tools/profile/pprof", *arguments], capture_output=True,
+                            text=True, timeout=PATIENCE, check=False,
+                            env=os.environ | {"HOME": os.getcwd()})
     assert (result.returncode, result.stderr) == (0, ""), result
     return result.stdout
 

@@ -264,8 +264,13 @@ public class HashMap<K, V> extends AbstractMap<K, V> implements Cloneable, java.
     Node<K, V>[] old = buckets;
     int capacity = old != UNUSED ? 2 * old.length : firstCapacity == 0 ? 16 : 1;
     while (capacity < Math.min(firstCapacity, 1 << 30)) capacity *= 2;
-    buckets = new Node[capacity];
-    for (Node<K, V> chain : old) {
+    // The map reaches its nodes all the while, so a census finds them by their usual path.
+    Node<K, V>[] larger = new Node[capacity];
+    System.arraycopy(old, 0, larger, 0, old.length);
+    buckets = larger;
+    for (int i = 0; i < old.length; i++) {
+      Node<K, V> chain = larger[i];
+      larger[i] = null;
       while (chain != null) {
         Node<K, V> node = chain;
         chain = chain.next;
