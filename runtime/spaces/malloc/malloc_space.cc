@@ -101,7 +101,10 @@ Outcome MallocSpace::AskOwnerOf(const void* block, FromAfar from_afar,
   const Page page = addresses.PageOf(address);
   if (!addresses.Contains(page)) return Error::kOutOfRange;
   const Result<Pages> size = pages().Size(addresses.AddressOf(page));
-  return size.ok() ? Error::kNotABlock : size.error();
+  if (!size.ok()) return size.error();
+  // A racing free has claimed this large block, and has yet to release it.
+  return address == addresses.AddressOf(page) ? Error::kAlreadyFree
+                                              : Error::kNotABlock;
 }
 
 // ---- Tracking ---------------------------------------------------------------
