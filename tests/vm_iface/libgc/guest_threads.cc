@@ -202,20 +202,24 @@ void CheckThatItCollects() {
   CHECK(watch.AllDead() && IsIntact(list, 50));
 }
 
-SCENARIO(a_coroutine_moves_the_bottom) {
-  GC_INIT();
-  std::vector<char> stack(100'000);
+void RunOn(std::vector<char>& stack, void (*body)()) {
   ucontext_t outside{};
   ucontext_t inside{};
   getcontext(&inside);
   inside.uc_stack = {stack.data(), 0, stack.size()};
   inside.uc_link = &outside;
-  makecontext(&inside, CheckThatItCollects, 0);
+  makecontext(&inside, body, 0);
+  swapcontext(&outside, &inside);
+}
+
+SCENARIO(a_coroutine_moves_the_bottom) {
+  GC_INIT();
+  std::vector<char> stack(100'000);
   GC_stack_base before{};
   void* const self = GC_get_my_stackbottom(&before);
   const GC_stack_base bottom{stack.data() + stack.size()};
   GC_set_stackbottom(self, &bottom);
-  swapcontext(&outside, &inside);
+  RunOn(stack, CheckThatItCollects);
   GC_set_stackbottom(self, &before);
   CheckThatItCollects();
 }
@@ -236,19 +240,10 @@ void ScanWholeStack(void** stack_pointer, void* thread) {
 void* WaitInCoroutine(void* list) {
   void* volatile const kept = list;
   std::vector<char> stack(100'000);
-  ucontext_t outside{};
-  ucontext_t inside{};
-  getcontext(&inside);
-  inside.uc_stack = {stack.data(), 0, stack.size()};
-  inside.uc_link = &outside;
-  makecontext(
-      &inside,
-      [] {
-        ++ready;
-        while (!done) usleep(1000);
-      },
-      0);
-  swapcontext(&outside, &inside);
+  RunOn(stack, [] {
+    ++ready;
+    while (!done) usleep(1000);
+  });
   CHECK(IsIntact(static_cast<Cell*>(kept), 50));
   return nullptr;
 }
