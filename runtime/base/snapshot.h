@@ -78,6 +78,8 @@ struct PageCounts {
   Pages cached;
   Pages resident;
   Pages returned;
+  Pages uncommitted;
+  Pages executable;
 };
 
 struct SpaceSnapshot {

@@ -81,6 +81,8 @@ void Add(const PageCounts& pages, wire::PageCounts& out) {
   out.set_free(out.free() + pages.free().value());
   out.set_resident(out.resident() + pages.resident.value());
   out.set_returned(out.returned() + pages.returned.value());
+  out.set_uncommitted(out.uncommitted() + pages.uncommitted.value());
+  out.set_executable(out.executable() + pages.executable.value());
 }
 
 void Fill(std::monostate /*no_allocator*/, wire::SpaceStats& /*space*/) {}
@@ -210,11 +212,13 @@ void Fill(const HeapMapSnapshot& map, wire::HeapMap& out) {
   for (const HeapMapSnapshot::Run& run : map.runs) {
     wire::HeapMap::Run& added = *out.add_runs();
     added.set_first_page(run.first.value());
-    added.set_pages(run.pages.owned().value());
+    added.set_pages((run.pages.owned() + run.pages.uncommitted).value());
     added.set_space_id(run.space_id);
     added.set_used_pages(run.pages.used.value());
     added.set_cached_pages(run.pages.cached.value());
     added.set_resident_pages(run.pages.resident.value());
+    added.set_uncommitted_pages(run.pages.uncommitted.value());
+    added.set_executable_pages(run.pages.executable.value());
   }
 }
 
