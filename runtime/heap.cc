@@ -295,6 +295,7 @@ HeapSnapshot Heap::Snapshot() {
     snapshot.name = space->name();
     snapshot.kind = space->kind();
     snapshot.failures = space->failures();
+    space->report().AddTo(snapshot);
   }
   SnapshotAllocators(0, heap);
   return heap;

@@ -268,4 +268,6 @@ uh_status uh_take_census(void);
 }
 #endif
 
+#include "unitheap_stats.h"
+
 #endif /* UNITHEAP_VM_IFACE_UNITHEAP_H_ */

@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_RUNTIME_BASE_SNAPSHOT_H_
 #define UNITHEAP_RUNTIME_BASE_SNAPSHOT_H_
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <memory>
@@ -51,7 +52,25 @@ struct CensusSnapshot {
   std::vector<Type> types;
 };
 
+enum class CollectionKind : uint8_t { kFull, kMinor };
+
 struct GcSnapshot {
+  void AddCollection(CollectionKind kind, std::chrono::nanoseconds pause) {
+    ++collections;
+    pauses.Add(static_cast<uint64_t>(pause.count()));
+    total_pause += pause;
+    max_pause = std::max(max_pause, pause);
+    last_pause = pause;
+    if (kind == CollectionKind::kMinor) {
+      ++minor_collections;
+      minor_pauses.Add(static_cast<uint64_t>(pause.count()));
+      minor_pause += pause;
+      max_minor_pause = std::max(max_minor_pause, pause);
+    } else {
+      max_full_pause = std::max(max_full_pause, pause);
+    }
+  }
+
   uint64_t collections = 0;
   Bytes live;
   Bytes reclaimed;
@@ -62,6 +81,9 @@ struct GcSnapshot {
   std::chrono::nanoseconds last_pause{};
   uint64_t minor_collections = 0;
   std::chrono::nanoseconds minor_pause{};
+  Histogram minor_pauses;
+  std::chrono::nanoseconds max_minor_pause{};
+  std::chrono::nanoseconds max_full_pause{};
   Bytes external;
   uint64_t finalizable = 0;
   std::shared_ptr<const CensusSnapshot> census;
@@ -82,6 +104,11 @@ struct PageCounts {
   Pages executable;
 };
 
+struct CounterSnapshot {
+  std::string name;
+  uint64_t value = 0;
+};
+
 struct SpaceSnapshot {
   uint64_t id = 0;
   std::string name;
@@ -96,6 +123,7 @@ struct SpaceSnapshot {
   uint64_t releases = 0;
   uint64_t failures = 0;
   AllocatorSnapshot allocator;
+  std::vector<CounterSnapshot> counters;
 };
 
 struct ProfileSnapshot {

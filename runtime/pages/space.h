@@ -18,6 +18,7 @@
 #include "runtime/base/snapshot.h"
 #include "runtime/pages/page_resource.h"
 #include "runtime/pages/reservation.h"
+#include "runtime/pages/space_report.h"
 #include "runtime/profile/tracker.h"
 
 namespace unitheap {
@@ -76,7 +77,9 @@ class Space {
         name_(std::move(context.name)),
         kind_(kind),
         tracker_(context.profiler, context.id),
-        pages_(context.reservation) {}
+        pages_(context.reservation),
+        object_tracker_(context.profiler, context.id,
+                        profile::Tracker::Subject::kObjects) {}
   virtual ~Space() = default;
 
   SpaceHost& host() const { return host_; }
@@ -87,6 +90,10 @@ class Space {
   const PageResource& pages() const { return pages_; }
   profile::Tracker& tracker() { return tracker_; }
   const profile::Tracker& tracker() const { return tracker_; }
+  // For the objects that a VM keeps inside the blocks.
+  profile::Tracker& object_tracker() { return object_tracker_; }
+  SpaceReport& report() { return report_; }
+  const SpaceReport& report() const { return report_; }
   uint64_t failures() const { return failures_.load(); }
 
   // Runs `attempt`, which returns an Error or a Result and holds no lock when
@@ -175,6 +182,8 @@ class Space {
   profile::Tracker tracker_;
   std::atomic<uint64_t> failures_{0};
   PageResource pages_;
+  profile::Tracker object_tracker_;
+  SpaceReport report_;
 };
 
 }  // namespace unitheap

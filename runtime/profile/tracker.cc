@@ -4,6 +4,7 @@
 #include <bit>
 #include <utility>
 
+#include "runtime/base/fallible_array.h"
 #include "runtime/base/metadata.h"
 
 namespace unitheap::profile {
@@ -18,7 +19,7 @@ Tracker::~Tracker() {
 
 void Tracker::Rewind(Countdown& countdown) const {
   const Bytes mean = profiler_.mean();
-  if (profiler_.is_recording()) {
+  if (records_) {
     countdown = Countdown();
   } else if (countdown.has_run_out() || countdown.mean() != mean) {
     countdown = Countdown(mean);
@@ -27,7 +28,7 @@ void Tracker::Rewind(Countdown& countdown) const {
 
 double Tracker::WeightOf(const Allocation& allocation) const {
   const Bytes mean = profiler_.mean();
-  if (mean == Bytes(0) || NoSamples::InForce()) return 0;
+  if (mean == Bytes(0) || !samples_ || NoSamples::InForce()) return 0;
   const Bytes counted = std::max(allocation.counted, Bytes(1));
   if (allocation.chosen_at_mean != Bytes(0)) {
     return WeightOfSample(counted, allocation.chosen_at_mean);
@@ -41,23 +42,21 @@ double Tracker::WeightOf(const Allocation& allocation) const {
 bool Tracker::Track(const Allocation& allocation,
                     std::optional<Recorder::Id> id) {
   const double weight = WeightOf(allocation);
-  if (weight == 0 && !profiler_.is_recording()) return false;
+  if (weight == 0 && !records_) return false;
   Stack stack;
   stack.space_id = space_id_;
   if (weight != 0) profiler_.ReadStack(stack);
 
   const LockGuard guard(profiler_.mutex_);
   // A pool's block may have been freed as part of a wider range.
-  if (const std::optional<Tracked> stale = Extract(allocation.block)) {
-    Retire(*stale);
-  }
+  RetireAt(allocation.block);
   Tracked tracked;
   if (weight != 0) {
     tracked.sample = profiler_.stacks_.Add(stack, allocation.bytes, weight);
   }
   if (id.has_value()) {
     profiler_.recorder_->Resize(tracked.id = *id, allocation.bytes);
-  } else if (profiler_.is_recording()) {
+  } else if (records_) {
     tracked.id = profiler_.recorder_->Allocate(allocation.bytes);
   }
   return Insert(allocation.block, tracked);
@@ -84,24 +83,53 @@ std::optional<Tracker::Tracked> Tracker::Extract(const void* block) {
   return tracked;
 }
 
+void Tracker::RetireAt(const void* block) {
+  if (const std::optional<Tracked> stale = Extract(block)) Retire(*stale);
+}
+
 void Tracker::Retire(const Tracked& tracked) {
   if (tracked.sample.has_value()) profiler_.stacks_.Remove(*tracked.sample);
-  if (profiler_.is_recording()) profiler_.recorder_->Free(tracked.id);
+  if (records_) profiler_.recorder_->Free(tracked.id);
 }
 
 void Tracker::NoteCollection(absl::FunctionRef<bool(const void*)> is_dead) {
+  NoteMovingCollection(
+      [&](void* block) { return is_dead(block) ? nullptr : block; });
+}
+
+void Tracker::NoteMovingCollection(absl::FunctionRef<void*(void*)> locate) {
   if (filter_ == nullptr) return;
+  struct Move {
+    void* to;
+    Tracked tracked;
+  };
+  // They wait until all have left their old addresses.
+  FallibleArray<Move> moves;
   const LockGuard guard(profiler_.mutex_);
-  blocks_.EraseIf([&](const void* block, Tracked& tracked) {
+  blocks_.EraseIf([&](void* block, Tracked& tracked) {
     profiler_.mutex_.AssertHeld();
-    const bool dead = is_dead(block);
+    void* const to = locate(block);
     if (tracked.sample.has_value())
-      profiler_.stacks_.NoteVerdict(*tracked.sample, dead);
-    if (!dead) return false;
-    Retire(tracked);
+      profiler_.stacks_.NoteVerdict(*tracked.sample, to == nullptr);
+    if (to == block) return false;
+    if (to == nullptr || !moves.Push({to, tracked})) Retire(tracked);
     --(*filter_)[SlotOf(block)];
     return true;
   });
+  for (const Move& move : moves) {
+    RetireAt(move.to);
+    Insert(move.to, move.tracked);
+  }
+}
+
+void Tracker::NoteMoved(void* block, void* to) {
+  if (!MayTrack(block)) return;
+  const LockGuard guard(profiler_.mutex_);
+  const std::optional<Tracked> tracked = Extract(block);
+  if (!tracked.has_value()) return;
+  if (to == nullptr) return Retire(*tracked);
+  RetireAt(to);
+  Insert(to, *tracked);
 }
 
 void Tracker::Change::SetAside() {
@@ -126,7 +154,7 @@ bool Tracker::Change::NoteResized(const Allocation& now, Bytes room_before,
   Profiler& profiler = tracker_.profiler_;
   std::optional<Recorder::Id> id;
   if (tracked_.has_value()) {
-    if (profiler.is_recording()) id = tracked_->id;
+    if (tracker_.records_) id = tracked_->id;
     std::optional<Sample>& sample = tracked_->sample;
     const LockGuard guard(profiler.mutex_);
     if (is_new) {

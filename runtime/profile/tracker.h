@@ -37,14 +37,29 @@ class Tracker {
  public:
   class Change;
 
-  Tracker(Profiler& profiler, uint64_t space_id)
-      : profiler_(profiler), space_id_(space_id) {}
+  // A trace holds a space's blocks, and never the VM's objects within them.
+  enum class Subject : bool { kBlocks, kObjects };
+
+  Tracker(Profiler& profiler, uint64_t space_id,
+          Subject subject = Subject::kBlocks)
+      : records_(subject == Subject::kBlocks && profiler.is_recording()),
+        profiler_(profiler),
+        space_id_(space_id) {}
   ~Tracker();
 
   // While this is false, a space may skip every call.
   bool is_active() const { return active_.load(std::memory_order_relaxed); }
   // Comes after the profiler has become active.
-  void Refresh() { active_ = profiler_.is_active(); }
+  void Refresh() {
+    active_ = samples_ ? profiler_.is_active() : records_ || filter_ != nullptr;
+  }
+  // For good. It still follows the samples that it has.
+  void StopSampling() {
+    if (samples_.load(std::memory_order_relaxed)) {
+      samples_ = false;
+      Refresh();
+    }
+  }
 
   // Replaces a fast path's countdown that has run out or is out of date.
   void Rewind(Countdown& countdown) const;
@@ -63,6 +78,11 @@ class Tracker {
 
   // Comes before the sweep. `is_dead` runs with the profiler's lock held.
   void NoteCollection(absl::FunctionRef<bool(const void* block)> is_dead);
+  // The same where blocks move: `locate` gives a block's address from now on,
+  // which may be another's old one, or null if it is dead.
+  void NoteMovingCollection(absl::FunctionRef<void*(void* block)> locate);
+  // For any block. A null `to` means that it has died.
+  void NoteMoved(void* block, void* to);
 
  private:
   // How many tracked blocks have each hash.
@@ -87,10 +107,14 @@ class Tracker {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(profiler_.mutex_);
   std::optional<Tracked> Extract(const void* block)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(profiler_.mutex_);
+  void RetireAt(const void* block)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(profiler_.mutex_);
   void Retire(const Tracked& tracked)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(profiler_.mutex_);
 
   std::atomic<bool> active_{false};
+  std::atomic<bool> samples_{true};
+  const bool records_;
   std::atomic<Filter*> filter_{nullptr};  // Made with the first block.
   Profiler& profiler_;
   const uint64_t space_id_;

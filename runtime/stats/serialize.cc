@@ -161,6 +161,9 @@ void Fill(const GcSnapshot& gc, wire::SpaceStats& space) {
   out.set_last_pause_nanos(Nanos(gc.last_pause));
   out.set_minor_collections(gc.minor_collections);
   out.set_minor_pause_nanos(Nanos(gc.minor_pause));
+  Fill(gc.minor_pauses, *out.mutable_minor_pauses());
+  out.set_max_minor_pause_nanos(Nanos(gc.max_minor_pause));
+  out.set_max_full_pause_nanos(Nanos(gc.max_full_pause));
   out.set_external_bytes(gc.external.value());
   out.set_finalizable_objects(gc.finalizable);
   if (gc.census != nullptr) Fill(*gc.census, *out.mutable_census());
@@ -186,6 +189,11 @@ void Fill(const SpaceSnapshot& space, wire::SpaceStats& out) {
   out.set_failures(space.failures);
   std::visit([&](const auto& allocator) { Fill(allocator, out); },
              space.allocator);
+  for (const CounterSnapshot& counter : space.counters) {
+    wire::Counter& added = *out.add_counters();
+    added.set_name(counter.name);
+    added.set_value(counter.value);
+  }
 }
 
 void Fill(const HeapSnapshot& heap, wire::HeapStats& out) {

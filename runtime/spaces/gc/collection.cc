@@ -282,18 +282,13 @@ void Collector::Notify(const Event& event) {
 
 void Collector::RecordCollection(Scope scope, Clock::duration pause) {
   const LockGuard guard(stats_lock_);
-  ++stats_.collections;
+  stats_.AddCollection(
+      scope == Scope::kMinor ? CollectionKind::kMinor : CollectionKind::kFull,
+      pause);
   stats_.live = store_.kept();
   stats_.reclaimed = store_.allocated() - store_.young() - store_.kept();
-  stats_.pauses.Add(static_cast<uint64_t>(pause.count()));
-  stats_.total_pause += pause;
-  stats_.max_pause = std::max(stats_.max_pause, pause);
-  stats_.last_pause = pause;
   stats_.finalizable = finalization_.queued();
-  if (scope == Scope::kMinor) {
-    ++stats_.minor_collections;
-    stats_.minor_pause += pause;
-  }
+  report().Publish(stats_);
 }
 
 void Collector::LogCollection(Order order, Bytes before) {
