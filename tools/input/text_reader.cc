@@ -1,5 +1,6 @@
 #include "tools/input/text_reader.h"
 
+#include <algorithm>
 #include <cerrno>
 #include <charconv>
 #include <cstring>
@@ -75,7 +76,7 @@ bool TextReader::NextLine() {
 }
 
 std::string TextReader::Position() const {
-  return absl::StrCat(name_, ":", line_number_);
+  return absl::StrCat(name_, ":", std::max<uint64_t>(line_number_, 1));
 }
 
 absl::Status TextReader::Locate(const absl::Status& error) const {

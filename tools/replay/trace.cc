@@ -66,6 +66,8 @@ class TraceBuilder {
       Warn(position,
            absl::StrCat("the header says ", promised_ops_,
                         " operations, and there are ", trace_.op_lines));
+    } else if (trace_.op_lines == 0 && trace_.warnings.empty()) {
+      Warn(position, "there are no operations");
     }
     for (const auto& [name, block] : live_) {
       trace_.live_at_end.push_back(block.id);

@@ -127,10 +127,12 @@ class Interpreter {
 }  // namespace
 
 absl::StatusOr<size_t> RunScript(TextReader& reader, std::ostream& transcript,
-                                 std::ostream& differences) {
+                                 std::ostream& remarks) {
   Interpreter interpreter(transcript);
   size_t difference_count = 0;
+  bool is_empty = true;
   while (reader.NextLine()) {
+    is_empty = false;
     const std::string line = absl::StrJoin(reader.words(), " ");
     const std::pair<absl::string_view, absl::string_view> sides =
         absl::StrSplit(line, absl::MaxSplits("=>", 1));
@@ -147,12 +149,15 @@ absl::StatusOr<size_t> RunScript(TextReader& reader, std::ostream& transcript,
     if (!expected.empty() &&
         !SameResult(expected, SplitWords(outcome->result))) {
       ++difference_count;
-      differences << reader.Position() << ": expected "
-                  << Quoted(absl::StrJoin(expected, " ")) << ", got '"
-                  << outcome->result << "'\n";
+      remarks << reader.Position() << ": expected "
+              << Quoted(absl::StrJoin(expected, " ")) << ", got '"
+              << outcome->result << "'\n";
     }
   }
   if (!reader.status().ok()) return reader.status();
+  if (is_empty) {
+    remarks << reader.Position() << ": warning: the script has no commands\n";
+  }
   return difference_count;
 }
 

@@ -13,13 +13,13 @@
 namespace unitheap {
 
 // Runs a script and returns how many results differed from their `=> RESULT`;
-// each is reported to `differences`. `transcript` gets every line with its
-// result, and is itself a script that passes.
+// each is reported to `remarks`, as is an empty script. `transcript` gets every
+// line with its result, and is itself a script that passes.
 //
 // A line that cannot be run stops the script with kInvalidArgument, and a
 // failed `verify` with kInternal. The message starts with "file:line".
 absl::StatusOr<size_t> RunScript(TextReader& reader, std::ostream& transcript,
-                                 std::ostream& differences);
+                                 std::ostream& remarks);
 
 }  // namespace unitheap
 

@@ -7,6 +7,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "tools/input/text_reader.h"
+#include "vm_iface/options/values.h"
 
 namespace unitheap {
 
@@ -24,6 +25,7 @@ Outcome Outcome::Of(const absl::Status& status) {
 std::optional<uint64_t> Settings::Number(absl::string_view key) {
   const std::optional<absl::string_view> word = Take(key);
   if (!word.has_value()) return std::nullopt;
+  if (const std::optional<Bytes> size = ParseSize(*word)) return size->value();
   const absl::StatusOr<uint64_t> number = ParseNumber(*word, key);
   status_.Update(number.status());
   return number.value_or(0);

@@ -60,6 +60,9 @@ class Replays(CommandTest):
 
     def test_an_empty_trace(self) -> None:
         self.assertEqual(set(self.replay("", "heap").values()), {0})
+        for trace in ["", "# A comment.\n", "0 0 0 1\n"]:
+            self.expect(run("replay", "-", "--on", "heap", stdin=trace), 0,
+                        "<stdin>:1: warning: there are no operations")
 
     def test_a_cut_trace_is_replayed_with_a_warning(self) -> None:
         result = run("replay", "-", "--on", "heap", "--format", "json", stdin="0 1 2 1\na 0 8\n")

@@ -27,6 +27,14 @@ class Scripts(CommandTest):
     def test_further_operations(self) -> None:
         self.expect(run("script", "tests/tools/script/operations.script"), 0)
 
+    def test_a_setting_may_have_a_unit(self) -> None:
+        script = "table units=16K\ntotal => 16384\nland kind=cbs span=1MiB\ninsert 0 0x100000 => 0 1048576"
+        self.expect(run("script", "-", stdin=script), 0)
+
+    def test_an_empty_script_passes_with_a_warning(self) -> None:
+        for script in ["", "# A comment.\n"]:
+            self.expect(run("script", "-", stdin=script), 0, "<stdin>:1: warning: the script has no commands")
+
     def test_a_difference_is_reported_and_the_script_goes_on(self) -> None:
         result = run("script", "-", stdin="table units=8\nalloc 2 => 5\nalloc 2\n")
         self.expect(result, 1, "<stdin>:2: expected '5', got '0'")
