@@ -56,7 +56,8 @@ void AddStats(CLI::App& app, Command& chosen) {
   unitheap stats vm.sock --base now.snapshot
 
 USED pages are held by the VM, CACHED by a thread; FREE pages still take memory
-and RETURNED ones do not. FRAG is 1 - longest free run / all free pages.)");
+and RETURNED ones do not. FRAG is the share of a space that is lost to holes too
+short for its average block.)");
   command.callback([flags, formats, &chosen] {
     const Format format = formats.at(flags->format);
     if (!flags->base.empty() && format != Format::kText) {
@@ -78,14 +79,14 @@ void AddTop(CLI::App& app, Command& chosen) {
   CLI::App& command =
       *app.add_subcommand("top", "Watch a VM's memory, rates and pauses live");
   command.add_option("TARGET", flags->target, kLiveTarget)->required();
-  AddSeconds(command, "--interval", flags->interval, "Time between updates");
+  AddTime(command, "--interval", flags->interval, "Time between updates");
   command.add_option("--count", flags->count, "Stop after this many updates")
       ->type_name("N")
       ->check(CLI::Range(int64_t{1}, INT64_MAX).description(""));
   AddTimeout(command, flags->timeout);
   command.footer(R"(Examples:
   unitheap top vm.sock
-  unitheap top vm.sock --interval 10 >> memory.log
+  unitheap top vm.sock --interval 10s >> memory.log
 
 Into a pipe or a file it writes one plain line for each space at each update.)");
   command.callback([flags, &chosen] {

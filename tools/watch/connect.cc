@@ -7,6 +7,8 @@
 #include <algorithm>
 #include <cerrno>
 #include <future>
+#include <map>
+#include <mutex>
 #include <optional>
 #include <thread>
 #include <utility>
@@ -90,8 +92,7 @@ absl::StatusOr<Descriptor> ConnectToAddress(const std::string& target,
   if (where.ok()) return ConnectToPort(*where, deadline);
   return absl::NotFoundError(
       "no such file or socket, no such process, and not HOST:PORT; a VM "
-      "listens "
-      "when started with UNITHEAP_OPTIONS=stats_socket=PATH");
+      "listens when started with UNITHEAP_OPTIONS=stats_socket=PATH");
 }
 
 // Another VM may have taken the path since.
@@ -102,17 +103,29 @@ bool IsServedBy(const Descriptor& socket, pid_t pid) {
          peer.pid == pid;
 }
 
-absl::StatusOr<Descriptor> ConnectToProcessOrPort(pid_t pid,
-                                                  Clock::time_point deadline) {
+absl::StatusOr<Descriptor> ConnectToProcess(pid_t pid,
+                                            Clock::time_point deadline) {
   for (const std::string& path : StatsSocketsOf(pid)) {
     absl::StatusOr<Descriptor> socket = ConnectToPath(path, deadline);
     if (socket.ok() && IsServedBy(*socket, pid)) return socket;
   }
-  absl::StatusOr<Descriptor> socket =
-      ConnectToAddress(absl::StrCat(pid), deadline);
-  if (socket.ok()) return socket;
+  if (!ProcessExists(pid)) {
+    return absl::UnavailableError("this process has exited");
+  }
+  const bool could_be_a_port = HostPort::Parse(absl::StrCat(pid)).ok();
   return absl::UnavailableError(absl::StrCat(
-      "no VM listens on such a port, and ", WhyNoStatsSocket(pid)));
+      WhyNoStatsSocket(pid),
+      could_be_a_port ? absl::StrCat(" (for the port, write :", pid, ")")
+                      : ""));
+}
+
+// A number keeps its first meaning, so that the id of a VM that has exited does
+// not become a port, nor a port the id of some new process.
+bool MeansAProcess(pid_t number) {
+  static std::mutex mutex;
+  static std::map<pid_t, bool> meanings;
+  const std::lock_guard lock(mutex);
+  return meanings.try_emplace(number, ProcessExists(number)).first->second;
 }
 
 }  // namespace
@@ -128,11 +141,12 @@ absl::StatusOr<Descriptor> ConnectTo(const std::string& target,
   if (stat(target.c_str(), &file) == 0) {
     if (S_ISSOCK(file.st_mode)) return ConnectToPath(target, deadline);
     return absl::InvalidArgumentError(
-        "not a socket; only stats and map read a saved snapshot");
+        "not a socket, and this needs a running VM; stats, map, profile and "
+        "census can show a saved snapshot");
   }
   if (errno != ENOENT) return OsError("cannot open", errno);
-  if (pid_t pid = 0; absl::SimpleAtoi(target, &pid) && ProcessExists(pid)) {
-    return ConnectToProcessOrPort(pid, deadline);
+  if (pid_t pid = 0; absl::SimpleAtoi(target, &pid) && MeansAProcess(pid)) {
+    return ConnectToProcess(pid, deadline);
   }
   return ConnectToAddress(target, deadline);
 }

@@ -16,8 +16,8 @@ using Clock = std::chrono::steady_clock;
 // Never negative.
 std::chrono::milliseconds TimeLeft(Clock::time_point deadline);
 
-// `target` is the first of these that fits: a Unix socket, the id of a process
-// that serves stats on one, and [HOST:]PORT.
+// `target` is the first of these that fits: a Unix socket, the id of a process,
+// and [HOST:]PORT.
 absl::StatusOr<Descriptor> ConnectTo(const std::string& target,
                                      Clock::time_point deadline);
 

@@ -9,6 +9,8 @@
 #include <string>
 
 #include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "vm_iface/options/values.h"
 
 namespace unitheap {
 
@@ -23,24 +25,33 @@ inline std::chrono::milliseconds Millis(double seconds) {
       std::chrono::duration<double>(seconds));
 }
 
-// CLI::Range would let NaN through.
-inline std::string CheckSeconds(const std::string& text) {
+// Rewrites a time as seconds, or else returns what is wrong with it.
+inline std::string TimeToSeconds(std::string& text) {
   double seconds = 0;
-  const bool ok =
-      absl::SimpleAtod(text, &seconds) && seconds >= 0.1 && seconds <= 86400;
-  return ok ? "" : "expected seconds, from 0.1 to 86400";
+  if (const auto time = ParseDuration(text)) {
+    seconds = std::chrono::duration<double>(*time).count();
+  } else if (!absl::SimpleAtod(text, &seconds)) {
+    seconds = 0;
+  }
+  // Written so that NaN fails.
+  if (!(seconds >= 0.1 && seconds <= 86400)) {
+    return "expected seconds, or a time such as 500ms or 2m, from 100ms to 24h";
+  }
+  text = absl::StrCat(Millis(seconds).count(), "e-3");
+  return "";
 }
 
-inline void AddSeconds(CLI::App& command, const char* name, double& seconds,
-                       const char* help) {
-  command.add_option(name, seconds, help)
-      ->type_name("SECONDS")
-      ->check(CheckSeconds)
+inline void AddTime(CLI::App& command, const char* name, double& seconds,
+                    const char* help) {
+  command
+      .add_option(name, seconds, absl::StrCat(help, ": seconds, or as 500ms"))
+      ->type_name("TIME")
+      ->transform(CLI::Validator(TimeToSeconds, ""))
       ->capture_default_str();
 }
 
 inline void AddTimeout(CLI::App& command, double& seconds) {
-  AddSeconds(command, "--timeout", seconds, "How long to wait for a VM");
+  AddTime(command, "--timeout", seconds, "How long to wait for a VM");
 }
 
 // `path` stays empty only if the flag is absent.

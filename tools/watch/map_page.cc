@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "tools/watch/figures.h"
 #include "tools/watch/snapshot_text.h"
 #include "tools/watch/stats_view.h"
 #include "tools/watch/text.h"
@@ -14,13 +15,14 @@ constexpr char kTemplate[] =
 #include "tools/watch/page.inc"
     ;
 
-// {"HEAP_ID": [[pages, "SPACE_ID", used, cached, resident], ...], ...}, which
-// is a fifth of the size of protobuf's JSON.
+// {"HEAP_ID": [RUN, ...], ...}, a fifth of the size of protobuf's JSON. A RUN
+// is [pages, "SPACE_ID", used, cached, resident, uncommitted, executable].
 std::string MapsAsJson(const v1::Snapshot& snapshot) {
   const auto append_run = [](std::string* json, const v1::HeapMap::Run& run) {
     absl::StrAppend(json, "[", run.pages(), ",\"", run.space_id(), "\",",
                     run.used_pages(), ",", run.cached_pages(), ",",
-                    run.resident_pages(), "]");
+                    run.resident_pages(), ",", run.uncommitted_pages(), ",",
+                    run.executable_pages(), "]");
   };
   const auto append_map = [&](std::string* json, const v1::HeapMap& map) {
     absl::StrAppend(json, "\"", map.heap_id(), "\":[",
@@ -39,6 +41,7 @@ std::string StatsAsJson(v1::Snapshot& snapshot) {
     for (v1::SpaceStats& space : *heap.mutable_spaces()) {
       if (space.has_gc()) space.mutable_gc()->clear_census();
       space.set_name(Printable(space.name()));
+      space.set_fragmentation(StrandedShare(space));  // As the other views.
     }
   }
   return absl::StrReplaceAll(ToJson(snapshot), {{"<", "\\u003c"}});

@@ -3,11 +3,14 @@
 #include <algorithm>
 #include <cstdint>
 #include <initializer_list>
+#include <optional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "tools/watch/figures.h"
 #include "tools/watch/snapshot.h"
 #include "tools/watch/text.h"
+#include "vm_iface/options/characters.h"
 
 namespace unitheap::watch {
 namespace {
@@ -18,10 +21,24 @@ using prometheus::MetricType;
 
 double Seconds(uint64_t nanos) { return Real(nanos) / 1e9; }
 
+// The serializer escapes what its format must, so a label holds the text itself
+// wherever it can. That leaves bytes that are not UTF-8, and controls for which
+// the format has no escape.
+std::string Label(absl::string_view text) {
+  std::string label;
+  while (!text.empty()) {
+    const absl::string_view before = text;
+    const std::optional<char32_t> c = ConsumeCharacter(text);
+    const std::string bytes(before.substr(0, before.size() - text.size()));
+    label += c && (*c == '\n' || !IsControl(*c)) ? bytes : Printable(bytes);
+  }
+  return label;
+}
+
 // A label is repeated on every line, so escapes may not make it longer than the
 // longest name that a space can have.
 std::string NameLabel(const std::string& name) {
-  return Clip(Printable(name), 128);
+  return Clip(Label(name), 128);
 }
 
 // How many values lie in buckets that end at or below `max`.
@@ -46,15 +63,17 @@ class Scope {
     return inner;
   }
 
-  void Gauge(const char* name, double value, const char* help) const {
+  void Gauge(const std::string& name, double value, const char* help) const {
     Add(name, MetricType::Gauge, help).gauge.value = value;
   }
 
-  void Counter(const char* name, uint64_t value, const char* help) const {
+  void Counter(const std::string& name, uint64_t value,
+               const char* help) const {
     Add(name, MetricType::Counter, help).counter.value = Real(value);
   }
 
-  ClientMetric& Add(const char* name, MetricType type, const char* help) const {
+  ClientMetric& Add(const std::string& name, MetricType type,
+                    const char* help) const {
     MetricFamily& family = families_[name];
     if (family.metric.empty()) {
       family = {absl::StrCat("unitheap_", name), help, type, {}};
@@ -73,17 +92,23 @@ void AddUp(const Scope& vm, bool up) {
   vm.Gauge("up", up ? 1 : 0, "1 if the VM answered, else 0.");
 }
 
-void AddStates(const Scope& scope, const char* name, const v1::HeapStats& heap,
-               const v1::PageCounts& pages) {
+// `owner` is "heap" or "space".
+void AddPages(const Scope& scope, const std::string& owner,
+              const v1::HeapStats& heap, const v1::PageCounts& pages) {
   for (const auto& [state, count] : {std::pair{"used", pages.used()},
                                      {"cached", pages.cached()},
                                      {"free", pages.resident()},
                                      {"returned", pages.returned()}}) {
     scope.With({{"state", state}})
-        .Gauge(name, BytesOf(heap, count),
+        .Gauge(owner + "_bytes", BytesOf(heap, count),
                "Owned pages by state: used by the VM, cached by a thread, free "
                "but resident, or returned to the OS.");
   }
+  scope.Gauge(owner + "_uncommitted_bytes", BytesOf(heap, pages.uncommitted()),
+              "Reserved by the VM as addresses only. The committed pages are "
+              "the used ones.");
+  scope.Gauge(owner + "_executable_bytes", BytesOf(heap, pages.executable()),
+              "The used pages that are executable.");
 }
 
 void AddPool(const Scope& scope, const v1::PoolStats& pool) {
@@ -110,8 +135,21 @@ void AddMalloc(const Scope& scope, const v1::MallocStats& heap) {
               "Headers and other bookkeeping.");
 }
 
+void AddCollections(const Scope& scope, const std::string& kind,
+                    const Collections& collections) {
+  scope.Counter("gc_" + kind + "_collections_total", collections.count,
+                "Collections of this kind.");
+  scope
+      .Add("gc_" + kind + "_pause_seconds_total", MetricType::Counter,
+           "The pauses of the collections of this kind.")
+      .counter.value = Seconds(collections.pause_nanos);
+}
+
 void AddGc(const Scope& scope, const v1::GcStats& gc) {
-  scope.Counter("gc_collections_total", gc.collections(), "Collections.");
+  scope.Counter("gc_collections_total", gc.collections(),
+                "Collections, minor and full.");
+  AddCollections(scope, "minor", Collections::Minor(gc));
+  AddCollections(scope, "full", Collections::Full(gc));
   scope.Counter("gc_allocated_bytes_total", gc.allocated_bytes(),
                 "Handed to mutators.");
   scope.Counter("gc_reclaimed_bytes_total", gc.reclaimed_bytes(),
@@ -135,7 +173,7 @@ void AddGc(const Scope& scope, const v1::GcStats& gc) {
 
 void AddSpace(const Scope& scope, const v1::HeapStats& heap,
               const v1::SpaceStats& space) {
-  AddStates(scope, "space_bytes", heap, space.pages());
+  AddPages(scope, "space", heap, space.pages());
   if (space.has_limit_pages()) {
     scope.Gauge("space_limit_bytes", BytesOf(heap, space.limit_pages()),
                 "The most that the space may have used or cached.");
@@ -149,6 +187,9 @@ void AddSpace(const Scope& scope, const v1::HeapStats& heap,
               "The longest run of free pages.");
   scope.Gauge("space_fragmentation_ratio", space.fragmentation(),
               "1 - largest free run / free pages.");
+  scope.Gauge("space_stranded_bytes",
+              StrandedPages(space) * Real(heap.page_bytes()),
+              "Free, in holes too short for the space's average block.");
   scope.Counter("space_acquires_total", space.acquires(),
                 "Page blocks acquired.");
   scope.Counter("space_releases_total", space.releases(),
@@ -161,7 +202,7 @@ void AddSpace(const Scope& scope, const v1::HeapStats& heap,
 }
 
 void AddHeap(const Scope& scope, const v1::HeapStats& heap) {
-  AddStates(scope, "heap_bytes", heap, heap.pages());
+  AddPages(scope, "heap", heap, heap.pages());
   if (heap.has_limit_pages()) {
     scope.Gauge("heap_limit_bytes", BytesOf(heap, heap.limit_pages()),
                 "The most that the heap may have used or cached.");
@@ -188,7 +229,7 @@ void AddHeap(const Scope& scope, const v1::HeapStats& heap) {
 }  // namespace
 
 void Metrics::AddVm(const std::string& target, const v1::Snapshot& snapshot) {
-  const Scope vm = Scope(families_).With({{"target", Printable(target)}});
+  const Scope vm = Scope(families_).With({{"target", Label(target)}});
   AddUp(vm, true);
   vm.With({{"program", NameLabel(snapshot.program())},
            {"pid", absl::StrCat(snapshot.pid())}})
@@ -210,7 +251,7 @@ void Metrics::AddVm(const std::string& target, const v1::Snapshot& snapshot) {
 }
 
 void Metrics::AddDownVm(const std::string& target) {
-  AddUp(Scope(families_).With({{"target", Printable(target)}}), false);
+  AddUp(Scope(families_).With({{"target", Label(target)}}), false);
 }
 
 std::vector<MetricFamily> Metrics::TakeFamilies() {

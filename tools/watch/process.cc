@@ -3,6 +3,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <cerrno>
+#include <csignal>
 #include <filesystem>
 #include <set>
 #include <tuple>
@@ -74,8 +76,9 @@ ino_t ConsumeUpToInode(absl::string_view& line) {
 
 }  // namespace
 
+// kill() and /proc would also take the id of any thread.
 bool ProcessExists(pid_t pid) {
-  return access(InProc(pid, "").c_str(), F_OK) == 0;
+  return tgkill(pid, pid, 0) == 0 || errno == EPERM;
 }
 
 std::vector<std::string> StatsSocketsOf(pid_t pid) {

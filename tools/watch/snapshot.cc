@@ -165,10 +165,12 @@ absl::Status CheckMap(const v1::HeapMap& map) {
   uint64_t next_page = 0;
   for (const v1::HeapMap::Run& run : map.runs()) {
     bool fits = run.first_page() == next_page && run.pages() > 0 &&
-                run.pages() <= kMaxMapPages - next_page;
+                run.pages() <= kMaxMapPages - next_page &&
+                run.executable_pages() <= run.used_pages();
     uint64_t left = run.pages();
     for (const uint64_t part :
-         {run.used_pages(), run.cached_pages(), run.resident_pages()}) {
+         {run.used_pages(), run.cached_pages(), run.resident_pages(),
+          run.uncommitted_pages()}) {
       fits = fits && part <= left;
       left -= part;
     }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "tools/watch/figures.h"
 #include "tools/watch/snapshot.h"
 #include "tools/watch/stats_view.h"
 
@@ -49,9 +50,8 @@ std::vector<Match<Item>> MatchByName(
   return matches;
 }
 
-double LiveBytes(const v1::SpaceStats& space) {
-  return Real(std::max({space.gc().live_bytes(), space.pool().live_bytes(),
-                        space.malloc().live_bytes()}));
+double LiveOrZero(const v1::SpaceStats& space) {
+  return Real(LiveBytes(space).value_or(0));
 }
 
 // "38.2 MiB (+1.00 MiB)"
@@ -78,14 +78,14 @@ Lines SpaceChanges(const Match<v1::HeapStats>& heap) {
   std::vector<Row> rows = {
       {"SPACE", "KIND", "USED", "CHANGE", "LIVE", "CHANGE", "FREE", "CHANGE"}};
   for (const Match<v1::SpaceStats>& space : spaces) {
-    const double live = LiveBytes(*space.now);
+    const double live = LiveOrZero(*space.now);
     const uint64_t free = space.now->pages().resident();
     rows.push_back(
         {Printable(space.either().name()) + space.mark(),
          KindName(space.either().kind()),
          PagesCell(*heap.now, space.now->pages().used()),
          ChangeCell(growth(space)), live == 0 ? "-" : HumanBytes(live),
-         ChangeCell(live - LiveBytes(*space.base)), PagesCell(*heap.now, free),
+         ChangeCell(live - LiveOrZero(*space.base)), PagesCell(*heap.now, free),
          ChangeCell(BytesOf(*heap.now, free) -
                     BytesOf(*heap.base, space.base->pages().resident()))});
   }

@@ -4,10 +4,13 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "tools/watch/figures.h"
 #include "tools/watch/snapshot.h"
 
 namespace unitheap::watch {
 namespace {
+
+constexpr size_t kAnyWidth = SIZE_MAX;
 
 std::string Size(uint64_t bytes) { return HumanBytes(Real(bytes)); }
 
@@ -29,7 +32,7 @@ Lines SpaceTable(const v1::HeapStats& heap) {
         heap, Printable(space.name()), KindName(space.kind()), space.pages()));
     row.push_back(PagesCell(heap, space.peak_pages()));
     row.push_back(space.pages().free() == 0 ? "-"
-                                            : Percent(space.fragmentation()));
+                                            : Percent(StrandedShare(space)));
     if (space.has_limit_pages()) {
       rows.front().resize(row.size() + 1, "LIMIT");
       row.push_back(HumanBytes(BytesOf(heap, space.limit_pages())));
@@ -41,20 +44,32 @@ Lines SpaceTable(const v1::HeapStats& heap) {
   return Tabulate(rows, 2);
 }
 
+// "4 collections in 6.00 ms: mean pause 1.50 ms"
+std::string Describe(const Collections& collections, const char* noun) {
+  const std::string count = Counted(Real(collections.count), noun);
+  if (collections.count == 0) return count;
+  return absl::StrCat(
+      count, " in ", HumanDuration(Real(collections.pause_nanos)),
+      ": mean pause ", HumanDuration(collections.mean_pause_nanos()));
+}
+
 Lines GcNotes(const v1::GcStats& gc) {
   const std::string allocated = Size(gc.allocated_bytes()) + " allocated";
   if (gc.collections() == 0) return {allocated + ", no collection yet"};
-  const double paused = Real(gc.total_pause_nanos());
-  return {
+  Lines notes = {
       absl::StrCat(Size(gc.live_bytes()), " live, ", allocated, ", ",
                    Size(gc.reclaimed_bytes()), " reclaimed"),
-      absl::StrCat(Counted(Real(gc.collections()), "collection"), " in ",
-                   HumanDuration(paused), ": mean pause ",
-                   HumanDuration(paused / Real(gc.collections())), ", longest ",
+      absl::StrCat(Describe(Collections::All(gc), "collection"), ", longest ",
                    HumanDuration(Real(gc.max_pause_nanos())))};
+  if (gc.minor_collections() > 0) {
+    notes.push_back("  " +
+                    Describe(Collections::Minor(gc), "minor collection"));
+    notes.push_back("  " + Describe(Collections::Full(gc), "full collection"));
+  }
+  return notes;
 }
 
-// What the page counts do not say about a space.
+// What the table of spaces does not say about one.
 Lines SpaceNotes(const v1::SpaceStats& space) {
   Lines notes;
   if (space.has_gc()) {
@@ -115,6 +130,7 @@ Lines StatsView(const v1::Snapshot& snapshot) {
     AppendParagraph(
         heap.spaces().empty() ? Lines{"It has no space."} : SpaceTable(heap),
         lines);
+    AppendParagraph(CommitmentTable(heap, kAnyWidth), lines);
     AppendParagraph(NoteTable(heap), lines);
   }
   return lines;
@@ -167,6 +183,22 @@ std::string HeapTitle(const v1::HeapStats& heap) {
     title += "no limit";
   }
   return title + ", up " + HumanDuration(Real(heap.uptime_nanos()));
+}
+
+Lines CommitmentTable(const v1::HeapStats& heap, size_t name_columns) {
+  std::vector<Row> rows = {
+      {"SPACE", "RESERVED", "UNCOMMITTED", "COMMITTED", "EXECUTABLE"}};
+  for (const v1::SpaceStats& space : heap.spaces()) {
+    const v1::PageCounts& pages = space.pages();
+    if (!HasUncommittedOrExecutable(pages)) continue;
+    rows.push_back({Clip(Printable(space.name()), name_columns),
+                    HumanBytes(BytesOf(heap, pages.uncommitted()) +
+                               BytesOf(heap, pages.used())),
+                    PagesCell(heap, pages.uncommitted()),
+                    PagesCell(heap, pages.used()),
+                    PagesCell(heap, pages.executable())});
+  }
+  return rows.size() == 1 ? Lines() : Tabulate(rows, 1);
 }
 
 std::string PagesCell(const v1::HeapStats& heap, uint64_t pages) {

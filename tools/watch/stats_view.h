@@ -25,6 +25,9 @@ Lines ProcessHeading(const v1::Snapshot& snapshot);
 // "Heap 1: 38.2 MiB used, 60% of its 64.0 MiB limit, up 3.20 s"
 std::string HeapTitle(const v1::HeapStats& heap);
 
+// The spaces that have uncommitted or executable pages; empty if none has.
+Lines CommitmentTable(const v1::HeapStats& heap, size_t name_columns);
+
 // Pages as a size, or a dash for none, so that the eye skips them.
 std::string PagesCell(const v1::HeapStats& heap, uint64_t pages);
 

@@ -11,6 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
+#include "tools/watch/figures.h"
 #include "tools/watch/snapshot.h"
 #include "tools/watch/stats_view.h"
 
@@ -18,15 +19,17 @@ namespace unitheap::watch {
 namespace {
 
 constexpr size_t kGraphColumns = 56;
+constexpr char kUnknown[] = "-";
 
-// How a space changed between two snapshots, per second.
-struct Rates {
-  double growth_bytes;
-  double acquires;
-  double releases;
-  double allocated_bytes;
-  double collections;
-  double paused_seconds;
+// A space as it was at the previous update.
+struct Earlier {
+  // Per second. A count that has fallen gives zero.
+  double Rate(uint64_t now, uint64_t before) const {
+    return now > before ? Real(now - before) / seconds : 0;
+  }
+
+  const v1::SpaceStats& space;
+  double seconds;
 };
 
 template <typename Items>
@@ -38,32 +41,17 @@ auto* FindById(const Items& items, uint64_t id) {
 }
 
 // Rates use the heap's uptime, which no change of the wall clock disturbs.
-std::optional<Rates> RatesOf(const v1::HeapStats& heap,
-                             const v1::SpaceStats& space,
-                             const v1::Snapshot& previous) {
+std::optional<Earlier> FindEarlier(const v1::HeapStats& heap,
+                                   const v1::SpaceStats& space,
+                                   const v1::Snapshot& previous) {
   const v1::HeapStats* old_heap = FindById(previous.heaps(), heap.id());
   if (!old_heap || old_heap->uptime_nanos() >= heap.uptime_nanos()) {
     return std::nullopt;
   }
   const v1::SpaceStats* old = FindById(old_heap->spaces(), space.id());
   if (!old) return std::nullopt;
-  const double seconds =
-      Real(heap.uptime_nanos() - old_heap->uptime_nanos()) / 1e9;
-  const auto rate = [seconds](uint64_t now, uint64_t before) {
-    return now > before ? Real(now - before) / seconds : 0;
-  };
-  const v1::GcStats& gc = space.gc();
-  return Rates{
-      .growth_bytes = (BytesOf(heap, space.pages().used()) -
-                       BytesOf(heap, old->pages().used())) /
-                      seconds,
-      .acquires = rate(space.acquires(), old->acquires()),
-      .releases = rate(space.releases(), old->releases()),
-      .allocated_bytes =
-          rate(gc.allocated_bytes(), old->gc().allocated_bytes()),
-      .collections = rate(gc.collections(), old->gc().collections()),
-      .paused_seconds =
-          rate(gc.total_pause_nanos(), old->gc().total_pause_nanos()) / 1e9};
+  return Earlier{*old,
+                 Real(heap.uptime_nanos() - old_heap->uptime_nanos()) / 1e9};
 }
 
 struct Figure {
@@ -74,41 +62,98 @@ struct Figure {
 };
 using Figures = std::vector<Figure>;
 
-std::string LiveBytes(const v1::SpaceStats& space) {
-  if (space.has_gc()) return HumanBytes(Real(space.gc().live_bytes()));
-  if (space.has_pool()) return HumanBytes(Real(space.pool().live_bytes()));
-  if (space.has_malloc()) return HumanBytes(Real(space.malloc().live_bytes()));
-  return "-";
-}
-
 Figures PageFigures(const v1::HeapStats& heap, const v1::SpaceStats& space,
-                    const std::optional<Rates>& rates) {
+                    const std::optional<Earlier>& earlier) {
+  const double used = BytesOf(heap, space.pages().used());
+  const std::optional<uint64_t> live = LiveBytes(space);
+  std::string growth = kUnknown;
+  std::string acquires = kUnknown;
+  std::string releases = kUnknown;
+  if (earlier) {
+    const v1::SpaceStats& old = earlier->space;
+    growth = SignedBytes((used - BytesOf(heap, old.pages().used())) /
+                         earlier->seconds);
+    acquires = HumanCount(earlier->Rate(space.acquires(), old.acquires()));
+    releases = HumanCount(earlier->Rate(space.releases(), old.releases()));
+  }
   return {
-      {"used", "USED", 8, HumanBytes(BytesOf(heap, space.pages().used()))},
-      {"growth/s", "GROWTH/s", 9,
-       rates ? SignedBytes(rates->growth_bytes) : "-"},
-      {"live", "LIVE", 8, LiveBytes(space)},
+      {"used", "USED", 8, HumanBytes(used)},
+      {"growth/s", "GROWTH/s", 9, growth},
+      {"live", "LIVE", 8, live ? HumanBytes(Real(*live)) : kUnknown},
       {"free", "FREE", 8, HumanBytes(BytesOf(heap, space.pages().resident()))},
-      {"frag", "FRAG", 4, Percent(space.fragmentation())},
-      {"acquires/s", "ACQ/s", 5, rates ? HumanCount(rates->acquires) : "-"},
-      {"releases/s", "REL/s", 5, rates ? HumanCount(rates->releases) : "-"},
+      {"frag", "FRAG", 4, Percent(StrandedShare(space))},
+      {"acquires/s", "ACQ/s", 5, acquires},
+      {"releases/s", "REL/s", 5, releases},
       {"failures", "OOM", 3, HumanCount(Real(space.failures()))}};
 }
 
-Figures GcFigures(const v1::GcStats& gc, const std::optional<Rates>& rates) {
-  const double mean =
-      Real(gc.total_pause_nanos()) / std::max(Real(gc.collections()), 1.0);
-  return {
-      {"alloc/s", "ALLOC/s", 8,
-       rates ? HumanBytes(rates->allocated_bytes) : "-"},
-      {"collections", "GCS", 5, HumanCount(Real(gc.collections()))},
-      {"collections/s", "GC/s", 5,
-       rates ? HumanCount(rates->collections) : "-"},
-      {"paused", "PAUSED", 6, rates ? Percent(rates->paused_seconds) : "-"},
-      {"last_pause", "LAST PAUSE", 10,
-       HumanDuration(Real(gc.last_pause_nanos()))},
-      {"mean_pause", "MEAN", 8, HumanDuration(mean)},
-      {"max_pause", "LONGEST", 8, HumanDuration(Real(gc.max_pause_nanos()))}};
+// A row of the table of collectors.
+struct CollectionKind {
+  const char* name;  // Empty for all collections together.
+  Collections (*of)(const v1::GcStats&);
+};
+
+std::vector<CollectionKind> KindsToShow(const v1::SpaceStats& space) {
+  if (!space.has_gc()) return {};
+  if (space.gc().minor_collections() == 0) return {{"", Collections::All}};
+  return {{"", Collections::All},
+          {"minor", Collections::Minor},
+          {"full", Collections::Full}};
+}
+
+Figures GcFigures(const v1::GcStats& gc, const CollectionKind& kind,
+                  const std::optional<Earlier>& earlier) {
+  const Collections now = kind.of(gc);
+  std::string allocation = kUnknown;
+  std::string frequency = kUnknown;
+  std::string paused = kUnknown;
+  if (earlier) {
+    const v1::GcStats& old = earlier->space.gc();
+    const Collections before = kind.of(old);
+    allocation =
+        HumanBytes(earlier->Rate(gc.allocated_bytes(), old.allocated_bytes()));
+    frequency = HumanCount(earlier->Rate(now.count, before.count));
+    paused = Percent(earlier->Rate(now.pause_nanos, before.pause_nanos) / 1e9);
+  }
+  const auto of_all = [&](const std::string& value) {
+    return *kind.name == '\0' ? value : "";
+  };
+  return {{"alloc/s", "ALLOC/s", 8, of_all(allocation)},
+          {"collections", "GCS", 5, HumanCount(Real(now.count))},
+          {"collections/s", "GC/s", 5, frequency},
+          {"paused", "PAUSED", 6, paused},
+          {"last_pause", "LAST PAUSE", 10,
+           of_all(HumanDuration(Real(gc.last_pause_nanos())))},
+          {"mean_pause", "MEAN", 8, HumanDuration(now.mean_pause_nanos())},
+          {"max_pause", "LONGEST", 8,
+           of_all(HumanDuration(Real(gc.max_pause_nanos())))}};
+}
+
+void AppendPair(const std::string& key, const std::string& value,
+                std::string& line) {
+  if (value.empty() || value == kUnknown) return;
+  absl::StrAppend(&line, " ", key, "=",
+                  absl::StrReplaceAll(value, {{" ", ""}}));
+}
+
+// A space's key=value pairs, each after a blank.
+std::string Pairs(const v1::HeapStats& heap, const v1::SpaceStats& space,
+                  const std::optional<Earlier>& earlier) {
+  std::string line;
+  for (const Figure& figure : PageFigures(heap, space, earlier)) {
+    AppendPair(figure.key, figure.value, line);
+  }
+  for (const CollectionKind& kind : KindsToShow(space)) {
+    const std::string prefix =
+        *kind.name == '\0' ? "" : absl::StrCat(kind.name, "_");
+    for (const Figure& figure : GcFigures(space.gc(), kind, earlier)) {
+      AppendPair(prefix + figure.key, figure.value, line);
+    }
+  }
+  const v1::PageCounts& pages = space.pages();
+  AppendPair("uncommitted", PagesCell(heap, pages.uncommitted()), line);
+  AppendPair("executable", PagesCell(heap, pages.executable()), line);
+  return line;
 }
 
 void AddRow(const char* title, const std::string& name, const Figures& figures,
@@ -197,15 +242,19 @@ Lines TopView::Screen(size_t columns) const {
     std::vector<Row> collectors;
     for (const v1::SpaceStats& space : heap.spaces()) {
       const std::string name = Clip(Printable(space.name()), name_columns);
-      const std::optional<Rates> rates = RatesOf(heap, space, previous_);
-      AddRow("SPACE", name, PageFigures(heap, space, rates), spaces);
-      if (space.has_gc()) {
-        AddRow("COLLECTOR", name, GcFigures(space.gc(), rates), collectors);
+      const auto earlier = FindEarlier(heap, space, previous_);
+      AddRow("SPACE", name, PageFigures(heap, space, earlier), spaces);
+      for (const CollectionKind& kind : KindsToShow(space)) {
+        AddRow("COLLECTOR",
+               *kind.name == '\0' ? name : absl::StrCat("  ", kind.name),
+               GcFigures(space.gc(), kind, earlier), collectors);
       }
     }
-    for (const std::vector<Row>& rows : {spaces, collectors}) {
-      if (!rows.empty()) lines.emplace_back();
-      Append(Tabulate(rows, 1), lines);
+    for (const Lines& table :
+         {Tabulate(spaces, 1), CommitmentTable(heap, name_columns),
+          Tabulate(collectors, 1)}) {
+      if (!table.empty()) lines.emplace_back();
+      Append(table, lines);
     }
   }
   for (std::string& line : lines) line = Clip(line, columns);
@@ -217,26 +266,14 @@ Lines TopView::Log() const {
   Lines lines;
   for (const v1::HeapStats& heap : current_.heaps()) {
     for (const v1::SpaceStats& space : heap.spaces()) {
-      const std::optional<Rates> rates = RatesOf(heap, space, previous_);
-      Figures figures = PageFigures(heap, space, rates);
-      if (space.has_gc()) {
-        for (const Figure& figure : GcFigures(space.gc(), rates)) {
-          figures.push_back(figure);
-        }
-      }
-      if (current_.process_resident_bytes() > 0) {
-        figures.push_back(
-            {"process_resident", "", 0,
-             HumanBytes(Real(current_.process_resident_bytes()))});
-      }
       const std::string name = absl::StrReplaceAll(
           Printable(space.name()), {{"\\", "\\\\"}, {"\"", "\\\""}});
-      std::string& line = lines.emplace_back(
-          absl::StrCat(time, " heap=", heap.id(), " space=\"", name, "\""));
-      for (const Figure& figure : figures) {
-        if (figure.value == "-") continue;
-        absl::StrAppend(&line, " ", figure.key, "=",
-                        absl::StrReplaceAll(figure.value, {{" ", ""}}));
+      std::string& line = lines.emplace_back(absl::StrCat(
+          time, " heap=", heap.id(), " space=\"", name, "\"",
+          Pairs(heap, space, FindEarlier(heap, space, previous_))));
+      if (current_.process_resident_bytes() > 0) {
+        AppendPair("process_resident",
+                   HumanBytes(Real(current_.process_resident_bytes())), line);
       }
     }
   }

@@ -127,13 +127,32 @@ class StatsTest(TestCase):
         silent, on_tcp = self.puppet("limit=8M"), self.puppet(f"stats_tcp={free_port()}")
         on_tcp.do("serve")
         for vm, advice in [(silent, "serves no stats.*stats_socket="), (on_tcp, "stats_tcp")]:
-            with socket.socket() as port_of_that_number:  # Bound, so that it refuses.
-                if vm.process.pid < 65536:
-                    try:
-                        port_of_that_number.bind(("127.0.0.1", vm.process.pid))
-                    except OSError:
-                        continue
-                self.assert_fails(advice, "stats", vm.process.pid)
+            self.assert_fails(advice, "stats", vm.process.pid)
+
+    def listen_on_the_port_of(self, vm: harness.Puppet) -> socket.socket:
+        try:
+            port = self.enterContext(socket.create_server(("127.0.0.1", vm.process.pid)))
+        except (OSError, OverflowError):
+            self.skipTest("the process id is no port that we may have")
+        port.setblocking(False)
+        return port
+
+    def test_a_process_id_is_never_tried_as_a_port(self) -> None:
+        vm = self.puppet("stats_socket=vm.sock")
+        port = self.listen_on_the_port_of(vm)
+        self.assert_fails(f"serves no stats.*write :{vm.process.pid}", "stats", vm.process.pid)
+        vm.do("serve")
+        top = self.spawn(UNITHEAP, "top", vm.process.pid, "--interval", "500ms")
+        top.stdout.readline()
+        vm.process.kill()
+        vm.process.wait()
+        self.assertIn("lost the connection", top.communicate(timeout=PATIENCE)[1])
+        self.assertRaises(BlockingIOError, port.accept)
+
+    def test_a_time_may_have_a_unit(self) -> None:
+        self.serving()
+        for time in ["100ms", "0.1", "0.1S", "100000us"]:
+            self.assertEqual(output("top", "vm.sock", "--count", 2, "--interval", time, "--timeout", "2m").count(b"\n"), 2)
 
     def test_names_that_cannot_be_text_are_refused(self) -> None:
         vm = self.serving()
@@ -196,7 +215,7 @@ class StatsTest(TestCase):
 
         Path("notes").write_text("some notes\n")
         self.assert_fails("notes: not a binary unitheap snapshot", "stats", "notes")
-        self.assert_fails("not a socket", "top", "notes")
+        self.assert_fails("not a socket.*stats, map, profile and census", "top", "notes")
         self.assert_fails("would replace its snapshot", "map", "notes", "--out", "./notes")
         self.assert_fails("32 MiB", "stats", "/dev/zero")
         self.assert_fails("Is a directory", "stats", ".")
@@ -204,6 +223,7 @@ class StatsTest(TestCase):
     def test_usage(self) -> None:
         for wrong in [["stats"], ["stats", "x", "--format", "xml"], ["map", "x"],
                       ["top", "x", "--interval", "nan"], ["top", "x", "--count", "-1"],
+                      ["top", "x", "--interval", "99ms"], ["stats", "x", "--timeout", "16K"],
                       ["export", "x", "--listen", "nowhere"]]:
             self.assertEqual(run(*wrong).returncode, 2, wrong)
         for command in ["stats", "top", "map", "export"]:
@@ -255,7 +275,13 @@ class TopTest(TestCase):
 class MapTest(TestCase):
     def test_a_browser_draws_it_with_names_as_text(self) -> None:
         self.serving().do(f"space {AWKWARD_NAME.encode().hex()}", "holes 3000")
-        output("map", "vm.sock", "--out", "map.html")
+        snapshot = stats_pb2.Snapshot.FromString(output("stats", "vm.sock", "--format", "binary"))
+        pages, runs = snapshot.heaps[0].pages, snapshot.maps[0].runs
+        pages.uncommitted, pages.executable = 1 << 20, 256
+        for counts in [{"pages": 256, "used_pages": 256, "executable_pages": 256},
+                       {"pages": 1 << 20, "uncommitted_pages": 1 << 20}]:
+            runs.add(first_page=runs[-1].first_page + runs[-1].pages, space_id=1, **counts)
+        output("map", "-", "--out", "map.html", input=snapshot.SerializeToString())
         self.assertNotRegex(Path("map.html").read_text(), r"https?:|\b(src|href)=")
         browser = subprocess.run(
             ["chromium", "--headless", "--disable-gpu", "--disable-background-networking",
@@ -271,6 +297,10 @@ class MapTest(TestCase):
         self.assertGreater(drawn[0].count("<canvas"), 10)
         self.assertIn("&lt;script&gt;alert(1)&lt;/script&gt; 堆</td><td>pages</td><td>11.7 MiB", drawn[0])
         self.assertIn('class="bucket"', drawn[0])
+        self.assertIn("<dt>Reserved, uncommitted</dt><dd>4 GiB</dd>", drawn[0])
+        self.assertIn("<dt>Executable</dt><dd>1 MiB</dd>", drawn[0])
+        self.assertRegex(drawn[0], 'class="gap"[^>]*>main: 4 GiB reserved, uncommitted')
+        self.assertIn("</span>Executable</span>", drawn[0])
 
 
 class ExportTest(TestCase):

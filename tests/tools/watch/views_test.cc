@@ -44,7 +44,7 @@ v1::Snapshot Sample() {
         id: 2 name: "stacks" kind: SPACE_KIND_PAGES limit_pages: 512
         pages { owned: 1024 used: 1 cached: 3 free: 1020 resident: 256
                 returned: 764 }
-        peak_pages: 260 fragmentation: 0.25 failures: 1
+        peak_pages: 260 fragmentation: 0.25 failures: 1 acquires: 1
       }
     }
     maps {
@@ -226,6 +226,11 @@ TEST(ParseSnapshot, RefusesTheImpossible) {
                 run(s)->set_cached_pages(UINT64_MAX);
               }),
               HasSubstr("impossible run"));
+  EXPECT_EQ(RefusalAfter([&](S& s) { run(s)->set_uncommitted_pages(4); }), "");
+  EXPECT_THAT(RefusalAfter([&](S& s) { run(s)->set_uncommitted_pages(5); }),
+              HasSubstr("impossible run"));
+  EXPECT_THAT(RefusalAfter([&](S& s) { run(s)->set_executable_pages(1); }),
+              HasSubstr("impossible run"));
 }
 
 TEST(Views, StatsTable) {
@@ -237,7 +242,7 @@ Heap 1: 3.99 MiB used, 50% of its 8.00 MiB limit, up 2.00 s
 
   SPACE    KIND       USED    CACHED      FREE  RETURNED      PEAK  FRAG     LIMIT
   objects  gc     3.98 MiB         -         -  16.0 KiB  4.00 MiB    0%
-  stacks   pages  4.00 KiB  12.0 KiB  1.00 MiB  2.98 MiB  1.02 MiB   25%  2.00 MiB
+  stacks   pages  4.00 KiB  12.0 KiB  1.00 MiB  2.98 MiB  1.02 MiB    0%  2.00 MiB
   total           3.99 MiB  12.0 KiB  1.00 MiB  3.00 MiB
 
   objects  1.00 MiB live, 10.0 MiB allocated, 6.00 MiB reclaimed

@@ -1,15 +1,17 @@
 // A heap's map as data: what lies in a range of pages, and how to cut the range
 // into rows. Nothing here touches the document.
 
-const STATES = ['used', 'cached', 'free', 'returned'];
+// In a run, an executable page is not also counted as used.
+const STATES = ['used', 'cached', 'free', 'returned', 'uncommitted', 'executable'];
 
 class Runs {
   // `packed` is what map_page.cc writes. Like neighbours are joined.
   constructor(packed) {
     this.runs = [];
     this.pages = 0;
-    for (const [pages, space, used, cached, free] of packed) {
-      const counts = [used, cached, free, pages - used - cached - free];
+    for (const [pages, space, used, cached, free, uncommitted, executable] of packed) {
+      const returned = pages - used - cached - free - uncommitted;
+      const counts = [used - executable, cached, free, returned, uncommitted, executable];
       const state = counts.indexOf(pages);  // -1 for a mix.
       const last = this.runs.at(-1);
       if (state >= 0 && last?.state === state && last.space === space) {
@@ -39,7 +41,7 @@ class Runs {
 
   // The pages from `first` to `end` by state, and the space that owns most.
   mix(first, end) {
-    const counts = [0, 0, 0, 0];
+    const counts = STATES.map(() => 0);
     const owned = new Map();
     let space;
     for (let i = this.indexAt(first); this.runs[i]?.first < end; i++) {
@@ -62,7 +64,7 @@ class Runs {
       if (rows.length === maxRows) return null;
       const run = this.at(first);
       const sameRows = Math.floor((Math.min(run.end, end) - first) / rowPages);
-      const gap = STATES[run.state] === 'returned' && sameRows >= 3;
+      const gap = ['returned', 'uncommitted'].includes(STATES[run.state]) && sameRows >= 3;
       const next = Math.min(end, first + rowPages * (gap ? sameRows : 1));
       rows.push({first, end: next, gap});
       first = next;

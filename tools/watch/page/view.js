@@ -4,8 +4,10 @@ const MAX_ROWS = 40;
 const MAX_COLUMNS = 1024;
 const MIN_ROW_PAGES = 64;
 const NO_SPACE = '0';
-const STATE_LABELS = ['Used', 'Cached by a thread', 'Free, still resident', 'Returned to the OS'];
-const STATE_COLOURS = ['#2b5c9e', '#f0b429', '#ee7f68', '#e9edf1'];
+const STATE_LABELS = ['Used', 'Cached by a thread', 'Free, still resident', 'Returned to the OS',
+                      'Reserved, uncommitted', 'Executable'];
+const OWNED_STATES = 4;  // The first four. The page names the others only where there are any.
+const STATE_COLOURS = ['#2b5c9e', '#f0b429', '#ee7f68', '#e9edf1', '#b9c2b0', '#8e3aa8'];
 const HUES = [214, 28, 162, 274, 348, 188, 48, 96, 318, 248];
 
 const $ = id => document.getElementById(id);
@@ -52,8 +54,8 @@ function swatch(colour) {
 // By space, the hue is the owner and the shade is the state.
 function spaceColour(id, state) {
   const hue = spaces.get(id)?.hue;
-  if (hue === undefined) return `hsl(0 0% ${[50, 25, 80, 97][state]}%)`;
-  return `hsl(${hue} ${[66, 70, 80, 60][state]}% ${[47, 18, 77, 94][state]}%)`;
+  if (hue === undefined) return `hsl(0 0% ${[50, 25, 80, 97, 70, 35][state]}%)`;
+  return `hsl(${hue} ${[66, 70, 80, 60, 12, 100][state]}% ${[47, 18, 77, 94, 72, 32][state]}%)`;
 }
 
 const colour = (id, state) => $('by-space').checked ? spaceColour(id, state) : STATE_COLOURS[state];
@@ -125,9 +127,10 @@ function rowCanvas(row, rowPages, height) {
 }
 
 function gapLabel(row) {
-  const {space} = runs.at(row.first);
-  const label = element('div', 'gap', `${spaceName(space)}: ${size(row.end - row.first)} returned or never touched`);
-  label.style.background = colour(space, STATES.indexOf('returned'));
+  const {space, state} = runs.at(row.first);
+  const what = STATES[state] === 'returned' ? 'returned or never touched' : 'reserved, uncommitted';
+  const label = element('div', 'gap', `${spaceName(space)}: ${size(row.end - row.first)} ${what}`);
+  label.style.background = colour(space, state);
   return label;
 }
 
@@ -151,8 +154,9 @@ function drawMap() {
 
 function drawLegend() {
   const samples = $('by-space').checked && spaces.size > 0 ? [...spaces.keys()].slice(0, 4) : [NO_SPACE];
-  const entries = STATE_LABELS.map(
-      (label, state) => element('span', '', ...samples.map(id => swatch(colour(id, state))), label));
+  const isShown = state => state < OWNED_STATES || runs.runs.some(run => run.counts[state] > 0);
+  const entries = STATE_LABELS.flatMap((label, state) =>
+      isShown(state) ? element('span', '', ...samples.map(id => swatch(colour(id, state))), label) : []);
   if ($('by-space').checked && runs.runs.some(run => run.space === NO_SPACE)) {
     entries.push(element('span', '', swatch(colour(NO_SPACE, 2)), swatch(colour(NO_SPACE, 3)), 'No space'));
   }
@@ -161,14 +165,28 @@ function drawLegend() {
 
 // ---- The figures ----
 
+// [term, value] pairs; none if all the pages are committed and none is executable.
+function commitment(pages) {
+  return [
+    pages?.uncommitted > 0 && ['Committed', size(pages.used)],
+    pages?.uncommitted > 0 && ['Reserved, uncommitted', size(pages.uncommitted)],
+    pages?.executable > 0 && ['Executable', size(pages.executable)],
+  ].filter(Boolean);
+}
+
 function drawSummary() {
   const figures = byState(heap.pages).map((pages, state) => [STATE_LABELS[state], size(pages)]);
+  figures.push(...commitment(heap.pages));
   if (heap.unowned_resident_pages > 0) figures.push(['Resident in no space', size(heap.unowned_resident_pages)]);
   figures.push(['Limit', heap.limit_pages === undefined ? 'none' : size(heap.limit_pages)]);
-  figures.push(['Reserved', size(heap.reserved_pages)]);
+  figures.push(['Address space', size(heap.reserved_pages)]);
   if (heap.name) figures.unshift(['Heap', heap.name]);
   $('summary').replaceChildren(...figures.map(
       ([term, value]) => element('div', '', element('dt', '', term), element('dd', '', value))));
+}
+
+function describeCollections({collections, minor_collections: minor}) {
+  return counted(collections, 'collection') + (minor > 0 ? `: ${count(minor)} minor, ${count(collections - minor)} full` : '');
 }
 
 function describeSpace(space) {
@@ -176,7 +194,8 @@ function describeSpace(space) {
   return [
     space.name,
     allocator && `Live: ${bytes(allocator.live_bytes)}`,
-    space.gc && counted(space.gc.collections, 'collection'),
+    space.gc && describeCollections(space.gc),
+    ...commitment(space.pages).map(figure => figure.join(': ')),
     `Peak: ${size(space.peak_pages)}`,
     space.limit_pages && `Limit: ${size(space.limit_pages)}`,
     `Longest free run: ${size(space.largest_free_run_pages)}`,
