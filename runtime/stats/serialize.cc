@@ -5,20 +5,21 @@
 #include <algorithm>
 #include <cerrno>
 #include <chrono>
-#include <cmath>
 #include <cstdint>
 #include <cstdlib>
 #include <string_view>
 #include <variant>
 
 #include "absl/strings/escaping.h"
-#include "proto/whole.h"
+#include "proto/stats_fields.h"
+#include "proto/wire.h"
 #include "runtime/base/utf8.h"
 #include "runtime/os/kernel_files.h"
-#include "unitheap/v1/stats_wire.pb.h"
 
 namespace unitheap {
 namespace {
+
+using wire::Message;
 
 constexpr uint32_t kFormatVersion = 1;
 
@@ -27,7 +28,7 @@ uint64_t Nanos(std::chrono::nanoseconds duration) {
 }
 
 uint64_t Rounded(double estimate) {
-  return static_cast<uint64_t>(std::clamp(std::round(estimate), 0.0, 0x1p62));
+  return static_cast<uint64_t>(std::clamp(estimate + 0.5, 0.0, 0x1p62));
 }
 
 // A name from a VM or a file is any bytes, and a proto string must be UTF-8.
@@ -64,197 +65,250 @@ wire::SpaceKind ToWire(SpaceKind kind) {
   return wire::SPACE_KIND_UNSPECIFIED;
 }
 
-void Fill(const Histogram& histogram, wire::Histogram& out) {
+Message Encode(const Histogram& histogram) {
+  using F = wire::Histogram::Bucket;
+  Message out;
   for (size_t b = 0; b < Histogram::kBuckets; ++b) {
     if (histogram.count(b) == 0) continue;
-    wire::Histogram::Bucket& bucket = *out.add_buckets();
-    bucket.set_min(Histogram::Min(b));
-    bucket.set_max(Histogram::Max(b));
-    bucket.set_count(histogram.count(b));
+    out.Add(wire::Histogram::buckets, Message()
+                                          .Add(F::min, Histogram::Min(b))
+                                          .Add(F::max, Histogram::Max(b))
+                                          .Add(F::count, histogram.count(b)));
   }
+  return out;
 }
 
-void Add(const PageCounts& pages, wire::PageCounts& out) {
-  out.set_owned(out.owned() + pages.owned().value());
-  out.set_used(out.used() + pages.used.value());
-  out.set_cached(out.cached() + pages.cached.value());
-  out.set_free(out.free() + pages.free().value());
-  out.set_resident(out.resident() + pages.resident.value());
-  out.set_returned(out.returned() + pages.returned.value());
-  out.set_uncommitted(out.uncommitted() + pages.uncommitted.value());
-  out.set_executable(out.executable() + pages.executable.value());
+Message Encode(const PageCounts& pages) {
+  using F = wire::PageCounts;
+  Message out;
+  out.Add(F::owned, pages.owned().value())
+      .Add(F::used, pages.used.value())
+      .Add(F::cached, pages.cached.value())
+      .Add(F::free, pages.free().value())
+      .Add(F::resident, pages.resident.value())
+      .Add(F::returned, pages.returned.value())
+      .Add(F::uncommitted, pages.uncommitted.value())
+      .Add(F::executable, pages.executable.value());
+  return out;
 }
 
-void Fill(std::monostate /*no_allocator*/, wire::SpaceStats& /*space*/) {}
-
-void Fill(const PoolSnapshot& pool, wire::SpaceStats& space) {
-  wire::PoolStats& out = *space.mutable_pool();
-  out.set_live_bytes(pool.live.value());
-  out.set_free_bytes(pool.free.value());
-  out.set_free_ranges(pool.free_ranges);
-  out.set_overhead_bytes(pool.overhead.value());
-  out.set_allocations(pool.allocations);
-  out.set_frees(pool.frees);
-}
-
-void Fill(const MallocSnapshot& heap, wire::SpaceStats& space) {
-  wire::MallocStats& out = *space.mutable_malloc();
-  out.set_live_bytes(heap.live.value());
-  out.set_live_blocks(heap.live_blocks);
-  out.set_free_bytes(heap.free.value());
-  out.set_overhead_bytes(heap.overhead.value());
-  Fill(heap.live_sizes, *out.mutable_live_sizes());
-}
-
-void Fill(const CensusSnapshot& census, wire::Census& out) {
-  out.set_unix_time_nanos(Nanos(census.time.time_since_epoch()));
-  out.set_pause_nanos(Nanos(census.pause));
-  out.set_objects(census.objects);
-  out.set_bytes(census.bytes.value());
+Message Encode(const CensusSnapshot& census) {
+  using F = wire::Census;
+  Message out;
+  out.Add(F::unix_time_nanos, Nanos(census.time.time_since_epoch()))
+      .Add(F::pause_nanos, Nanos(census.pause))
+      .Add(F::objects, census.objects)
+      .Add(F::bytes, census.bytes.value());
   for (const CensusSnapshot::Type& type : census.types) {
-    wire::Census::Type& added = *out.add_types();
-    added.set_name(AsUtf8(type.name));
-    added.set_objects(type.objects);
-    added.set_bytes(type.bytes.value());
-    for (const std::string& step : type.path) added.add_path(AsUtf8(step));
+    Message one;
+    one.Add(F::Type::name, AsUtf8(type.name))
+        .Add(F::Type::objects, type.objects)
+        .Add(F::Type::bytes, type.bytes.value());
+    for (const std::string& step : type.path) {
+      one.Add(F::Type::path, AsUtf8(step));
+    }
+    out.Add(F::types, one);
   }
+  return out;
 }
 
-void Fill(const ProfileSnapshot& profile, wire::Profile& out) {
-  out.set_sample_bytes(profile.mean.value());
-  out.set_samples(profile.samples);
-  out.set_dropped_samples(profile.dropped_samples);
-  out.set_max_stacks(profile.max_stacks);
+Message Encode(const ProfileSnapshot& profile) {
+  using F = wire::Profile;
+  Message out;
+  out.Add(F::sample_bytes, profile.mean.value());
   for (const ProfileSnapshot::Module& module : profile.modules) {
-    wire::Profile::Module& added = *out.add_modules();
-    added.set_path(AsUtf8(module.path));
-    added.set_build_id(module.build_id);
+    out.Add(F::modules, Message()
+                            .Add(F::Module::path, AsUtf8(module.path))
+                            .Add(F::Module::build_id, module.build_id));
   }
   for (const ProfileSnapshot::Frame& frame : profile.frames) {
-    wire::Profile::Frame& added = *out.add_frames();
-    added.set_function(AsUtf8(frame.function));
-    added.set_file(AsUtf8(frame.file));
-    added.set_line(frame.line);
-    added.set_module(frame.module);
-    added.set_address(frame.address);
+    out.Add(F::frames, Message()
+                           .Add(F::Frame::function, AsUtf8(frame.function))
+                           .Add(F::Frame::file, AsUtf8(frame.file))
+                           .Add(F::Frame::line, frame.line)
+                           .Add(F::Frame::module, frame.module)
+                           .Add(F::Frame::address, frame.address));
   }
   for (const ProfileSnapshot::Site& site : profile.sites) {
-    wire::Profile::Site& added = *out.add_sites();
-    added.mutable_frames()->Add(site.frames.begin(), site.frames.end());
-    added.set_space_id(site.space_id);
-    added.set_alloc_objects(Rounded(site.allocated_objects));
-    added.set_alloc_bytes(Rounded(site.allocated_bytes));
-    added.set_inuse_objects(Rounded(site.live_objects));
-    added.set_inuse_bytes(Rounded(site.live_bytes));
+    out.Add(F::sites,
+            Message()
+                .Add(F::Site::frames, site.frames)
+                .Add(F::Site::space_id, site.space_id)
+                .Add(F::Site::alloc_objects, Rounded(site.allocated_objects))
+                .Add(F::Site::alloc_bytes, Rounded(site.allocated_bytes))
+                .Add(F::Site::inuse_objects, Rounded(site.live_objects))
+                .Add(F::Site::inuse_bytes, Rounded(site.live_bytes)));
   }
+  out.Add(F::samples, profile.samples)
+      .Add(F::dropped_samples, profile.dropped_samples)
+      .Add(F::max_stacks, profile.max_stacks);
+  return out;
 }
 
-void Fill(const GcSnapshot& gc, wire::SpaceStats& space) {
-  wire::GcStats& out = *space.mutable_gc();
-  out.set_collections(gc.collections);
-  out.set_live_bytes(gc.live.value());
-  out.set_reclaimed_bytes(gc.reclaimed.value());
-  out.set_allocated_bytes(gc.allocated.value());
-  Fill(gc.pauses, *out.mutable_pauses());
-  out.set_total_pause_nanos(Nanos(gc.total_pause));
-  out.set_max_pause_nanos(Nanos(gc.max_pause));
-  out.set_last_pause_nanos(Nanos(gc.last_pause));
-  out.set_minor_collections(gc.minor_collections);
-  out.set_minor_pause_nanos(Nanos(gc.minor_pause));
-  Fill(gc.minor_pauses, *out.mutable_minor_pauses());
-  out.set_max_minor_pause_nanos(Nanos(gc.max_minor_pause));
-  out.set_max_full_pause_nanos(Nanos(gc.max_full_pause));
-  out.set_external_bytes(gc.external.value());
-  out.set_finalizable_objects(gc.finalizable);
-  if (gc.census != nullptr) Fill(*gc.census, *out.mutable_census());
+void AddAllocator(std::monostate /*none*/, Message& /*space*/) {}
+
+void AddAllocator(const PoolSnapshot& pool, Message& space) {
+  using F = wire::PoolStats;
+  space.Add(wire::SpaceStats::pool,
+            Message()
+                .Add(F::live_bytes, pool.live.value())
+                .Add(F::free_bytes, pool.free.value())
+                .Add(F::free_ranges, pool.free_ranges)
+                .Add(F::overhead_bytes, pool.overhead.value())
+                .Add(F::allocations, pool.allocations)
+                .Add(F::frees, pool.frees));
 }
 
-void Fill(const SpaceSnapshot& space, wire::SpaceStats& out) {
-  out.set_id(space.id);
-  out.set_name(space.name);
-  out.set_kind(ToWire(space.kind));
-  out.set_contiguous(space.contiguous);
-  if (space.limit != kNoLimit) out.set_limit_pages(space.limit.value());
-  Add(space.pages, *out.mutable_pages());
-  out.set_peak_pages(space.peak.value());
-  out.set_largest_free_run_pages(space.largest_free_run.value());
-  if (const size_t free = space.pages.free().value(); free != 0) {
-    out.set_fragmentation(1 -
-                          static_cast<double>(space.largest_free_run.value()) /
-                              static_cast<double>(free));
-  }
-  Fill(space.free_runs, *out.mutable_free_runs());
-  out.set_acquires(space.acquires);
-  out.set_releases(space.releases);
-  out.set_failures(space.failures);
-  std::visit([&](const auto& allocator) { Fill(allocator, out); },
+void AddAllocator(const MallocSnapshot& heap, Message& space) {
+  using F = wire::MallocStats;
+  space.Add(wire::SpaceStats::malloc,
+            Message()
+                .Add(F::live_bytes, heap.live.value())
+                .Add(F::live_blocks, heap.live_blocks)
+                .Add(F::free_bytes, heap.free.value())
+                .Add(F::overhead_bytes, heap.overhead.value())
+                .Add(F::live_sizes, Encode(heap.live_sizes)));
+}
+
+void AddAllocator(const GcSnapshot& gc, Message& space) {
+  using F = wire::GcStats;
+  Message out;
+  out.Add(F::collections, gc.collections)
+      .Add(F::live_bytes, gc.live.value())
+      .Add(F::reclaimed_bytes, gc.reclaimed.value())
+      .Add(F::allocated_bytes, gc.allocated.value())
+      .Add(F::pauses, Encode(gc.pauses))
+      .Add(F::total_pause_nanos, Nanos(gc.total_pause))
+      .Add(F::max_pause_nanos, Nanos(gc.max_pause))
+      .Add(F::last_pause_nanos, Nanos(gc.last_pause))
+      .Add(F::minor_collections, gc.minor_collections)
+      .Add(F::minor_pause_nanos, Nanos(gc.minor_pause))
+      .Add(F::external_bytes, gc.external.value())
+      .Add(F::finalizable_objects, gc.finalizable);
+  if (gc.census != nullptr) out.Add(F::census, Encode(*gc.census));
+  out.Add(F::minor_pauses, Encode(gc.minor_pauses))
+      .Add(F::max_minor_pause_nanos, Nanos(gc.max_minor_pause))
+      .Add(F::max_full_pause_nanos, Nanos(gc.max_full_pause));
+  space.Add(wire::SpaceStats::gc, out);
+}
+
+double FragmentationOf(const SpaceSnapshot& space) {
+  const size_t free = space.pages.free().value();
+  if (free == 0) return 0;
+  return 1 - static_cast<double>(space.largest_free_run.value()) /
+                 static_cast<double>(free);
+}
+
+Message Encode(const SpaceSnapshot& space) {
+  using F = wire::SpaceStats;
+  Message out;
+  out.Add(F::id, space.id)
+      .Add(F::name, space.name)
+      .Add(F::kind, ToWire(space.kind))
+      .Add(F::contiguous, space.contiguous ? 1 : 0);
+  if (space.limit != kNoLimit) out.Add(F::limit_pages, space.limit.value());
+  out.Add(F::pages, Encode(space.pages))
+      .Add(F::peak_pages, space.peak.value())
+      .Add(F::largest_free_run_pages, space.largest_free_run.value())
+      .AddDouble(F::fragmentation, FragmentationOf(space))
+      .Add(F::free_runs, Encode(space.free_runs))
+      .Add(F::acquires, space.acquires)
+      .Add(F::releases, space.releases)
+      .Add(F::failures, space.failures);
+  std::visit([&](const auto& allocator) { AddAllocator(allocator, out); },
              space.allocator);
   for (const CounterSnapshot& counter : space.counters) {
-    wire::Counter& added = *out.add_counters();
-    added.set_name(counter.name);
-    added.set_value(counter.value);
+    out.Add(F::counters, Message()
+                             .Add(wire::Counter::name, counter.name)
+                             .Add(wire::Counter::value, counter.value));
   }
+  return out;
 }
 
-void Fill(const HeapSnapshot& heap, wire::HeapStats& out) {
-  out.set_id(heap.id);
-  out.set_name(heap.name);
-  out.set_page_bytes(kPageBytes);
-  out.set_reserved_pages(heap.reserved.value());
-  if (heap.limit != kNoLimit) out.set_limit_pages(heap.limit.value());
-  out.set_unowned_resident_pages(heap.unowned_resident.value());
-  out.set_huge_backed_pages(heap.huge.value());
-  out.set_metadata_bytes(heap.metadata.value());
-  out.set_uptime_nanos(Nanos(heap.uptime));
-  wire::PageCounts& total = *out.mutable_pages();
+PageCounts SumOfSpaces(const HeapSnapshot& heap) {
+  PageCounts sum;
   for (const SpaceSnapshot& space : heap.spaces) {
-    Add(space.pages, total);
-    Fill(space, *out.add_spaces());
+    sum.used += space.pages.used;
+    sum.cached += space.pages.cached;
+    sum.resident += space.pages.resident;
+    sum.returned += space.pages.returned;
+    sum.uncommitted += space.pages.uncommitted;
+    sum.executable += space.pages.executable;
   }
-  if (heap.profile.has_value()) Fill(*heap.profile, *out.mutable_profile());
+  return sum;
 }
 
-void Fill(const HeapMapSnapshot& map, wire::HeapMap& out) {
-  out.set_heap_id(map.heap_id);
-  out.set_resolution_pages(map.resolution.value());
-  for (const HeapMapSnapshot::Run& run : map.runs) {
-    wire::HeapMap::Run& added = *out.add_runs();
-    added.set_first_page(run.first.value());
-    added.set_pages((run.pages.owned() + run.pages.uncommitted).value());
-    added.set_space_id(run.space_id);
-    added.set_used_pages(run.pages.used.value());
-    added.set_cached_pages(run.pages.cached.value());
-    added.set_resident_pages(run.pages.resident.value());
-    added.set_uncommitted_pages(run.pages.uncommitted.value());
-    added.set_executable_pages(run.pages.executable.value());
+Message& AddHeap(const HeapSnapshot& heap, Message& out) {
+  using F = wire::HeapStats;
+  out.Add(F::id, heap.id)
+      .Add(F::name, heap.name)
+      .Add(F::page_bytes, kPageBytes)
+      .Add(F::reserved_pages, heap.reserved.value());
+  if (heap.limit != kNoLimit) out.Add(F::limit_pages, heap.limit.value());
+  out.Add(F::pages, Encode(SumOfSpaces(heap)))
+      .Add(F::unowned_resident_pages, heap.unowned_resident.value())
+      .Add(F::metadata_bytes, heap.metadata.value())
+      .Add(F::uptime_nanos, Nanos(heap.uptime));
+  for (const SpaceSnapshot& space : heap.spaces) {
+    out.Add(F::spaces, Encode(space));
   }
+  out.Add(F::huge_backed_pages, heap.huge.value());
+  if (heap.profile.has_value()) out.Add(F::profile, Encode(*heap.profile));
+  return out;
+}
+
+Message Encode(const HeapMapSnapshot& map) {
+  using F = wire::HeapMap::Run;
+  Message out;
+  out.Add(wire::HeapMap::heap_id, map.heap_id)
+      .Add(wire::HeapMap::resolution_pages, map.resolution.value());
+  for (const HeapMapSnapshot::Run& run : map.runs) {
+    const PageCounts& pages = run.pages;
+    out.Add(wire::HeapMap::runs,
+            Message()
+                .Add(F::first_page, run.first.value())
+                .Add(F::pages, (pages.owned() + pages.uncommitted).value())
+                .Add(F::space_id, run.space_id)
+                .Add(F::used_pages, pages.used.value())
+                .Add(F::cached_pages, pages.cached.value())
+                .Add(F::resident_pages, pages.resident.value())
+                .Add(F::uncommitted_pages, pages.uncommitted.value())
+                .Add(F::executable_pages, pages.executable.value()));
+  }
+  return out;
 }
 
 }  // namespace
 
 std::string SerializeHeapStats(const HeapSnapshot& heap) {
-  wire::HeapStats out;
-  Fill(heap, out);
-  return SerializeWhole(out);
+  Message out;
+  out.Add(wire::HeapStats::whole, 0);
+  return AddHeap(heap, out).Add(wire::HeapStats::whole, 1).Take();
 }
 
 std::string SerializeSnapshot(const HeapRecords& heaps) {
-  wire::Snapshot out;
-  out.set_format_version(kFormatVersion);
-  out.set_pid(static_cast<uint32_t>(getpid()));
-  // A file name is any bytes, and a proto string must be UTF-8.
-  out.set_program(absl::CHexEscape(program_invocation_short_name));
-  out.set_unix_time_nanos(
-      Nanos(std::chrono::system_clock::now().time_since_epoch()));
+  using F = wire::Snapshot;
+  Message out;
+  out.Add(F::whole, 0)
+      .Add(F::format_version, kFormatVersion)
+      .Add(F::pid, static_cast<uint32_t>(getpid()))
+      // A file name is any bytes, and a proto string must be UTF-8.
+      .Add(F::program, absl::CHexEscape(program_invocation_short_name))
+      .Add(F::unix_time_nanos,
+           Nanos(std::chrono::system_clock::now().time_since_epoch()));
+  for (const auto& [id, heap] : heaps) {
+    Message stats;
+    out.Add(F::heaps, AddHeap(heap.stats, stats));
+  }
+  for (const auto& [id, heap] : heaps) {
+    if (heap.map.has_value()) out.Add(F::maps, Encode(*heap.map));
+  }
   const std::string status =
       ReadKernelFile("/proc/thread-self/status").value_or("");
-  out.set_process_resident_bytes(BytesAfter("\nVmRSS:", status));
-  out.set_process_peak_resident_bytes(BytesAfter("\nVmHWM:", status));
-  for (const auto& [id, heap] : heaps) {
-    Fill(heap.stats, *out.add_heaps());
-    if (heap.map.has_value()) Fill(*heap.map, *out.add_maps());
-  }
-  return SerializeWhole(out);
+  return out.Add(F::process_resident_bytes, BytesAfter("\nVmRSS:", status))
+      .Add(F::process_peak_resident_bytes, BytesAfter("\nVmHWM:", status))
+      .Add(F::whole, 1)
+      .Take();
 }
 
 }  // namespace unitheap

@@ -37,6 +37,7 @@ def _self_contained_library_impl(ctx):
     output = ctx.actions.declare_file(ctx.label.name)
     toolchain = find_cpp_toolchain(ctx)
     arguments = ctx.actions.args()
+    arguments.add(ctx.file._abseil)
     arguments.add_all([toolchain.compiler_executable, output])
     arguments.add_all(needed + ctx.files.exports)
     arguments.add("--")
@@ -49,6 +50,7 @@ def _self_contained_library_impl(ctx):
         arguments = [arguments],
         inputs = depset(whole + needed + ctx.files.exports, transitive = [toolchain.all_files]),
         outputs = [output],
+        tools = [ctx.file._abseil],
         use_default_shell_env = True,
     )
     return DefaultInfo(files = depset([output]), runfiles = ctx.runfiles([output]))
@@ -60,6 +62,7 @@ self_contained_library = rule(
         "exports": attr.label_list(allow_files = [".exports"], doc = "Patterns of names."),
         "libraries": attr.label_list(providers = [CcInfo]),
         "linkopts": attr.string_list(),
+        "_abseil": attr.label(default = "//third_party:abseil_archive", allow_single_file = True),
         "_cc_toolchain": attr.label(default = "@bazel_tools//tools/cpp:current_cc_toolchain"),
         "_linker": attr.label(default = ":link", allow_single_file = True),
     },
