@@ -1,7 +1,5 @@
 // The C calls on malloc heaps.
 
-#include <cstring>
-
 #include "runtime/spaces/malloc/malloc_space.h"
 #include "vm_iface/api/failure.h"
 #include "vm_iface/api/handles.h"
@@ -113,9 +111,11 @@ uh_space* uh_malloc_heap_space(uh_malloc_heap* heap) {
 void* uh_calloc(uh_malloc_heap* heap, size_t count, size_t bytes) {
   size_t total = 0;
   if (__builtin_mul_overflow(count, bytes, &total)) total = SIZE_MAX;
-  void* block = TryAllocateSmall(heap, total);
-  if (block == nullptr) block = TryAllocateMedium(heap, total);
-  if (block != nullptr) return std::memset(block, 0, total);
+  if (Arena* const arena = ArenaIn(heap)) {
+    void* block = arena->TryAllocateSmallZeroed(Bytes(total));
+    if (block == nullptr) block = arena->TryAllocateMediumZeroed(Bytes(total));
+    if (block != nullptr) return block;
+  }
   return Allocate(__func__, heap, {.bytes = Bytes(total), .zeroed = true});
 }
 

@@ -64,6 +64,12 @@ void* Arena::TryAllocateMedium(Bytes bytes, Bytes asked) {
   return block->payload();
 }
 
+void* Arena::TryAllocateMediumZeroed(Bytes bytes) {
+  void* const block = TryAllocateMedium(bytes);
+  if (block == nullptr) return nullptr;
+  return ClearBlock(block, bytes, Block::Of(block)->usable());
+}
+
 [[gnu::flatten]] bool Arena::TryFree(void* block) {
   if (context_.tracker.MayTrack(block) || !lock().TryEnter()) return false;
   const bool freed = TryFreeInside(block);

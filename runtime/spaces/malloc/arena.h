@@ -80,6 +80,15 @@ class Arena final : public ThreadState {
     return TryAllocateMedium(bytes, bytes);
   }
   void* TryAllocateMedium(Bytes bytes, Bytes asked);
+  // These two clear every usable byte.
+  void* TryAllocateSmallZeroed(Bytes bytes) {
+    void* const block = TryAllocateSmall(bytes);
+    if (block == nullptr) [[unlikely]] {
+      return nullptr;
+    }
+    return ClearBlock(block, bytes, SmallBlocks::BlockSizeFor(bytes));
+  }
+  void* TryAllocateMediumZeroed(Bytes bytes);
   // To a bin, a quick list or another arena's inbox.
   bool TryFree(void* block);
   // Zero if it cannot tell.

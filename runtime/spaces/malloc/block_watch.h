@@ -4,6 +4,7 @@
 #define UNITHEAP_RUNTIME_SPACES_MALLOC_BLOCK_WATCH_H_
 
 #include <cstddef>
+#include <cstring>
 #include <optional>
 
 #include "freelist/quantity.h"
@@ -11,6 +12,16 @@
 #include "runtime/os/valgrind.h"
 
 namespace unitheap::malloc_heap {
+
+// Clears a new block, with its padding: a VM that asks for the usable size
+// expects zeros throughout. Only `bytes` stay accessible.
+inline void* ClearBlock(void* block, Bytes bytes, Bytes usable) {
+  AsanUnpoison(block, usable.value());
+  void* const cleared = std::memset(block, 0, usable.value());
+  AsanPoison(block, usable.value());
+  AsanUnpoison(block, bytes.value());
+  return cleared;
+}
 
 // To both, all of a heap's pages are out of bounds but the requested bytes of
 // live blocks. Outside them, each call is one test.

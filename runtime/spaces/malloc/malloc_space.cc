@@ -158,7 +158,7 @@ Result<void*> MallocSpace::Allocate(const MallocRequest& request) {
   }
   if (!block.ok()) return block;
   watch_.NoteAllocated(*block, request.bytes, request.zeroed);
-  if (request.zeroed) std::memset(*block, 0, request.bytes.value());
+  if (request.zeroed) ClearBlock(*block, request.bytes, UncheckedSize(*block));
   return block;
 }
 

@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 
 #include "absl/status/status.h"
 #include "freelist/result.h"
@@ -32,11 +33,10 @@ class SmallBlocks {
   SmallBlocks(const SmallBlocks&) = delete;
   SmallBlocks& operator=(const SmallBlocks&) = delete;
 
-  // `bytes` is at most kMaxPayload.
-  Bin& BinFor(Bytes bytes) {
-    return *bin_by_steps_[(bytes + kRedZone + kDefaultAlignment - Bytes(1))
-                              .value() /
-                          kDefaultAlignment.value()];
+  // For these two, `bytes` is at most kMaxPayload.
+  Bin& BinFor(Bytes bytes) { return *bin_by_steps_[StepsFor(bytes)]; }
+  static Bytes BlockSizeFor(Bytes bytes) {
+    return Bytes(kSizeBySteps[StepsFor(bytes)]);
   }
 
   // Null if the class has no free block, and no slab can be had.
@@ -72,6 +72,19 @@ class SmallBlocks {
   static constexpr size_t kSteps =
       SizeClass::kMaxSize.value() / kDefaultAlignment.value();
 
+  static constexpr auto kSizeBySteps = [] {
+    std::array<uint16_t, kSteps + 1> sizes{};
+    for (size_t steps = 0; steps <= kSteps; ++steps) {
+      sizes[steps] = static_cast<uint16_t>(
+          SizeClass::For(kDefaultAlignment * steps).size().value());
+    }
+    return sizes;
+  }();
+
+  static size_t StepsFor(Bytes bytes) {
+    return (bytes + kRedZone + kDefaultAlignment - Bytes(1)).value() /
+           kDefaultAlignment.value();
+  }
   SizeClass ClassOf(const Slab& slab) const {
     return SizeClass(static_cast<size_t>(slab.bin - bins_.data()));
   }
