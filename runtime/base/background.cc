@@ -5,6 +5,7 @@
 
 #include "runtime/base/fork.h"
 #include "runtime/base/locks.h"
+#include "runtime/os/own_threads.h"
 #include "runtime/os/threads.h"
 #include "runtime/os/valgrind.h"
 
@@ -32,15 +33,7 @@ class Chore::Queue {
       if (has_thread_ || !chore.requested_) return;
       has_thread_ = true;
     }
-    // pthread_create calls malloc, which must know that the call is ours.
-    const CriticalSection section;
-    static constexpr ThreadSpec kSpec{
-        .name = "unitheap-purge", .body = Run, .small_stack = true};
-    if (StartThread(kSpec)) return;
-    // The refusal may pass, so a request tries again, but not at once.
-    const LockGuard guard(mutex_);
-    next_start_ = Clock::now() + std::min(chore.period_, kLongestNap);
-    DoWithoutThread();
+    Start();
   }
 
   static void Cancel(Chore& chore) {
@@ -57,7 +50,37 @@ class Chore::Queue {
     DoWithoutThread();
   }
 
+  static void Wake() {
+    const LockGuard guard(mutex_);
+    changed_.NotifyAll();
+  }
+
+  // Brings back a thread that was dismissed with chores pending.
+  static void Recall() {
+    {
+      const LockGuard guard(mutex_);
+      if (has_thread_ || soonest_ == nullptr) return;
+      has_thread_ = true;
+    }
+    Start();
+  }
+
  private:
+  // The caller has set `has_thread_`.
+  static void Start() {
+    // pthread_create calls malloc, which must know that the call is ours.
+    const CriticalSection section;
+    static constexpr ThreadSpec kSpec{
+        .name = "unitheap-purge", .body = Run, .small_stack = true};
+    if (StartThread(kSpec)) return;
+    // The refusal may pass, so a request tries again, but not at once.
+    const LockGuard guard(mutex_);
+    if (soonest_ != nullptr) {
+      next_start_ = Clock::now() + std::min(soonest_->period_, kLongestNap);
+    }
+    DoWithoutThread();
+  }
+
   static void DoWithoutThread() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     has_thread_ = false;
     for (Chore* chore = soonest_; chore != nullptr; chore = chore->later_) {
@@ -80,7 +103,7 @@ class Chore::Queue {
   static void Run() {
     const LockGuard guard(mutex_);
     Clock::time_point next_look = Clock::now() + kLongestNap;
-    while (soonest_ != nullptr && !retired_) {
+    while (soonest_ != nullptr && !retired_ && !OwnThreads::AreDismissed()) {
       const Clock::time_point now = Clock::now();
       if (now >= next_look) {
         if (HostIsGone()) break;
@@ -91,7 +114,7 @@ class Chore::Queue {
         changed_.WaitFor(mutex_, std::min(soonest_->due_, next_look) - now);
       }
     }
-    has_thread_ = false;
+    DoWithoutThread();
   }
 
   // The lock comes last of all, and this may call malloc.
@@ -153,6 +176,7 @@ Chore::Chore(std::chrono::nanoseconds period, std::function<bool()> work)
     : period_(period), work_(std::move(work)) {
   const CriticalSection no_fork_meanwhile;
   static const Fork::InChild repair(Queue::ForgetThread);
+  static const OwnThreads::Kind kind(Queue::Wake, Queue::Recall);
 }
 
 Chore::~Chore() { Queue::Cancel(*this); }

@@ -12,6 +12,7 @@
 #include <string>
 
 #include "runtime/os/kernel_files.h"
+#include "runtime/os/own_threads.h"
 #include "runtime/os/signals.h"
 
 namespace unitheap {
@@ -41,6 +42,7 @@ void* Run(void* argument) {
   UnblockFaultSignals();
   pthread_setname_np(self, spec.name);
   spec.body();
+  OwnThreads::NoteEnd();
   // The last thread to end runs the host's exit handlers, on its own stack.
   const bool outlived =
       spec.small_stack && HostThreadsAreGone() &&
@@ -65,12 +67,15 @@ size_t AllowedProcessors() {
 }
 
 bool StartThread(const ThreadSpec& spec) {
+  if (OwnThreads::AreDismissed()) return false;
+  OwnThreads::NoteStart();
   const int saved = errno;
   const BlockedSignals blocked;  // The thread inherits the mask.
   void* const argument = const_cast<ThreadSpec*>(&spec);
   // The host's thread-locals lie in the stack, and may not fit a small one.
   const bool started = (spec.small_stack && Create(Run, argument, true)) ||
                        Create(Run, argument, false);
+  if (!started) OwnThreads::NoteFailedStart();
   errno = saved;
   return started;
 }

@@ -9,6 +9,7 @@
 #include <chrono>
 #include <cstdlib>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <string>
@@ -18,6 +19,7 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "runtime/os/own_threads.h"
 #include "runtime/os/threads.h"
 #include "vm_iface/server/listeners.h"
 #include "vm_iface/server/poll_loop.h"
@@ -28,7 +30,8 @@ namespace {
 using std::chrono::milliseconds;
 
 // How often the thread looks for what no descriptor can tell it: a further
-// address, sockets that the host has closed, and the host's last thread ending.
+// address, sockets that the host has closed, its own dismissal, and the host's
+// last thread ending.
 constexpr milliseconds kNap(250);
 
 // How long exit waits for the streams to be told. The thread may never get
@@ -55,8 +58,17 @@ class Server {
       instance_ = new Server(source);
       pthread_atfork(nullptr, nullptr, [] { Get().AfterForkInChild(); });
       std::atexit([] { Get().AtExit(); });
+      static const OwnThreads::Kind kind(/*wake=*/nullptr, Recall);
     }
     return Get().Listen(addresses);
+  }
+
+  // The fork may have copied the parent's server in the middle of a change, so
+  // that is abandoned.
+  static void Inherit(SnapshotSource source) {
+    instance_ = new Server(source);
+    std::construct_at(&mutex_);
+    owner_ = getpid();
   }
 
  private:
@@ -79,16 +91,32 @@ class Server {
     Bound path = BindPath(addresses.socket_path);
     if (!path.ok()) return path.status();
 
-    static constexpr ThreadSpec kThread{.name = "unitheap-stats",
-                                        .body = [] { Get().Run(); }};
-    has_thread_ = has_thread_ || StartThread(kThread);
-    if (!has_thread_) {
+    if (!HaveThread()) {
       if (path->has_value()) (*path)->Unlink();
       return absl::UnavailableError("stats server: cannot start a thread");
     }
     if (port->has_value()) listeners_.Add(**std::move(port));
     if (path->has_value()) listeners_.Add(**std::move(path));
     return absl::OkStatus();
+  }
+
+  bool HaveThread() {
+    static constexpr ThreadSpec kThread{.name = "unitheap-stats",
+                                        .body = [] { Get().Run(); }};
+    return has_thread_ = has_thread_ || StartThread(kThread);
+  }
+
+  // Goes on with the same sockets after the thread was dismissed. If no thread
+  // can start, clients are turned away rather than left waiting.
+  static void Recall() {
+    if (getpid() != owner_) return;
+    const NoCancellation no_cancellation;
+    const std::lock_guard lock(mutex_);
+    Server& server = Get();
+    if (!server.HasWork() || server.HaveThread()) return;
+    server.loop_.Finish();
+    server.listeners_.ForEach([](Listener& listener) { listener.Close(); });
+    server.listeners_.ForgetLost();
   }
 
   Bound BindPort(const char* text) {
@@ -123,12 +151,14 @@ class Server {
     loop_.Finish();
   }
 
+  bool HasWork() { return !listeners_.empty() || loop_.has_connections(); }
+
   // The thread is not needed once the host has closed all of its sockets.
   bool RetireIfIdle() {
     const std::lock_guard lock(mutex_);
     listeners_.ForgetLost();
     loop_.ForgetLost();
-    has_thread_ = !listeners_.empty() || loop_.has_connections();
+    has_thread_ = HasWork() && !OwnThreads::AreDismissed();
     return !has_thread_;
   }
 
@@ -153,7 +183,7 @@ class Server {
     }
   }
 
-  // The process that first asked to serve. Any other is a fork of it.
+  // The process that serves. Any other is a fork of it.
   static constinit inline std::atomic<pid_t> owner_ = 0;
   static constinit inline std::atomic<Server*> instance_ = nullptr;
   // For has_thread_ and for changes to listeners_. The runtime's own locks are
@@ -175,5 +205,7 @@ absl::Status Serve(const Addresses& addresses, SnapshotSource source) {
   const NoCancellation no_cancellation;
   return Server::Serve(addresses, source);
 }
+
+void InheritServer(SnapshotSource source) { Server::Inherit(source); }
 
 }  // namespace unitheap::server

@@ -23,6 +23,10 @@ struct Addresses {
 // FailedPrecondition in a forked child, and Unavailable if the OS refuses.
 absl::Status Serve(const Addresses& addresses, SnapshotSource source);
 
+// Lets a forked child call Serve, where its parent has. No other thread may be
+// in Serve.
+void InheritServer(SnapshotSource source);
+
 }  // namespace unitheap::server
 
 #endif  // UNITHEAP_VM_IFACE_SERVER_SERVER_H_

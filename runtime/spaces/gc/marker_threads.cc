@@ -11,6 +11,7 @@
 #include "runtime/base/fork.h"
 #include "runtime/base/locks.h"
 #include "runtime/os/cgroup.h"
+#include "runtime/os/own_threads.h"
 #include "runtime/os/threads.h"
 
 namespace unitheap::gc {
@@ -38,7 +39,7 @@ Job* AwaitJob() {
   const Clock::time_point end = Clock::now() + kIdleLife;
   while (posted == nullptr || posted->vacancies == 0) {
     const Clock::duration left = end - Clock::now();
-    if (left <= Clock::duration::zero()) {
+    if (left <= Clock::duration::zero() || OwnThreads::AreDismissed()) {
       --threads;
       return nullptr;
     }
@@ -64,6 +65,11 @@ void ForgetThreads() {
   threads = 0;
 }
 
+void WakeThreads() {
+  const LockGuard guard(mutex);
+  job_posted.NotifyAll();
+}
+
 // False if another job is posted.
 bool Post(Job& job) {
   const LockGuard guard(mutex);
@@ -77,6 +83,7 @@ bool Post(Job& job) {
 
 void StartHelpers(size_t helpers) {
   static const Fork::InChild repair(ForgetThreads);
+  static const OwnThreads::Kind kind(WakeThreads, /*recall=*/nullptr);
   static constexpr ThreadSpec kSpec{"unitheap-marker", HelpUntilIdle};
   size_t missing = 0;
   {
