@@ -28,8 +28,10 @@ DROP_IN_COPTS = [
 ]
 
 def _self_contained_library_impl(ctx):
+    libraries = ctx.attr.libraries + [ctx.attr._watched]
+    exports = ctx.files.exports + ctx.files._watched_exports
     whole, needed = [], []
-    inputs = [library[CcInfo].linking_context.linker_inputs for library in ctx.attr.libraries]
+    inputs = [library[CcInfo].linking_context.linker_inputs for library in libraries]
     for input in depset(transitive = inputs).to_list():
         for library in input.libraries:
             objects = library.pic_objects or library.objects
@@ -39,7 +41,7 @@ def _self_contained_library_impl(ctx):
     arguments = ctx.actions.args()
     arguments.add(ctx.file._abseil)
     arguments.add_all([toolchain.compiler_executable, output])
-    arguments.add_all(needed + ctx.files.exports)
+    arguments.add_all(needed + exports)
     arguments.add("--")
     arguments.add_all(whole)
     arguments.add_all(_OWN_NEW, format_each = "-Wl,--wrap=%s")
@@ -48,7 +50,7 @@ def _self_contained_library_impl(ctx):
     ctx.actions.run(
         executable = ctx.file._linker,
         arguments = [arguments],
-        inputs = depset(whole + needed + ctx.files.exports, transitive = [toolchain.all_files]),
+        inputs = depset(whole + needed + exports, transitive = [toolchain.all_files]),
         outputs = [output],
         tools = [ctx.file._abseil],
         use_default_shell_env = True,
@@ -65,6 +67,8 @@ self_contained_library = rule(
         "_abseil": attr.label(default = "//third_party:abseil_archive", allow_single_file = True),
         "_cc_toolchain": attr.label(default = "@bazel_tools//tools/cpp:current_cc_toolchain"),
         "_linker": attr.label(default = ":link", allow_single_file = True),
+        "_watched": attr.label(default = ":watched"),
+        "_watched_exports": attr.label(default = ":watched.exports", allow_files = True),
     },
     fragments = ["cpp"],
     toolchains = ["@bazel_tools//tools/cpp:toolchain_type"],

@@ -10,11 +10,15 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "runtime/base/interruption.h"
 #include "runtime/base/locks.h"
 #include "runtime/os/descriptors.h"
 #include "runtime/os/kernel_files.h"
+#include "runtime/os/own_threads.h"
 #include "runtime/os/threads.h"
 #include "runtime/pages/chunk_map.h"
+#include "vm_iface/drop_in/libc_redirect.h"
+#include "vm_iface/drop_in/limit_notice.h"
 #include "vm_iface/drop_in/run_protocol.h"
 #include "vm_iface/drop_in/stats_loader.h"
 
@@ -23,7 +27,7 @@ namespace {
 
 constinit Mutex creation_mutex;
 constinit bool has_tried ABSL_GUARDED_BY(creation_mutex) = false;
-constinit ProcessHeap* instance ABSL_GUARDED_BY(creation_mutex) = nullptr;
+constinit std::atomic<ProcessHeap*> instance{nullptr};
 
 std::optional<Bytes> MemoryAndSwap() {
   struct sysinfo machine {};
@@ -75,44 +79,73 @@ ProcessHeap* ProcessHeap::Get() try {
   if (std::exchange(has_tried, true)) return instance;
   const NoCancellation no_cancellation;
 
+  RedirectLibc();
   auto heap = std::make_unique<ProcessHeap>();
   // A set-user-id program must not let its caller choose files for it to write.
-  const char* const options = secure_getenv("UNITHEAP_OPTIONS");
-  absl::Status status = heap->Open(options);
-  if (!status.ok() && options != nullptr) {
-    Say(status.message(), "; running with default options");
-    heap = std::make_unique<ProcessHeap>();
-    status = heap->Open(nullptr);
-  }
-  if (!status.ok()) {
-    Say(status.message());
-    return nullptr;
-  }
+  if (!heap->Open(secure_getenv("UNITHEAP_OPTIONS"))) return nullptr;
   return instance = heap.release();
 } catch (const std::bad_alloc&) {
   return nullptr;
 }
 
-absl::Status ProcessHeap::Open(const char* options) {
-  absl::StatusOr<ParsedHeapOptions> parsed;
-  parsed = options != nullptr ? ParseHeapOptions(nullptr, options)
-                              : ParsedHeapOptions();
-  if (!parsed.ok()) return parsed.status();
-  settings_ = std::move(parsed->settings);
+ProcessHeap* ProcessHeap::GetIfMade() { return instance; }
+
+void ProcessHeap::SayIgnored(const absl::Status& mistake) {
+  Say(mistake.message(), "; running without that option");
+}
+
+void ProcessHeap::SayRetrying(const absl::Status& refusal, Pages limit) {
+  Say(refusal.message(), limit == kNoLimit
+                             ? "; running with default options"
+                             : "; keeping the limit, with default options");
+}
+
+bool ProcessHeap::Open(const char* options) {
+  ParsedHeapOptions parsed = options != nullptr
+                                 ? ParseValidHeapOptions(options, SayIgnored)
+                                 : ParsedHeapOptions();
+  settings_ = std::move(parsed.settings);
   if (const char* const on_misuse = settings_.Find("on_misuse")) {
     aborts_on_misuse_ = absl::EqualsIgnoreCase(on_misuse, "abort");
   }
-
   // A drop-in knows where a thread can start, and the heap does not.
-  may_start_thread_ = std::exchange(parsed->heap.purge_thread, false);
-  parsed->heap.on_out_of_memory = [this] {
+  may_start_thread_ = parsed.heap.purge_thread;
+
+  absl::Status status = CreateHeap(parsed.heap);
+  for (const Pages limit : {parsed.heap.limit, kNoLimit}) {
+    if (status.ok() || options == nullptr) break;
+    SayRetrying(status, limit);
+    status = CreateHeap({.limit = limit});
+  }
+  if (!status.ok()) Say(status.message());
+  return status.ok();
+}
+
+absl::Status ProcessHeap::CreateHeap(HeapOptions options) {
+  options.purge_thread = false;
+  options.on_out_of_memory = [this] {
     if (Evidence* const evidence = evidence_) evidence->NoteOutOfMemory();
     if (StatsFile* const file = file_for_run_) file->NoteOutOfMemory();
   };
-  auto heap = CreateRoomyHeap(std::move(parsed->heap));
+  const Pages limit = options.limit;
+  auto heap = CreateRoomyHeap(std::move(options));
   if (!heap.ok()) return heap.status();
   heap_ = *std::move(heap);
+  if (limit != kNoLimit) WatchForEscapeFrom(BytesIn(limit));
   return absl::OkStatus();
+}
+
+void ProcessHeap::TryWithoutThreads(absl::FunctionRef<bool()> attempt) {
+  if (InterruptedOwnCall()) return;
+  const NoCancellation no_cancellation;
+  const bool had_threads = OwnThreads::AnyIsRunning();
+  bool succeeded = false;
+  OwnThreads::Without(
+      [&] { WithoutStatsThreads([&] { succeeded = attempt(); }); });
+  // With a new namespace for process ids, no thread can start again.
+  if (succeeded && had_threads && !OwnThreads::AnyIsRunning()) {
+    heap_->Purge().IgnoreError();
+  }
 }
 
 void ProcessHeap::StartStats(const std::string& suffix) try {

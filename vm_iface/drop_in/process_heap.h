@@ -7,6 +7,7 @@
 #include <memory>
 #include <string>
 
+#include "absl/functional/function_ref.h"
 #include "absl/strings/string_view.h"
 #include "runtime/heap.h"
 #include "vm_iface/api/evidence.h"
@@ -27,27 +28,29 @@ class ProcessHeap {
  public:
   // Makes the heap at the first call. Null if the OS refuses it.
   static ProcessHeap* Get();
+  static ProcessHeap* GetIfMade();
 
   Heap& heap() const { return *heap_; }
   bool aborts_on_misuse() const { return aborts_on_misuse_; }
 
-  // Applies the operator's settings for `name` to `options`. Null, having said
-  // why, if that fails.
+  // Applies the operator's settings for `name` to `options`. It says which do
+  // not fit, and keeps the rest. Null if the space cannot be made at all.
   template <typename T, typename Options>
   T* CreateSpace(const char* name, const Options& options) {
     SpaceOptions space_options;
     Options chosen = options;
-    absl::Status status =
-        ParseSpaceOptions(settings_, name, nullptr, &space_options, &chosen);
-    if (status.ok()) {
-      const absl::StatusOr<T*> space =
-          heap_->CreateSpace<T>(name, space_options, chosen);
-      if (space.ok()) return *space;
-      status = space.status();
+    OptionParser parser;
+    AddKeys(parser, &space_options);
+    AddKeys(parser, &chosen);
+    settings_.ApplyTo(name, parser, SayIgnored);
+    absl::StatusOr<T*> space =
+        heap_->CreateSpace<T>(name, space_options, chosen);
+    for (const Pages limit : {space_options.limit, kNoLimit}) {
+      if (space.ok()) break;
+      SayRetrying(space.status(), limit);
+      space = heap_->CreateSpace<T>(name, SpaceOptions{limit}, options);
     }
-    Say(status.message(), "; running with the space's default options");
-    return heap_->CreateSpace<T>(name, SpaceOptions(), options)
-        .value_or(nullptr);
+    return space.value_or(nullptr);
   }
 
   // Acts on the options about stats, the first time. It may load a library.
@@ -59,11 +62,22 @@ class ProcessHeap {
   bool IsWorthAThread(Pages idle) const {
     return idle >= kLeastWorthAThread && may_start_thread_;
   }
+  bool may_start_thread() const { return may_start_thread_; }
+
+  // Makes `attempt` while the process has no thread of ours, unless a signal
+  // has interrupted us. It tells whether it succeeded.
+  void TryWithoutThreads(absl::FunctionRef<bool()> attempt);
 
  private:
   static constexpr Pages kLeastWorthAThread = PagesToHold(Bytes(32 << 20));
 
-  absl::Status Open(const char* options);
+  static void SayIgnored(const absl::Status& mistake);
+  // The next attempt has the default options, but for `limit`.
+  static void SayRetrying(const absl::Status& refusal, Pages limit);
+
+  // False, having said why, if there can be no heap.
+  bool Open(const char* options);
+  absl::Status CreateHeap(HeapOptions options);
 
   HeapSettings settings_;
   std::unique_ptr<Heap> heap_;

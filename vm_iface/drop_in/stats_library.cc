@@ -5,6 +5,8 @@
 #include <string>
 
 #include "absl/status/status.h"
+#include "runtime/os/own_threads.h"
+#include "vm_iface/server/heir.h"
 #include "vm_iface/server/server.h"
 
 namespace unitheap::drop_in {
@@ -32,6 +34,7 @@ void Serve(const char* socket, const char* tcp, StatsLibrary::Source source,
            Sink error) try {
   snapshot_source = source;
   const absl::Status status = server::Serve({socket, tcp}, TakeSnapshot);
+  if (status.ok()) server::BequeathToChildren({socket, tcp}, TakeSnapshot);
   error({status.message().data(), status.message().size()});
 } catch (const std::bad_alloc&) {
   // The sink is not called, so the caller gets an empty string.
@@ -39,6 +42,7 @@ void Serve(const char* socket, const char* tcp, StatsLibrary::Source source,
 
 }  // namespace
 
-extern "C" const StatsLibrary uh_private_stats_library{Serialize, Serve};
+extern "C" const StatsLibrary uh_private_stats_library{Serialize, Serve,
+                                                       OwnThreads::Without};
 
 }  // namespace unitheap::drop_in

@@ -30,6 +30,8 @@ struct StatsLibrary {
   // Starts the stats server. The error is empty if it runs. Either address may
   // be null.
   void (*serve)(const char* socket, const char* tcp, Source source, Sink error);
+  // OwnThreads::Without, for the threads that this library starts.
+  void (*without_threads)(absl::FunctionRef<void()> body);
 };
 
 // Runs `call(sink)`, and gives what that passed to the sink. If there was no

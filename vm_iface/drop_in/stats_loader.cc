@@ -58,4 +58,8 @@ absl::Status drop_in::ServeStats(const char* socket, const char* tcp) {
   return error.empty() ? absl::OkStatus() : absl::UnavailableError(error);
 }
 
+void drop_in::WithoutStatsThreads(absl::FunctionRef<void()> body) {
+  library != nullptr ? library->without_threads(body) : body();
+}
+
 }  // namespace unitheap

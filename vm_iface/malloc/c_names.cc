@@ -102,8 +102,8 @@ void free_aligned_sized(void* block, size_t /*alignment*/,
 
 [[gnu::flatten]] void* calloc(size_t count, size_t bytes) noexcept {
   const size_t total = Times(count, bytes);
-  if (void* const block = TryAllocateSmall(total)) [[likely]] {
-    return std::memset(block, 0, total);
+  if (void* const block = TryAllocateSmallZeroed(total)) [[likely]] {
+    return block;
   }
   return AllocateZeroed(total, UNITHEAP_CALLER);
 }
@@ -160,6 +160,20 @@ struct mallinfo2 mallinfo2() noexcept {
 struct mallinfo mallinfo() noexcept {
   return Describe<struct mallinfo, int>(INT_MAX);
 }
+
+// glibc's second names, by which a program's own malloc reaches the real one.
+#define UNITHEAP_LIBC_NAME(name, ...) \
+  [[gnu::alias(#name), gnu::leaf, __VA_ARGS__]] decltype(name) __libc_##name
+UNITHEAP_LIBC_NAME(calloc, gnu::malloc, gnu::alloc_size(1, 2));
+UNITHEAP_LIBC_NAME(free, gnu::nothrow);
+UNITHEAP_LIBC_NAME(malloc, gnu::malloc, gnu::alloc_size(1));
+UNITHEAP_LIBC_NAME(memalign, gnu::malloc, gnu::alloc_align(1),
+                   gnu::alloc_size(2));
+UNITHEAP_LIBC_NAME(pvalloc, gnu::malloc);
+UNITHEAP_LIBC_NAME(realloc, gnu::alloc_size(2));
+UNITHEAP_LIBC_NAME(valloc, gnu::malloc, gnu::alloc_size(1));
+[[gnu::alias("mallinfo"), gnu::leaf]] struct mallinfo
+__libc_mallinfo() noexcept;
 
 }  // extern "C"
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)

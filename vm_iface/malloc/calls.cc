@@ -59,7 +59,7 @@ class SlowPath {
     if (heap_ != nullptr) {
       if (may_purge_) {
         FreePostponed();
-        heap_->PurgeIfDue();
+        heap_->PurgeIfDue(may_start_thread_);
       }
       Arena::pinned = heap_->space().MyArena();
     }
@@ -75,6 +75,7 @@ class SlowPath {
   // Whether a fork keeps it from taking any lock.
   bool stalled() const { return shelter_.has_value() && !shelter_->entered(); }
   void FailWith(int error) { errno_ = error; }
+  void StartNoThread() { may_start_thread_ = false; }
 
  private:
   void FreePostponed() const {
@@ -88,6 +89,7 @@ class SlowPath {
   int errno_ = errno;
   ProcessMalloc* heap_ = nullptr;
   bool may_purge_ = false;
+  bool may_start_thread_ = true;
   std::optional<CriticalSection::Shelter> shelter_;
   std::optional<profile::NoSamples> no_samples_;
 };
@@ -99,7 +101,7 @@ class SlowPath {
   }
   void* const block = metadata::Allocate(request.bytes, request.alignment);
   if (block != nullptr && request.zeroed) {
-    std::memset(block, 0, request.bytes.value());
+    std::memset(block, 0, metadata::UsableSize(block).value());
   }
   return block;
 }
@@ -130,8 +132,11 @@ class SlowPath {
 [[gnu::noinline]] void FreeSlowly(void* block, const void* caller) {
   Error error = Error::kOutOfRange;
   {
-    const SlowPath path(caller);
-    if (path.heap() != nullptr) error = path.heap()->space().Free(block);
+    SlowPath path(caller);
+    if (path.heap() != nullptr) {
+      if (path.heap()->AnyFreeMayBeGlibcs()) path.StartNoThread();
+      error = path.heap()->space().Free(block);
+    }
     if (error == Error::kOk || stopgap::Free(block)) return;
     if (metadata::Owns(block) && !path.stalled()) return metadata::Free(block);
     if (path.heap() == nullptr) return stopgap::Postpone(block);
@@ -180,9 +185,10 @@ bool GrowsPastTheMachine(malloc_heap::MallocSpace& space, void* block,
 }
 
 void* AllocateZeroed(size_t bytes, const void* caller) {
-  void* const block = TryArena(
-      [&](Arena& arena) { return arena.TryAllocateMedium(Bytes(bytes)); });
-  if (block != nullptr) return std::memset(block, 0, bytes);
+  void* const block = TryArena([&](Arena& arena) {
+    return arena.TryAllocateMediumZeroed(Bytes(bytes));
+  });
+  if (block != nullptr) return block;
   return AllocateSlowly({.bytes = Bytes(bytes), .zeroed = true}, caller);
 }
 

@@ -28,6 +28,12 @@ inline void* TryAllocateSmall(size_t bytes) {
   return arena != nullptr ? arena->TryAllocateSmall(Bytes(bytes)) : nullptr;
 }
 
+inline void* TryAllocateSmallZeroed(size_t bytes) {
+  Arena* const arena = Arena::pinned;
+  return arena != nullptr ? arena->TryAllocateSmallZeroed(Bytes(bytes))
+                          : nullptr;
+}
+
 inline bool TryFreeSmall(void* block) {
   Arena* const arena = Arena::pinned;
   return arena != nullptr && arena->TryFreeSmall(block);

@@ -3,20 +3,18 @@
 // A program may replace some forms and leave the rest. The standard then has
 // each of the rest call a more basic one, so ours do that unless all are ours.
 
-#include <dlfcn.h>
-
 #include <cstddef>
 #include <cstdlib>
 #include <new>
 
 #include "vm_iface/malloc/calls.h"
 #include "vm_iface/malloc/cpp_library.h"
+#include "vm_iface/malloc/replaced_forms.h"
 
 namespace unitheap::drop_in {
 namespace {
 
-// False until the constructor below has looked.
-constinit bool all_forms_are_ours = false;
+using std::align_val_t;
 
 constinit LibraryForm library_new("_Znwm");
 constinit LibraryForm library_aligned_new("_ZnwmSt11align_val_t");
@@ -27,26 +25,9 @@ constinit LibraryForm library_aligned_nothrow_new(
 constinit LibraryForm library_aligned_nothrow_array(
     "_ZnamSt11align_val_tRKSt9nothrow_t");
 
-bool IsOurs(const void* code) {
-  Dl_info ours;
-  Dl_info theirs;
-  return dladdr(&all_forms_are_ours, &ours) != 0 &&
-         dladdr(code, &theirs) != 0 && ours.dli_fbase == theirs.dli_fbase;
-}
-
-template <typename Function>
-bool AreOurs(Function* single, Function* array) {
-  return IsOurs(reinterpret_cast<void*>(single)) &&
-         IsOurs(reinterpret_cast<void*>(array));
-}
-
-[[gnu::constructor]] void LookForReplacedForms() {
-  all_forms_are_ours =
-      AreOurs<void*(size_t)>(::operator new, ::operator new[]) &&
-      AreOurs<void(void*)>(::operator delete, ::operator delete[]) &&
-      AreOurs<void*(size_t, std::align_val_t)>(::operator new,
-                                               ::operator new[]);
-  if (all_forms_are_ours) return;
+[[gnu::constructor]] void PrepareForReplacedForms() {
+  ReplacedForms::Look();
+  if (ReplacedForms::AreNone()) return;
   // Every call of these now needs the library, to catch what the program
   // throws.
   library_nothrow_new.Prepare();
@@ -69,9 +50,14 @@ bool AreOurs(Function* single, Function* array) {
 
 // Not by malloc, which the program may have replaced while it left delete.
 [[gnu::always_inline]] inline void* TryNew(size_t bytes) {
-  if (!all_forms_are_ours) return nullptr;
+  if (!ReplacedForms::AreNone()) return nullptr;
   void* const block = TryAllocateSmall(bytes);
   return block != nullptr ? block : Allocate(bytes, UNITHEAP_CALLER);
+}
+
+void* TryNew(size_t bytes, align_val_t alignment) {
+  if (!ReplacedForms::AreNone()) return nullptr;
+  return aligned_alloc(static_cast<size_t>(alignment), bytes);
 }
 
 [[gnu::always_inline]] inline void Delete(void* block) {
@@ -80,109 +66,184 @@ bool AreOurs(Function* single, Function* array) {
   }
 }
 
+// Calls a library's replacement of `form` with `args`, or else `otherwise()`.
+template <typename Otherwise, typename... Args>
+[[gnu::noinline]] auto CallHidden(Form form, Otherwise otherwise,
+                                  Args... args) {
+  using Replacement = decltype(otherwise())(Args...);
+  void* const code = ReplacedForms::Hidden(form);
+  return code != nullptr ? reinterpret_cast<Replacement*>(code)(args...)
+                         : otherwise();
+}
+
+template <typename... Args>
+[[gnu::noinline]] void* NewOrNull(Form form, LibraryForm& library,
+                                  Args... args) {
+  return CallHidden(
+      form, [&] { return library(args...); }, args...);
+}
+
+// The forms with extended alignment that come down to a more basic one.
+template <void (*kBasic)(void*, align_val_t), typename... Args>
+void DeleteAligned(Form form, void* block, align_val_t alignment,
+                   Args... args) {
+  if (ReplacedForms::AreNone()) return kBasic(block, alignment);
+  CallHidden(
+      form, [=] { kBasic(block, alignment); }, block, args...);
+}
+
 }  // namespace
 }  // namespace unitheap::drop_in
 
 namespace drop_in = unitheap::drop_in;
+using drop_in::CallHidden;
+using drop_in::Delete;
+using drop_in::DeleteAligned;
+using drop_in::New;
+using drop_in::NewOrNull;
+using drop_in::ReplacedForms;
+using drop_in::TryNew;
 using std::align_val_t;
 using std::nothrow_t;
-using unitheap::drop_in::all_forms_are_ours;
-using unitheap::drop_in::Delete;
-using unitheap::drop_in::New;
-using unitheap::drop_in::TryNew;
 
 // ---- Default alignment ------------------------------------------------------
 
-[[gnu::flatten]] void* operator new(size_t bytes) { return New(bytes); }
+[[gnu::flatten]] void* operator new(size_t bytes) {
+  if (ReplacedForms::AreNone()) [[likely]] {
+    return New(bytes);
+  }
+  return CallHidden(
+      "_Znwm", [=] { return New(bytes); }, bytes);
+}
 
 [[gnu::flatten]] void* operator new[](size_t bytes) {
-  return all_forms_are_ours ? New(bytes) : ::operator new(bytes);
+  if (ReplacedForms::AreNone()) [[likely]] {
+    return New(bytes);
+  }
+  return CallHidden(
+      "_Znam", [=] { return ::operator new(bytes); }, bytes);
 }
 
 void* operator new(size_t bytes, const nothrow_t& tag) noexcept {
-  void* const block = TryNew(bytes);
-  return block != nullptr ? block : drop_in::library_nothrow_new(bytes, &tag);
+  if (void* const block = TryNew(bytes)) return block;
+  return NewOrNull("_ZnwmRKSt9nothrow_t", drop_in::library_nothrow_new, bytes,
+                   &tag);
 }
 
 void* operator new[](size_t bytes, const nothrow_t& tag) noexcept {
-  void* const block = TryNew(bytes);
-  return block != nullptr ? block : drop_in::library_nothrow_array(bytes, &tag);
+  if (void* const block = TryNew(bytes)) return block;
+  return NewOrNull("_ZnamRKSt9nothrow_t", drop_in::library_nothrow_array, bytes,
+                   &tag);
 }
 
-[[gnu::flatten]] void operator delete(void* block) noexcept { Delete(block); }
+[[gnu::flatten]] void operator delete(void* block) noexcept {
+  if (ReplacedForms::AreNone()) [[likely]] {
+    return Delete(block);
+  }
+  CallHidden(
+      "_ZdlPv", [=] { Delete(block); }, block);
+}
 
 [[gnu::flatten]] void operator delete[](void* block) noexcept {
-  all_forms_are_ours ? Delete(block) : ::operator delete(block);
+  if (ReplacedForms::AreNone()) [[likely]] {
+    return Delete(block);
+  }
+  CallHidden(
+      "_ZdaPv", [=] { ::operator delete(block); }, block);
 }
 
-[[gnu::flatten]] void operator delete(void* block, size_t) noexcept {
-  all_forms_are_ours ? Delete(block) : ::operator delete(block);
+[[gnu::flatten]] void operator delete(void* block, size_t bytes) noexcept {
+  if (ReplacedForms::AreNone()) [[likely]] {
+    return Delete(block);
+  }
+  CallHidden(
+      "_ZdlPvm", [=] { ::operator delete(block); }, block, bytes);
 }
 
-[[gnu::flatten]] void operator delete[](void* block, size_t) noexcept {
-  all_forms_are_ours ? Delete(block) : ::operator delete[](block);
+[[gnu::flatten]] void operator delete[](void* block, size_t bytes) noexcept {
+  if (ReplacedForms::AreNone()) [[likely]] {
+    return Delete(block);
+  }
+  CallHidden(
+      "_ZdaPvm", [=] { ::operator delete[](block); }, block, bytes);
 }
 
-void operator delete(void* block, const nothrow_t&) noexcept {
-  ::operator delete(block);
+void operator delete(void* block, const nothrow_t& tag) noexcept {
+  CallHidden(
+      "_ZdlPvRKSt9nothrow_t", [=] { ::operator delete(block); }, block, &tag);
 }
 
-void operator delete[](void* block, const nothrow_t&) noexcept {
-  ::operator delete[](block);
+void operator delete[](void* block, const nothrow_t& tag) noexcept {
+  CallHidden(
+      "_ZdaPvRKSt9nothrow_t", [=] { ::operator delete[](block); }, block, &tag);
 }
 
 // ---- Extended alignment -----------------------------------------------------
 
 void* operator new(size_t bytes, align_val_t alignment) {
-  void* const block = aligned_alloc(static_cast<size_t>(alignment), bytes);
-  return block != nullptr ? block
-                          : drop_in::library_aligned_new(bytes, alignment);
+  if (void* const block = TryNew(bytes, alignment)) return block;
+  const auto ours = [=] {
+    void* const block = aligned_alloc(static_cast<size_t>(alignment), bytes);
+    return block != nullptr ? block
+                            : drop_in::library_aligned_new(bytes, alignment);
+  };
+  return CallHidden("_ZnwmSt11align_val_t", ours, bytes, alignment);
 }
 
 void* operator new[](size_t bytes, align_val_t alignment) {
-  return ::operator new(bytes, alignment);
+  if (void* const block = TryNew(bytes, alignment)) return block;
+  return CallHidden(
+      "_ZnamSt11align_val_t", [=] { return ::operator new(bytes, alignment); },
+      bytes, alignment);
 }
 
 void* operator new(size_t bytes, align_val_t alignment,
                    const nothrow_t& tag) noexcept {
-  void* const block = all_forms_are_ours
-                          ? aligned_alloc(static_cast<size_t>(alignment), bytes)
-                          : nullptr;
-  return block != nullptr
-             ? block
-             : drop_in::library_aligned_nothrow_new(bytes, alignment, &tag);
+  if (void* const block = TryNew(bytes, alignment)) return block;
+  return NewOrNull("_ZnwmSt11align_val_tRKSt9nothrow_t",
+                   drop_in::library_aligned_nothrow_new, bytes, alignment,
+                   &tag);
 }
 
 void* operator new[](size_t bytes, align_val_t alignment,
                      const nothrow_t& tag) noexcept {
-  void* const block = all_forms_are_ours
-                          ? aligned_alloc(static_cast<size_t>(alignment), bytes)
-                          : nullptr;
-  return block != nullptr
-             ? block
-             : drop_in::library_aligned_nothrow_array(bytes, alignment, &tag);
+  if (void* const block = TryNew(bytes, alignment)) return block;
+  return NewOrNull("_ZnamSt11align_val_tRKSt9nothrow_t",
+                   drop_in::library_aligned_nothrow_array, bytes, alignment,
+                   &tag);
 }
 
-void operator delete(void* block, align_val_t) noexcept { std::free(block); }
+void operator delete(void* block, align_val_t alignment) noexcept {
+  if (ReplacedForms::AreNone()) return std::free(block);
+  CallHidden(
+      "_ZdlPvSt11align_val_t", [=] { std::free(block); }, block, alignment);
+}
 
 void operator delete[](void* block, align_val_t alignment) noexcept {
-  ::operator delete(block, alignment);
+  DeleteAligned <
+      ::operator delete>("_ZdaPvSt11align_val_t", block, alignment, alignment);
 }
 
-void operator delete(void* block, size_t, align_val_t alignment) noexcept {
-  ::operator delete(block, alignment);
+void operator delete(void* block, size_t bytes,
+                     align_val_t alignment) noexcept {
+  DeleteAligned < ::operator delete>("_ZdlPvmSt11align_val_t", block, alignment,
+                                     bytes, alignment);
 }
 
-void operator delete[](void* block, size_t, align_val_t alignment) noexcept {
-  ::operator delete[](block, alignment);
+void operator delete[](void* block, size_t bytes,
+                       align_val_t alignment) noexcept {
+  DeleteAligned < ::operator delete[]>("_ZdaPvmSt11align_val_t", block,
+                                       alignment, bytes, alignment);
 }
 
 void operator delete(void* block, align_val_t alignment,
-                     const nothrow_t&) noexcept {
-  ::operator delete(block, alignment);
+                     const nothrow_t& tag) noexcept {
+  DeleteAligned < ::operator delete>("_ZdlPvSt11align_val_tRKSt9nothrow_t",
+                                     block, alignment, alignment, &tag);
 }
 
 void operator delete[](void* block, align_val_t alignment,
-                       const nothrow_t&) noexcept {
-  ::operator delete[](block, alignment);
+                       const nothrow_t& tag) noexcept {
+  DeleteAligned < ::operator delete[]>("_ZdaPvSt11align_val_tRKSt9nothrow_t",
+                                       block, alignment, alignment, &tag);
 }

@@ -7,6 +7,7 @@
 
 #include "absl/strings/match.h"
 #include "runtime/os/loaded_data.h"
+#include "vm_iface/drop_in/symbol_table.h"
 
 namespace unitheap::drop_in {
 
@@ -26,6 +27,10 @@ GlibcCode GlibcCode::Find() {
     find("/" LD_SO, code.loader_);
     find("/" LIBGCC_S_SO, code.unwinder_);
     return false;
+  });
+  ForEachSymbolTable([&](const SymbolTable& table, Place place) {
+    code.is_free_wrapped_ |=
+        place == Place::kBefore && table.Find("free") != nullptr;
   });
   return code;
 }

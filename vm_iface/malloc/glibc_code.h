@@ -20,6 +20,8 @@ class GlibcCode {
   }
   bool IsLoader(const void* code) const { return loader_.Contains(code); }
   bool IsUnwinder(const void* code) const { return unwinder_.Contains(code); }
+  // Whether the program has a `free` of its own, which hides who calls it.
+  bool is_free_wrapped() const { return is_free_wrapped_; }
 
  private:
   struct Segment {
@@ -34,6 +36,7 @@ class GlibcCode {
   Segment libc_;
   Segment loader_;
   Segment unwinder_;
+  bool is_free_wrapped_ = false;
 };
 
 }  // namespace unitheap::drop_in

@@ -3,6 +3,8 @@
 #ifndef UNITHEAP_VM_IFACE_MALLOC_PROCESS_MALLOC_H_
 #define UNITHEAP_VM_IFACE_MALLOC_PROCESS_MALLOC_H_
 
+#include <sys/single_threaded.h>
+
 #include <atomic>
 
 #include "freelist/result.h"
@@ -42,6 +44,13 @@ class ProcessMalloc {
            glibc_code_.Contains(caller);
   }
 
+  // glibc frees with the lock held that starting a thread takes, but only where
+  // there have been threads.
+  bool AnyFreeMayBeGlibcs() const {
+    return loaded_.load(std::memory_order_acquire) &&
+           glibc_code_.is_free_wrapped() && __libc_single_threaded == 0;
+  }
+
   bool IsLoader(const void* caller) const {
     return loaded_.load(std::memory_order_acquire) &&
            glibc_code_.IsLoader(caller);
@@ -54,7 +63,7 @@ class ProcessMalloc {
   }
 
   // Comes after a slow path that glibc did not call, with no lock held.
-  void PurgeIfDue();
+  void PurgeIfDue(bool may_start_thread);
 
   // Prints one line, and aborts unless the options say to go on.
   [[gnu::cold]] void ReportMisuse(const char* call, const void* block,
@@ -63,12 +72,18 @@ class ProcessMalloc {
  private:
   static ProcessMalloc* Create();
 
+  // Notes the caller's arena, and tells whether several have been used.
+  bool IsShared(const malloc_heap::Arena* arena);
+  bool WantsThread();
+
   static constinit inline std::atomic<ProcessMalloc*> instance_{nullptr};
 
   ProcessHeap& heap_;
   malloc_heap::MallocSpace& space_;
   GlibcCode glibc_code_;
   std::atomic<bool> loaded_{false};  // And so `glibc_code_` is set.
+  std::atomic<const malloc_heap::Arena*> first_arena_{nullptr};
+  std::atomic<bool> is_shared_{false};
 };
 
 }  // namespace unitheap::drop_in

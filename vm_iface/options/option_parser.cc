@@ -102,24 +102,34 @@ void OptionParser::AddWords(std::string key, std::vector<std::string> words,
 }
 
 absl::Status OptionParser::Parse(const char* text) {
-  if (text == nullptr) return absl::OkStatus();
-  if (strnlen(text, kMostBytes + 1) > kMostBytes) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("the options are longer than ", kMostBytes, " bytes"));
+  absl::Status status;
+  for (const Setting& setting :
+       Split(text, [&](const absl::Status& one) { status.Update(one); })) {
+    if (status.ok()) status = Accept(setting);
   }
-  const auto settings = SplitSettings(text, [this](const Setting& setting) {
+  return status;
+}
+
+std::vector<Setting> OptionParser::Split(const char* text,
+                                         OnMistake on_mistake) const {
+  if (text == nullptr) return {};
+  if (strnlen(text, kMostBytes + 1) > kMostBytes) {
+    on_mistake(absl::InvalidArgumentError(
+        absl::StrCat("the options are longer than ", kMostBytes, " bytes")));
+    return {};
+  }
+  const auto kind_of = [this](const Setting& setting) {
     const OptionParser* const owner = OwnerOf(setting);
     return owner ? owner->Find(setting.key)->kind : KeyKind::kUnknown;
-  });
-  if (!settings.ok()) return settings.status();
-  for (const Setting& setting : *settings) {
-    const OptionParser* const owner = OwnerOf(setting);
-    if (owner == nullptr) return RefuseUnknown(setting);
-    if (absl::Status status = owner->Apply(setting); !status.ok()) {
-      return status;
-    }
-    given_.push_back({setting.space, CanonicalKey(setting.key), setting.value});
-  }
+  };
+  return SplitSettings(text, kind_of, on_mistake);
+}
+
+absl::Status OptionParser::Accept(const Setting& setting) {
+  const OptionParser* const owner = OwnerOf(setting);
+  if (owner == nullptr) return RefuseUnknown(setting);
+  if (absl::Status status = owner->Apply(setting); !status.ok()) return status;
+  given_.push_back({setting.space, CanonicalKey(setting.key), setting.value});
   return absl::OkStatus();
 }
 

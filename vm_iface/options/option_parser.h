@@ -51,6 +51,10 @@ class OptionParser {
   // `text` may be null. An error names the option and says what is accepted.
   absl::Status Parse(const char* text);
 
+  // The steps of Parse. A value that is refused may have changed its variable.
+  std::vector<Setting> Split(const char* text, OnMistake on_mistake) const;
+  absl::Status Accept(const Setting& setting);
+
   // Applies one key of this parser's, whichever space `setting` names.
   absl::Status Apply(const Setting& setting) const;
 

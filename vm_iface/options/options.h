@@ -26,8 +26,8 @@ class HeapSettings {
   const char* Find(absl::string_view key) const;
 
   // Gives `parser` each setting that is written as `space`.KEY=VALUE.
-  absl::Status ApplyTo(absl::string_view space,
-                       const OptionParser& parser) const;
+  void ApplyTo(absl::string_view space, const OptionParser& parser,
+               OnMistake on_mistake) const;
 
  private:
   std::vector<Setting> given_;
@@ -42,6 +42,11 @@ struct ParsedHeapOptions {
 absl::StatusOr<ParsedHeapOptions> ParseHeapOptions(const char* text,
                                                    const char* overrides);
 
+// For a program that must run whatever its UNITHEAP_OPTIONS are: one wrong
+// setting does not undo the others.
+ParsedHeapOptions ParseValidHeapOptions(const char* overrides,
+                                        OnMistake on_mistake);
+
 // Reads `text`, which may be null, and then what the heap was given for the
 // space `name`. `out` is a SpaceOptions, and the options of the space's kind.
 template <typename... Options>
@@ -49,8 +54,10 @@ absl::Status ParseSpaceOptions(const HeapSettings& heap, absl::string_view name,
                                const char* text, Options*... out) {
   OptionParser parser;
   (AddKeys(parser, out), ...);
-  const absl::Status status = parser.Parse(text);
-  return status.ok() ? heap.ApplyTo(name, parser) : status;
+  absl::Status status = parser.Parse(text);
+  heap.ApplyTo(name, parser,
+               [&](const absl::Status& mistake) { status.Update(mistake); });
+  return status;
 }
 
 }  // namespace unitheap

@@ -4,6 +4,7 @@
 #include <optional>
 #include <utility>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
@@ -88,7 +89,7 @@ class Splitter {
   Splitter(string_view text, absl::FunctionRef<KeyKind(const Setting&)> kind_of)
       : rest_(text), kind_of_(kind_of) {}
 
-  absl::StatusOr<std::vector<Setting>> Split() {
+  std::vector<Setting> Split(OnMistake on_mistake) {
     std::vector<Setting> settings;
     for (;;) {
       const string_view gap = ConsumeAll(rest_, kSeparators);
@@ -97,15 +98,25 @@ class Splitter {
       Setting& setting = settings.emplace_back(ConsumeKey(rest_));
       if (!ConsumeEquals(rest_)) continue;
       const absl::StatusOr<string_view> value = ConsumeValue(kind_of_(setting));
-      if (!value.ok()) {
-        return absl::InvalidArgumentError(absl::StrCat(
-            "option ", Excerpt(setting.key), " ", value.status().message()));
+      if (value.ok()) {
+        setting.value = std::string(*value);
+        continue;
       }
-      setting.value = std::string(*value);
+      on_mistake(absl::InvalidArgumentError(absl::StrCat(
+          "option ", Excerpt(setting.key), " ", value.status().message())));
+      settings.pop_back();
+      SkipToNextSetting();
     }
   }
 
  private:
+  void SkipToNextSetting() {
+    do {
+      ConsumeUntil(rest_, kSeparators);
+      ConsumeAll(rest_, kSeparators);
+    } while (!rest_.empty() && !PeekKey(rest_));
+  }
+
   absl::StatusOr<string_view> ConsumeValue(KeyKind kind) {
     // "stats_file= limit=1M" is what a shell makes of an unset variable.
     if (!ConsumeAll(rest_, kBlanks).empty() && PeekKey(rest_)) return "";
@@ -166,9 +177,10 @@ string_view Unwrapped(string_view text) {
 
 }  // namespace
 
-absl::StatusOr<std::vector<Setting>> SplitSettings(
-    string_view text, absl::FunctionRef<KeyKind(const Setting&)> kind_of) {
-  return Splitter(Unwrapped(text), kind_of).Split();
+std::vector<Setting> SplitSettings(
+    string_view text, absl::FunctionRef<KeyKind(const Setting&)> kind_of,
+    OnMistake on_mistake) {
+  return Splitter(Unwrapped(text), kind_of).Split(on_mistake);
 }
 
 std::string CanonicalKey(string_view key) {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
-#include "absl/status/statusor.h"
+#include "absl/status/status.h"
 #include "absl/strings/string_view.h"
 
 namespace unitheap {
@@ -26,9 +26,13 @@ enum class KeyKind {
   kText,  // A name or a path, which may hold a semicolon.
 };
 
-// Fails for an open quote, and for a comma inside a number.
-absl::StatusOr<std::vector<Setting>> SplitSettings(
-    absl::string_view text, absl::FunctionRef<KeyKind(const Setting&)> kind_of);
+// Hears of a setting that is wrong, and is therefore left out.
+using OnMistake = absl::FunctionRef<void(const absl::Status&)>;
+
+// An open quote is a mistake, and so is a comma inside a number.
+std::vector<Setting> SplitSettings(
+    absl::string_view text, absl::FunctionRef<KeyKind(const Setting&)> kind_of,
+    OnMistake on_mistake);
 
 // In lower case, and with '_' for '-'.
 std::string CanonicalKey(absl::string_view key);

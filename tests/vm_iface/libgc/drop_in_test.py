@@ -153,9 +153,10 @@ class DropInTest(unittest.TestCase):
     def test_it_exports_the_same_names_but_for_private_data(self):
         boehm = re.search(r"/\S+/libgc\.so\.1", run("ldd", GUEST, on=BOEHM).stdout)[0]
         private = {f"GC_{kind}objfreelist_ptr" for kind in ("", "a", "u", "au")}
+        watched = {"_Exit", "_exit", "setns", "syscall", "unshare"}
         self.assertEqual(
             exports(LIBRARIES + "/unitheap/libgc.so.1"),
-            exports(boehm) - private - {"GC_arrays", "_end"},
+            exports(boehm) - private - {"GC_arrays", "_end"} | watched,
         )
 
 

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 import unittest
 
 LIBRARY = os.path.abspath("vm_iface/drop_in/libunitheap_malloc.so")
@@ -95,11 +96,58 @@ class DropInTest(unittest.TestCase):
 
     def test_an_idle_program_gives_much_back(self):
         options = "purge_delay=20ms"
-        for scenario in ("gives_much_back_when_idle", "gives_back_what_is_between_blocks"):
-            self.expect_quiet(run(GUEST, scenario, options=options))
+        for scenario in (
+            "gives_much_back_when_idle",
+            "gives_back_what_is_between_blocks",
+            "gives_back_the_caches_of_idle_threads",
+            "gives_back_what_another_thread_frees",
+        ):
+            with self.subTest(scenario):
+                self.expect_quiet(run(GUEST, scenario, options=options))
+
+    def test_our_threads_do_not_keep_a_program_from_a_namespace(self):
+        scenario = "changes_namespaces_after_freeing"
+        expected = self.expect_quiet(run(GUEST, scenario, preload=""))
+        beside_libgc = LIBRARY + " " + LIBRARY.replace("libunitheap_malloc.so", "unitheap/libgc.so.1")
+        for options, preload in (("", beside_libgc), (f"stats_socket={self.folder}/socket", LIBRARY)):
+            result = run(GUEST, scenario, options="purge_delay=100ms " + options, preload=preload)
+            self.assertEqual(self.expect_quiet(result), expected)
+
+    def test_lookups_that_ask_the_c_library_first_find_the_drop_in(self):
+        script = f"""if True:
+            import ctypes, os
+            def typed(function, *arguments):
+                function.restype, function.argtypes = ctypes.c_void_p, arguments
+                return function
+            block = ctypes.c_void_p
+            first, libc = ctypes.CDLL(None), ctypes.CDLL("libc.so.6")
+            plugin = ctypes.CDLL("{HERE}plugin.so", os.RTLD_DEEPBIND)
+            malloc = typed(first.malloc, ctypes.c_size_t)
+            typed(first.free, block)(typed(plugin.Trade, block, block)(malloc(10), malloc(10)))
+            typed(libc.free, block)(typed(libc.strdup, ctypes.c_char_p)(b"text"))
+            print([line.split()[1] for line in open("/proc/self/maps") if "/libc.so" in line])"""
+        self.assertEqual(
+            self.expect_quiet(run(sys.executable, "-c", script)),
+            self.expect_quiet(run(sys.executable, "-c", script, preload="")),
+        )
+
+    def test_loaded_as_a_plugin_it_replaces_nothing(self):
+        script = f"""if True:
+            from ctypes import *
+            before = cast(CDLL("libc.so.6").free, c_void_p).value
+            CDLL("{LIBRARY}").malloc(10)
+            print(cast(CDLL("libc.so.6").free, c_void_p).value == before)"""
+        self.assertEqual(self.expect_quiet(run(sys.executable, "-c", script, preload="")), "True\n")
+
+    def test_a_program_may_wrap_glibcs_second_names(self):
+        self.expect_quiet(run(HERE + "wrapper", options="purge_delay=10ms"))
 
     def test_a_program_may_replace_some_forms_of_new(self):
         self.expect_quiet(run(HERE + "own_new"))
+
+    def test_a_library_may_replace_some_forms_of_new(self):
+        for preload in ("", LIBRARY):
+            self.expect_quiet(run(HERE + "librarys_new", preload=preload))
 
     def test_new_throws_in_a_plugin_of_a_c_program(self):
         for scope in ("RTLD_LOCAL", "RTLD_GLOBAL"):
@@ -144,6 +192,40 @@ class DropInTest(unittest.TestCase):
             self.assertEqual(result.returncode, 0)
             self.assertRegex(result.stderr, rf"\Aunitheap: .*{hint}.*\n\Z")
 
+    def test_a_bad_option_does_not_drop_the_limit(self):
+        for options in (
+            "limit=64M,purge_dealy=1s",
+            "purge_delay=soon limit=64M",
+            "limit=64M,limit=much",
+            "name='open limit=64M",
+            "reservation=1,5G,limit=64M",
+            "stats_interval=1s,limit=64M",
+            "limit=64M,reservation=8M",
+            "limit=64M,gc_log=/missing/log",
+            "malloc.markers=2,malloc.limit=64M",
+        ):
+            with self.subTest(options):
+                result = run(GUEST, "exhaust", options=options)
+                self.assertIn(int(result.stdout), range(60, 64))
+                self.assertRegex(result.stderr, r"\Aunitheap: .*\n\Z")
+
+    def test_a_limit_binds_pythons_small_objects(self):
+        script = """if True:
+            chain = None
+            try:
+                for _ in range(3_000_000):
+                    chain = (chain,)
+            except MemoryError:
+                chain = None
+                print("bound")"""
+        result = run(sys.executable, "-I", "-c", script, options="limit=32M")
+        self.assertEqual(self.expect_quiet(result), "bound\n")
+
+    def test_it_says_when_a_limit_did_not_bind(self):
+        result = run(GUEST, "maps_memory_by_itself", options="limit=8M")
+        self.assertRegex(result.stderr, r"\Aunitheap: the limit of 8 MiB did not bind: 1\d\d MiB.*\n\Z")
+        self.expect_quiet(run(GUEST, "maps_memory_by_itself", options="limit=200M"))
+
     def test_a_limit_holds_and_leaves_evidence(self):
         path = self.folder + "/stats"
         result = run(GUEST, "exhaust", options=f"limit=64M,stats_file={path}")
@@ -162,19 +244,38 @@ class DropInTest(unittest.TestCase):
         # On a large machine the default reservation is larger, and its tables too.
         self.expect_quiet(run(GUEST, "lowers_its_address_limit", options="reservation=64G"))
 
-    def test_a_running_program_can_be_watched(self):
-        socket = self.folder + "/socket"
-        with subprocess.Popen(
-            [GUEST, "hold"],
+    def hold(self, scenario, socket):
+        return subprocess.Popen(
+            [os.path.abspath(GUEST), scenario],
             env=environment(f"stats_socket={socket}"),
+            cwd=self.folder,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-        ) as guest:
-            guest.stdout.readline()
-            live = int(malloc_space(socket)["malloc"]["live_bytes"])
-            self.assertIn(live, range(5_000_000, 6_000_000))
-            output_of("tools/unitheap", "map", socket, "--out", self.folder + "/m.html")
-        self.assertEqual(guest.returncode, 0)
+        )
+
+    def test_a_running_program_can_be_watched(self):
+        socket = self.folder + "/socket"
+        for scenario in ("hold", "hold_after_unshare"):
+            with self.hold(scenario, socket) as guest:
+                guest.stdout.readline()
+                live = int(malloc_space(socket)["malloc"]["live_bytes"])
+                self.assertIn(live, range(5_000_000, 6_000_000))
+                output_of("tools/unitheap", "map", socket, "--out", self.folder + "/m.html")
+            self.assertEqual(guest.returncode, 0)
+
+    def test_a_daemon_can_be_watched(self):
+        for pattern in ("socket", "socket-%p"):
+            with self.hold("hold_as_a_daemon", pattern) as starter:
+                daemon = int(starter.stdout.readline().split()[0])
+                socket = f"{self.folder}/{pattern}".replace("%p", str(daemon))
+                ask = ("tools/unitheap", "stats", socket, "--format", "json")
+                deadline = time.monotonic() + 30
+                while (answer := run(*ask, preload="")).returncode and time.monotonic() < deadline:
+                    time.sleep(0.1)
+                self.assertEqual(int(json.loads(self.expect_quiet(answer))["pid"]), daemon)
+                starter.stdin.close()
+                starter.stdout.read()
+            self.assertFalse(os.path.exists(socket))
 
     def test_it_loads_nothing_but_itself(self):
         def libraries(preload):
@@ -184,15 +285,17 @@ class DropInTest(unittest.TestCase):
         added = libraries(LIBRARY) - libraries("")
         self.assertEqual(added, {"libunitheap_malloc.so"})
 
-    def test_it_exports_only_what_it_replaces(self):
+    def test_it_exports_only_what_it_replaces_or_must_see(self):
         names = output_of("nm", "-DCj", "--defined-only", LIBRARY).splitlines()
         operators = [name for name in names if name.startswith("operator ")]
         self.assertEqual(len(operators), 20)
         self.assertEqual(
             " ".join(sorted(set(names) - set(operators))),
+            "_Exit __libc_calloc __libc_free __libc_mallinfo __libc_malloc __libc_memalign "
+            "__libc_pvalloc __libc_realloc __libc_valloc _exit "
             "aligned_alloc calloc cfree free free_aligned_sized free_sized mallinfo "
             "mallinfo2 malloc malloc_trim malloc_usable_size memalign posix_memalign "
-            "pvalloc realloc reallocarray valloc",
+            "pvalloc realloc reallocarray setns syscall unshare valloc",
         )
 
 

@@ -39,7 +39,8 @@ SCENARIO(sizes) {
   for (const size_t bytes : kSizes) {
     UseAndFree(std::malloc(bytes), bytes);
     auto* const zeroed = static_cast<char*>(std::calloc(1, bytes));
-    for (size_t i = 0; i < bytes; ++i) CHECK(zeroed[i] == 0);
+    const size_t usable = malloc_usable_size(zeroed);
+    for (size_t i = 0; i < usable; ++i) CHECK(zeroed[i] == 0);
     UseAndFree(zeroed, bytes);
   }
   char* text = strdup("kept");

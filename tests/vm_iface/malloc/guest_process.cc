@@ -1,7 +1,9 @@
 // What a process does around its allocator: starting, forking, signals, ending.
 
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <pthread.h>
+#include <sched.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -11,11 +13,13 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <cerrno>
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <fstream>
+#include <latch>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -55,6 +59,12 @@ void Churn() {
   for (const size_t bytes : {30, 3000, 300'000}) {
     std::free(std::realloc(Touched(bytes), 2 * bytes));
   }
+}
+
+template <typename Condition>
+bool Eventually(Condition holds) {
+  for (int wait = 0; wait < 1000 && !holds(); ++wait) usleep(20'000);
+  return holds();
 }
 
 // This runs before any library's constructor, even the C library's.
@@ -174,9 +184,7 @@ SCENARIO(gives_back_what_is_between_blocks) {
   for (size_t i = 0; i < blocks.size(); ++i) {
     if (i % 8 != 0) std::free(blocks[i]);
   }
-  const auto settled = [] { return Status("VmRSS:") < 48 * 1024; };
-  for (int wait = 0; wait < 200 && !settled(); ++wait) usleep(100'000);
-  CHECK(settled());
+  CHECK(Eventually([] { return Status("VmRSS:") < 48 * 1024; }));
 }
 
 SCENARIO(exit_in_signal_handler) {
@@ -223,11 +231,80 @@ SCENARIO(gives_much_back_when_idle) {
   std::vector<void*> blocks(100'000);
   for (void*& block : blocks) block = Touched(1000);
   for (void* const block : blocks) std::free(block);
-  const auto settled = [&] {
+  CHECK(Eventually([&] {
     return Status("VmRSS:") < before_kib + 8192 && Status("Threads:") == 1;
+  }));
+}
+
+// It makes no call that would purge, as the scenarios above may.
+void AwaitResidentBelow(size_t kib) {
+  const int file = open("/proc/self/statm", O_RDONLY);
+  CHECK(Eventually([&] {
+    char text[128] = {};
+    CHECK(pread(file, text, sizeof text - 1, 0) > 0);
+    const size_t pages = std::strtoul(std::strchr(text, ' '), nullptr, 10);
+    return pages * getpagesize() / 1024 < kib;
+  }));
+  close(file);
+}
+
+SCENARIO(gives_back_the_caches_of_idle_threads) {
+  constexpr int kThreads = 100;
+  const size_t before_kib = Status("VmRSS:");
+  std::latch idle(kThreads);
+  std::latch done(1);
+  std::vector<std::jthread> threads(kThreads);
+  for (std::jthread& thread : threads) {
+    thread = std::jthread([&] {
+      Touched(100);
+      for (size_t bytes = 16; bytes < 8000; bytes += bytes / 8) {
+        void* blocks[12];
+        for (void*& block : blocks) block = Touched(bytes);
+        for (void* const block : blocks) std::free(block);
+      }
+      idle.count_down();
+      done.wait();
+    });
+  }
+  idle.wait();
+  AwaitResidentBelow(before_kib + kThreads * 150);
+  done.count_down();
+}
+
+// In this order, no slab is empty until nearly all blocks are free.
+SCENARIO(gives_back_what_another_thread_frees) {
+  std::vector<void*> blocks(100'000);
+  const size_t before_kib = Status("VmRSS:");
+  for (void*& block : blocks) block = Touched(250);
+  std::thread([&] {
+    for (size_t i = 0; i < blocks.size(); ++i) {
+      std::free(blocks[i * 7919 % blocks.size()]);
+    }
+  }).join();
+  AwaitResidentBelow(before_kib + 6144);
+}
+
+// Prints each outcome, since a sandbox may refuse the calls on glibc too.
+SCENARIO(changes_namespaces_after_freeing) {
+  const size_t before_kib = Status("VmRSS:");
+  const auto after_freeing = [](auto call) {
+    std::free(Touched(48 * kMi));
+    errno = 0;
+    const long result = call();
+    std::printf("%ld %d\n", result, errno);
   };
-  for (int wait = 0; wait < 200 && !settled(); ++wait) usleep(100'000);
-  CHECK(settled());
+  after_freeing([] { return unshare(-1); });
+  after_freeing([] { return syscall(SYS_unshare, CLONE_THREAD); });
+  after_freeing([] {
+    void* const libc = dlopen("libc.so.6", RTLD_LAZY);
+    return reinterpret_cast<int (*)(int)>(dlsym(libc, "unshare"))(CLONE_VM);
+  });
+  after_freeing([] { return unshare(CLONE_NEWUSER | CLONE_NEWNS); });
+  after_freeing([] { return setns(open("/proc/self/ns/mnt", O_RDONLY), 0); });
+  AwaitResidentBelow(before_kib + 8192);
+  // After this one, the kernel starts no thread.
+  after_freeing([] { return unshare(CLONE_THREAD | CLONE_NEWPID); });
+  AwaitResidentBelow(before_kib + 8192);
 }
 
 SCENARIO(lowers_its_address_limit) {
@@ -286,6 +363,24 @@ SCENARIO(hold) {
   std::puts("ready");
   std::fflush(stdout);
   std::getchar();
+}
+
+SCENARIO(hold_after_unshare) {
+  CHECK(unshare(CLONE_THREAD) == 0 || errno == EPERM);
+  hold();
+}
+
+SCENARIO(hold_as_a_daemon) {
+  CHECK(daemon(/*nochdir=*/0, /*noclose=*/1) == 0);
+  if (fork() != 0) _exit(0);
+  closefrom(STDERR_FILENO + 1);
+  std::printf("%d ", getpid());
+  hold();
+}
+
+SCENARIO(maps_memory_by_itself) {
+  CHECK(mmap(nullptr, 128 * kMi, PROT_READ | PROT_WRITE,
+             MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0) != MAP_FAILED);
 }
 
 }  // namespace

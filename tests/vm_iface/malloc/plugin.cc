@@ -16,3 +16,10 @@ extern "C" int CatchesExhaustion() try {
 } catch (const std::bad_alloc&) {
   return 1;
 }
+
+// Frees one block of the host's, grows another, and gives a new one back.
+extern "C" void* Trade(void* to_free, void* to_grow) {
+  std::free(to_free);
+  std::free(Opaque(std::realloc(to_grow, 5000)));
+  return aligned_alloc(64, 640);
+}
