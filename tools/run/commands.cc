@@ -1,10 +1,17 @@
 #include "tools/run/commands.h"
 
+#include <unistd.h>
+
 #include <CLI/CLI.hpp>
+#include <cerrno>
 #include <cstdlib>
+#include <cstring>
+#include <filesystem>
 #include <iostream>
 #include <memory>
+#include <optional>
 #include <string>
+#include <system_error>
 #include <vector>
 
 #include "absl/strings/escaping.h"
@@ -13,16 +20,24 @@
 #include "tools/run/drop_ins.h"
 #include "tools/run/final_stats.h"
 #include "tools/run/program_file.h"
-#include "tools/run/supervisor.h"
+#include "tools/run/reporter.h"
 #include "vm_iface/options/options.h"
 
 namespace unitheap {
 namespace {
 
+// As env, nice and the shells have them.
+enum ExitStatus { kCannotBeRun = 126, kNotFound = 127 };
+
 struct RunFlags {
   run::DropIns drop_ins;
   std::vector<std::string> options;
   bool stats = false;
+
+  // With neither flag, both.
+  run::DropIns Chosen() const {
+    return drop_ins.malloc || drop_ins.gc ? drop_ins : run::DropIns{true, true};
+  }
 };
 
 // Skips "unitheap run" and its flags.
@@ -36,9 +51,7 @@ char** CommandIn(char** argv) {
 }
 
 absl::Status SetEnvironment(const RunFlags& flags) {
-  const bool any = flags.drop_ins.malloc || flags.drop_ins.gc;
-  absl::Status status =
-      Preload(any ? flags.drop_ins : run::DropIns{true, true});
+  absl::Status status = Preload(flags.Chosen());
   if (!status.ok()) return status;
   const char* const inherited = std::getenv("UNITHEAP_OPTIONS");
   std::string options = inherited != nullptr ? inherited : "";
@@ -50,28 +63,64 @@ absl::Status SetEnvironment(const RunFlags& flags) {
   return ParseHeapOptions(nullptr, options.c_str()).status();
 }
 
-// Returns only if the command cannot be started.
-absl::Status Run(const RunFlags& flags, char** words) {
-  if (absl::Status status = SetEnvironment(flags); !status.ok()) return status;
-  const absl::StatusOr<std::string> program = run::FindProgram(words[0]);
-  if (!program.ok()) return program.status();
-  if (const auto obstacle = run::ObstacleToPreloading(*program)) {
+void Warn(absl::string_view subject, absl::string_view rest) {
+  std::cerr << "unitheap: " << absl::Utf8SafeCHexEscape(subject) << rest
+            << '\n';
+}
+
+// Says what keeps the drop-ins, and so their limits, from applying.
+void WarnIfUnused(const RunFlags& flags, const std::string& program) {
+  if (const auto obstacle = run::ObstacleToPreloading(program)) {
     std::cerr << "unitheap: a drop-in cannot be preloaded: " << *obstacle
               << '\n';
-  } else if (flags.drop_ins.gc && run::LacksLibrary(*program, "libgc.so.1")) {
-    std::cerr << "unitheap: " << absl::Utf8SafeCHexEscape(*program)
-              << " does not load libgc.so.1, so --gc reaches only what it "
-                 "starts or opens later\n";
+    return;
   }
-  const run::Invocation invocation{*program, words};
-  if (!flags.stats) return Become(invocation);
+  const run::DropIns chosen = flags.Chosen();
+  if (const auto rival =
+          chosen.malloc ? run::PreloadedMalloc() : std::nullopt) {
+    Warn(*rival,
+         " comes first in LD_PRELOAD, so the malloc drop-in is unused and no "
+         "limit applies to malloc");
+  } else if (chosen.malloc && run::HasOwnMalloc(program)) {
+    Warn(program,
+         " has a malloc of its own, so the malloc drop-in and its limit get "
+         "only what that passes on");
+  }
+  if (const auto rival = chosen.gc ? run::PreloadedCollector() : std::nullopt) {
+    Warn(*rival,
+         " comes first in LD_PRELOAD, so the Boehm GC drop-in is unused");
+  } else if (flags.drop_ins.gc && run::LacksLibrary(program, "libgc.so.1")) {
+    Warn(program,
+         " does not load libgc.so.1, so --gc reaches only what it starts or "
+         "opens later");
+  }
+}
 
-  const auto folder = run::AskForFinalStats();
+[[noreturn]] void FailToRun(const char* command, int cause) {
+  std::cerr << "unitheap: cannot run \"" << absl::Utf8SafeCHexEscape(command)
+            << "\": " << std::strerror(cause) << '\n';
+  std::exit(cause == ENOENT ? kNotFound : kCannotBeRun);
+}
+
+// Returns only for a failure of our own.
+absl::Status Run(const RunFlags& flags, char** words) {
+  if (absl::Status status = SetEnvironment(flags); !status.ok()) return status;
+  const std::optional<std::string> program = run::FindProgram(words[0]);
+  if (!program.has_value()) FailToRun(words[0], errno);
+  WarnIfUnused(flags, *program);
+
+  absl::StatusOr<std::filesystem::path> folder = std::filesystem::path();
+  if (flags.stats) folder = run::AskForFinalStats();
   if (!folder.ok()) return folder.status();
-  const absl::StatusOr<run::Ending> ending = Supervise(invocation);
-  run::ShowFinalStats(*folder, ending.ok() ? ending->process : 0, std::cerr);
-  if (!ending.ok()) return ending.status();
-  EndLike(*ending);
+  absl::Status status =
+      flags.stats ? run::StartReporter(*folder) : absl::OkStatus();
+  // Unlike execv, it gives a file with no "#!" to the shell.
+  if (status.ok()) execvp(program->c_str(), words);
+  const int cause = errno;
+  std::error_code ignored;
+  if (flags.stats) std::filesystem::remove_all(*folder, ignored);
+  if (status.ok()) FailToRun(words[0], cause);
+  return status;
 }
 
 }  // namespace
@@ -97,7 +146,8 @@ void AddRunCommand(CLI::App& app, Command& chosen, char** argv) {
   run->positionals_at_end();
   run->footer(
       R"(With no drop-in named, it uses both. The streams, the signals and the exit
-status are the command's own.
+status are the command's own. A command that is not found gives 127, and one
+that cannot be run 126.
 
 Examples:
   unitheap run --malloc -- python3 script.py

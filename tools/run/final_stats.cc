@@ -39,6 +39,7 @@ std::vector<v1::Snapshot> ReadAll(const fs::path& folder) {
   std::vector<v1::Snapshot> snapshots;
   std::error_code error;
   for (const auto& entry : fs::directory_iterator(folder, error)) {
+    if (!entry.is_regular_file(error)) continue;
     std::ifstream file(entry.path(), std::ios::binary);
     absl::StatusOr<v1::Snapshot> snapshot =
         watch::ParseSnapshot({std::istreambuf_iterator(file), {}});

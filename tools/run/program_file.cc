@@ -16,6 +16,7 @@
 #include <fstream>
 #include <iomanip>
 
+#include "absl/functional/function_ref.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
@@ -28,11 +29,15 @@ namespace {
 constexpr int kMostInterpreters = 4;
 constexpr int kLongestInterpreter = 256;
 
+// A damaged file may claim any size.
+constexpr size_t kLargestSection = size_t{64} << 20;
+
 // Zero if the file can be run, and otherwise an errno.
 int WhyNotRunnable(const std::string& path) {
   struct stat file {};
   if (stat(path.c_str(), &file) != 0) return errno;
   if (S_ISDIR(file.st_mode)) return EISDIR;
+  if (!S_ISREG(file.st_mode)) return EACCES;
   return access(path.c_str(), X_OK) == 0 ? 0 : errno;
 }
 
@@ -40,6 +45,15 @@ template <typename T>
 bool ReadAt(std::ifstream& file, size_t offset, T& out) {
   file.seekg(static_cast<std::streamoff>(offset));
   return file.read(reinterpret_cast<char*>(&out), sizeof out).good();
+}
+
+// Empty if the file does not hold it.
+std::string ReadSection(std::ifstream& file, const ElfW(Shdr) & section) {
+  if (section.sh_size > kLargestSection) return "";
+  std::string bytes(section.sh_size, '\0');
+  file.seekg(static_cast<std::streamoff>(section.sh_offset));
+  file.read(bytes.data(), std::ssize(bytes));
+  return file.good() ? bytes : "";
 }
 
 // For a script, what finally runs it.
@@ -110,6 +124,35 @@ const char* ObstacleInElf(std::ifstream& file) {
   return "is statically linked";
 }
 
+// Visits the symbols that a program for this architecture exports or imports.
+void ForEachDynamicSymbol(
+    std::ifstream& file,
+    absl::FunctionRef<void(absl::string_view name, bool defined)> visit) {
+  ElfW(Ehdr) header{};
+  if (!ReadAt(file, 0, header) ||
+      std::memcmp(header.e_ident, ELFMAG, SELFMAG) != 0) {
+    return;
+  }
+  const auto read_section = [&](size_t index, ElfW(Shdr) & section) {
+    return index < header.e_shnum &&
+           ReadAt(file, header.e_shoff + index * header.e_shentsize, section);
+  };
+  ElfW(Shdr) symbols{};
+  for (size_t index = 0; symbols.sh_type != SHT_DYNSYM; ++index) {
+    if (!read_section(index, symbols)) return;
+  }
+  ElfW(Shdr) strings{};
+  if (!read_section(symbols.sh_link, strings)) return;
+  const std::string names = ReadSection(file, strings);
+  const std::string table = ReadSection(file, symbols);
+  ElfW(Sym) symbol{};
+  for (size_t at = 0; at + sizeof symbol <= table.size(); at += sizeof symbol) {
+    std::memcpy(&symbol, &table[at], sizeof symbol);
+    if (symbol.st_name >= names.size()) continue;
+    visit(&names[symbol.st_name], symbol.st_shndx != SHN_UNDEF);
+  }
+}
+
 // The loader ignores LD_PRELOAD for a program that gains privileges.
 const char* ObstacleInMode(const std::string& path) {
   struct stat file {};
@@ -128,7 +171,7 @@ const char* ObstacleInMode(const std::string& path) {
 
 }  // namespace
 
-absl::StatusOr<std::string> FindProgram(const std::string& command) {
+std::optional<std::string> FindProgram(const std::string& command) {
   int cause = ENOENT;
   if (absl::StrContains(command, '/')) {
     if ((cause = WhyNotRunnable(command)) == 0) return command;
@@ -138,12 +181,13 @@ absl::StatusOr<std::string> FindProgram(const std::string& command) {
          absl::StrSplit(folders != nullptr ? folders : "/bin:/usr/bin", ':')) {
       std::string path =
           absl::StrCat(folder.empty() ? "." : folder, "/", command);
-      if (WhyNotRunnable(path) == 0) return path;
+      const int obstacle = WhyNotRunnable(path);
+      if (obstacle == 0) return path;
+      if (obstacle == EACCES || obstacle == EISDIR) cause = obstacle;
     }
   }
-  return absl::NotFoundError(absl::StrCat("cannot run \"",
-                                          absl::Utf8SafeCHexEscape(command),
-                                          "\": ", std::strerror(cause)));
+  errno = cause;
+  return std::nullopt;
 }
 
 std::optional<std::string> ObstacleToPreloading(const std::string& path) {
@@ -153,6 +197,17 @@ std::optional<std::string> ObstacleToPreloading(const std::string& path) {
   if (obstacle == nullptr) obstacle = ObstacleInMode(program);
   if (obstacle == nullptr) return std::nullopt;
   return absl::StrCat(absl::Utf8SafeCHexEscape(program), " ", obstacle);
+}
+
+bool HasOwnMalloc(const std::string& path) {
+  std::ifstream file(InterpreterOrSelf(path), std::ios::binary);
+  bool defines = false;
+  bool passes_on = false;
+  ForEachDynamicSymbol(file, [&](absl::string_view name, bool defined) {
+    defines |= defined && name == "malloc";
+    passes_on |= !defined && name == "__libc_malloc";
+  });
+  return defines && !passes_on;
 }
 
 bool LacksLibrary(const std::string& path, const std::string& soname) {

@@ -6,16 +6,18 @@
 #include <optional>
 #include <string>
 
-#include "absl/status/statusor.h"
-
 namespace unitheap::run {
 
-// Searches PATH as execvp does.
-absl::StatusOr<std::string> FindProgram(const std::string& command);
+// Searches PATH as execvp does. If it finds nothing to run, errno says why.
+std::optional<std::string> FindProgram(const std::string& command);
 
 // Such as "/sbin/ldconfig is statically linked". For a script, it looks at the
 // interpreter. Nothing if there is no obstacle, or the file cannot be read.
 std::optional<std::string> ObstacleToPreloading(const std::string& path);
+
+// Whether it, or its interpreter, has a malloc that the loader prefers to any
+// library's, and that does not plainly pass its calls on to the C library.
+bool HasOwnMalloc(const std::string& path);
 
 // Whether the loader would start it, or its interpreter, without a library of
 // that soname. False if that cannot be told.

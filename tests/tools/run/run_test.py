@@ -5,11 +5,16 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
+import time
 import unittest
 
 COMMAND = os.path.abspath("tools/unitheap")
 STATIC = os.path.abspath("tests/tools/run/static_program")
+ALLOCATOR = os.path.abspath("tests/tools/run/allocator.so")
+OWN_MALLOC = os.path.abspath("tests/tools/run/own_malloc")
+WRAPPER = os.path.abspath("tests/vm_iface/malloc/wrapper")
 BOTH_WAYS = ([], ["--stats"])
 
 
@@ -75,6 +80,39 @@ class RunTest(unittest.TestCase):
                 process.terminate()
             self.assertEqual(process.returncode, 5)
 
+    def test_it_has_our_parent_and_no_child(self):
+        script = "import os; print(os.getpid(), os.getppid()); os.wait()"
+        adopting = "import ctypes, os, sys; ctypes.CDLL(None).prctl(36, 1); os.execv(sys.argv[1], sys.argv[1:])"
+        for start in ([], [sys.executable, "-c", adopting]):  # PR_SET_CHILD_SUBREAPER
+            command = [*start, COMMAND, "run", "--stats", "--", sys.executable, "-c", script]
+            with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+                output, errors = process.communicate(timeout=60)
+            self.assertEqual(output, f"{process.pid} {os.getpid()}\n")
+            self.assertRegex(errors, rf"(?s)ChildProcessError.*\(pid {process.pid}")
+
+    def test_its_stops_are_seen_and_it_can_be_continued(self):
+        command = [COMMAND, "run", "--stats", "--", "sh", "-c", "kill -STOP $$; exit 3"]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            self.addCleanup(process.kill)
+            deadline = time.monotonic() + 30
+            while not (status := os.waitpid(process.pid, os.WUNTRACED | os.WNOHANG)[1]):
+                if time.monotonic() > deadline:
+                    process.kill()
+                time.sleep(0.01)
+            self.assertTrue(os.WIFSTOPPED(status))
+            process.send_signal(signal.SIGCONT)
+        self.assertEqual(process.returncode, 3)
+
+    def test_the_stats_come_after_its_output_and_before_its_end(self):
+        for command, expected in (
+            (["getconf", "PAGESIZE"], r"\A\d+\ngetconf \(pid"),
+            (["sh", "-c", "ls -d /; exit"], r"(?s)\A/\nls \(pid.*left no stats"),
+        ):
+            with tempfile.TemporaryFile("w+") as file:
+                subprocess.run([COMMAND, "run", "--stats", "--", *command], stdout=file, stderr=file)
+                file.seek(0)
+                self.assertRegex(file.read(), expected)
+
     def test_stats_cover_forks_and_execs(self):
         script = "ls / >/dev/null; cd /; exec sort"
         result = run("--stats", "--", "sh", "-c", script, TMPDIR=self.folder)
@@ -99,7 +137,31 @@ class RunTest(unittest.TestCase):
         self.expect(run("--"), 2, "COMMAND")
         self.expect(run("--options", "limt=1G", "--", "true"), 2, "limit")
         self.expect(run("--", "true", UNITHEAP_OPTIONS="x=1"), 1, "UNITHEAP_OPTIONS")
-        self.expect(run("--", "no-such-program"), 1, 'cannot run "no-such-program"')
+
+    def test_a_command_that_cannot_start_ends_as_under_env(self):
+        for name, text, mode in (("plain", "", 0o644), ("orphan", "#!/missing\n", 0o755)):
+            with open(f"{self.folder}/{name}", "w") as file:
+                file.write(text)
+            os.chmod(f"{self.folder}/{name}", mode)
+        path = {"PATH": self.folder}
+        for command in ("missing", "./missing", "", "plain", "orphan", "/dev/null", "/dev/null/x", "/"):
+            status = subprocess.run(["/usr/bin/env", command], env=path, capture_output=True).returncode
+            self.assertIn(status, (126, 127))
+            for flags in BOTH_WAYS:
+                result = run(*flags, "--", command, **path)
+                self.assertEqual(result.returncode, status, command)
+                self.assertRegex(result.stderr, rf'\Aunitheap: cannot run "{command}": .*\n\Z')
+
+    def test_it_says_when_another_allocator_comes_first(self):
+        self.expect(run("--", "true", LD_PRELOAD=ALLOCATOR), 0, "allocator.so comes first in LD_PRELOAD")
+        self.expect(run("--", OWN_MALLOC), 0, "has a malloc of its own")
+        self.expect(run("--", "true", LD_PRELOAD="libgc.so.1"), 0, "Boehm GC drop-in is unused")
+        for result in (
+            run("--", "true", LD_PRELOAD="libmemusage.so", MEMUSAGE_PROG_NAME="none"),
+            run("--", COMMAND, "run", "--", "true"),
+            run("--", WRAPPER),
+        ):
+            self.assertEqual((result.returncode, result.stderr), (0, ""))
 
     def test_it_says_when_a_command_has_no_boehm_gc(self):
         self.expect(run("--gc", "--", "true"), 0, "does not load libgc.so.1")
