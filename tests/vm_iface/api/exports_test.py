@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Pins the symbols that the shared libraries export.
+"""Pins the symbols that the shared libraries export, and the libraries that they load.
 
 A name in exports.txt may never go: programs that were linked against it would
 no longer load. Add a line there for each new function.
@@ -9,8 +9,12 @@ Usage: exports_test.py exports.txt LIBRARY...
 
 import difflib
 import pathlib
+import re
 import subprocess
 import sys
+
+# The C library and the unwinder. Any other would slow the start of every VM.
+ALWAYS_ALLOWED = re.compile("ld-.*|libc|libm|libgcc_s")
 
 
 def output_of(*command: str) -> list[str]:
@@ -19,8 +23,9 @@ def output_of(*command: str) -> list[str]:
 
 def describe(library: pathlib.Path) -> list[str]:
     symbols = output_of("nm", "-D", "--defined-only", "--just-symbols", str(library))
-    needs_grpc = any("grpc" in line for line in output_of("readelf", "-d", str(library)))
-    title = f"# {library.name}, which {'needs' if needs_grpc else 'does not need'} gRPC"
+    needed = re.findall(r"\(NEEDED\).*\[(.*)\.so", "\n".join(output_of("readelf", "-d", str(library))))
+    others = sorted(name for name in needed if not ALWAYS_ALLOWED.fullmatch(name))
+    title = f"# {library.name}, which loads {' and '.join(others) or 'no other library'}"
     return [title] + sorted(symbols)
 
 
