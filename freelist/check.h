@@ -3,6 +3,8 @@
 #ifndef UNITHEAP_FREELIST_CHECK_H_
 #define UNITHEAP_FREELIST_CHECK_H_
 
+#include "freelist/language_level.h"
+
 namespace unitheap::internal {
 
 // Debug and sanitizer builds of unitheap define UNITHEAP_CHECKS.

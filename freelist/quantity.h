@@ -6,6 +6,8 @@
 #include <compare>
 #include <cstddef>
 
+#include "freelist/language_level.h"
+
 namespace unitheap {
 
 // A number of the things that `Tag` names.

@@ -6,6 +6,8 @@
 #include <bit>
 #include <cstddef>
 
+#include "freelist/language_level.h"
+
 namespace unitheap::internal {
 
 // A class for each number below `kLinear`, then `kSteps` classes for each

@@ -8,6 +8,8 @@
 #include <cstdint>
 #include <limits>
 
+#include "freelist/language_level.h"
+
 namespace unitheap {
 namespace internal {
 

@@ -4,6 +4,11 @@
 #ifndef UNITHEAP_VM_IFACE_UNITHEAP_HPP_
 #define UNITHEAP_VM_IFACE_UNITHEAP_HPP_
 
+// A missing file is fatal. After #error, pages of other errors would follow.
+#if __cplusplus < 201703L
+#include "unitheap.hpp needs C++17: add -std=c++17, or use the C headers"
+#endif
+
 #include <cstddef>
 #include <memory>
 #include <string>
