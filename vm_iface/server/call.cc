@@ -1,5 +1,8 @@
 #include "vm_iface/server/call.h"
 
+#include <algorithm>
+#include <array>
+#include <charconv>
 #include <utility>
 
 namespace unitheap::server {
@@ -21,11 +24,34 @@ uint8_t PrefixByte(size_t length, size_t index) {
   return static_cast<uint8_t>(length >> (8 * (kPrefixBytes - 1 - index)));
 }
 
+// The header grpc-timeout: up to eight digits, and a letter for the unit.
+std::optional<Clock::duration> ParseTimeout(std::string_view text) {
+  using std::chrono::nanoseconds;
+  constexpr std::string_view kLetters = "HMSmun";
+  constexpr std::array<nanoseconds, kLetters.size()> kUnits = {
+      std::chrono::hours(1),        std::chrono::minutes(1),
+      std::chrono::seconds(1),      std::chrono::milliseconds(1),
+      std::chrono::microseconds(1), nanoseconds(1)};
+  constexpr nanoseconds kLongest = std::chrono::years(100);
+
+  if (text.size() < 2 || text.size() > 9) return std::nullopt;
+  const size_t letter = kLetters.find(text.back());
+  uint32_t count = 0;
+  const char* const end = std::from_chars(text.data(), &text.back(), count).ptr;
+  if (letter == kLetters.npos || end != &text.back()) return std::nullopt;
+  return kUnits[letter] * std::min<int64_t>(count, kLongest / kUnits[letter]);
+}
+
 }  // namespace
 
 void Call::OnHeader(std::string_view name, std::string_view value) {
   if (name == ":path") method_ = MethodAt(value);
   if (name == "content-type") is_grpc_ = value.starts_with("application/grpc");
+  if (name == "grpc-timeout") {
+    const std::optional<Clock::duration> timeout = ParseTimeout(value);
+    has_bad_timeout_ = !timeout.has_value();
+    if (timeout.has_value()) deadline_ = Clock::now() + *timeout;
+  }
 }
 
 void Call::OnRequestBytes(std::string_view bytes) {
@@ -38,6 +64,9 @@ std::optional<absl::StatusOr<Query>> Call::ReadQuery() const {
   const std::string_view bytes = request_;
   if (!is_grpc_ && (request_ended_ || !bytes.empty())) {
     return absl::InvalidArgumentError("this server speaks only gRPC");
+  }
+  if (has_bad_timeout_) {
+    return absl::InvalidArgumentError("malformed grpc-timeout");
   }
   if (bytes.size() >= kPrefixBytes) {
     if (bytes.front() != 0) {

@@ -41,6 +41,10 @@ class Call {
   State state() const { return state_; }
   // When it is to be answered if waiting, and else to be given up on.
   Clock::time_point due() const { return due_; }
+  // When its client stops waiting. A call that is finishing has none.
+  Clock::time_point deadline() const {
+    return state_ == State::kFinishing ? Clock::time_point::max() : deadline_;
+  }
   const Query& query() const { return query_; }
   const absl::Status& status() const { return status_; }
 
@@ -74,12 +78,14 @@ class Call {
   const int32_t stream_id_;
   State state_ = State::kReading;
   Clock::time_point due_ = Clock::now() + kPatience;
+  Clock::time_point deadline_ = Clock::time_point::max();
 
   bool admitted_ = false;
   bool responding_ = false;
 
   Method method_ = Method::kUnknown;
   bool is_grpc_ = false;
+  bool has_bad_timeout_ = false;
   std::string request_;
   bool request_ended_ = false;
   Query query_;

@@ -1,5 +1,5 @@
-// A request has at most two fields, both numbers. Reading them here spares a
-// host that only serves stats the protobuf library.
+// A request has at most two fields, numbers or a name. Reading them here spares
+// a host that only serves stats the protobuf library.
 
 #include "vm_iface/server/query.h"
 
@@ -12,6 +12,7 @@ namespace {
 
 using std::chrono::milliseconds;
 
+constexpr std::string_view kStatsService = "unitheap.v1.StatsService";
 constexpr size_t kDefaultMapRuns = 16384;
 constexpr milliseconds kDefaultInterval(1000);
 constexpr milliseconds kMinInterval(100);
@@ -34,16 +35,20 @@ std::optional<uint64_t> ConsumeVarint(std::string_view& bytes) {
   return std::nullopt;
 }
 
-bool Skip(std::string_view& bytes, std::optional<uint64_t> count) {
-  if (!count || *count > bytes.size()) return false;
-  bytes.remove_prefix(*count);
+bool Skip(std::string_view& bytes, uint64_t count) {
+  if (count > bytes.size()) return false;
+  bytes.remove_prefix(count);
   return true;
 }
 
-// Fields 1 and 2, or nothing if the message is malformed. Other fields are a
-// later release's.
-std::optional<std::array<uint64_t, 2>> FirstFields(std::string_view message) {
-  std::array<uint64_t, 2> first{};
+struct Fields {
+  std::array<uint64_t, 2> numbers{};  // Fields 1 and 2.
+  std::string_view text;              // Field 1, if it is a string.
+};
+
+// Nothing if the message is malformed. Other fields are a later release's.
+std::optional<Fields> FirstFields(std::string_view message) {
+  Fields first;
   while (!message.empty()) {
     const uint64_t tag = ConsumeVarint(message).value_or(0);
     const uint64_t field = tag >> 3;
@@ -51,7 +56,7 @@ std::optional<std::array<uint64_t, 2>> FirstFields(std::string_view message) {
     switch (tag & 7) {
       case kVarint:
         if (const std::optional<uint64_t> value = ConsumeVarint(message)) {
-          if (field == 1 || field == 2) first[field - 1] = *value;
+          if (field == 1 || field == 2) first.numbers[field - 1] = *value;
           ok = true;
         }
         break;
@@ -59,7 +64,10 @@ std::optional<std::array<uint64_t, 2>> FirstFields(std::string_view message) {
         ok = Skip(message, 8);
         break;
       case kDelimited:
-        ok = Skip(message, ConsumeVarint(message));
+        if (const std::optional<uint64_t> size = ConsumeVarint(message)) {
+          if (field == 1) first.text = message.substr(0, *size);
+          ok = Skip(message, *size);
+        }
         break;
       case kFixed32:
         ok = Skip(message, 4);
@@ -70,9 +78,30 @@ std::optional<std::array<uint64_t, 2>> FirstFields(std::string_view message) {
   return first;
 }
 
+// A server that can answer is serving, so a watch has only one reply to give.
+// The empty `service` stands for the whole server.
+absl::StatusOr<Query> HealthQuery(Method method, std::string_view service) {
+  // A HealthCheckResponse has one field, its status.
+  constexpr std::string_view kServing = "\x08\x01";
+  constexpr std::string_view kServiceUnknown = "\x08\x03";
+  constexpr std::chrono::years kNever(100);
+
+  const bool is_known = service.empty() || service == kStatsService;
+  Query query;
+  query.fixed_reply = is_known ? kServing : kServiceUnknown;
+  if (method == Method::kWatchHealth) {
+    query.interval = kNever;
+  } else if (!is_known) {
+    return absl::NotFoundError("no such service");
+  }
+  return query;
+}
+
 }  // namespace
 
 Method MethodAt(std::string_view path) {
+  if (path == "/grpc.health.v1.Health/Check") return Method::kCheckHealth;
+  if (path == "/grpc.health.v1.Health/Watch") return Method::kWatchHealth;
   constexpr std::string_view kService = "/unitheap.v1.StatsService/";
   if (!path.starts_with(kService)) return Method::kUnknown;
   path.remove_prefix(kService.size());
@@ -89,7 +118,10 @@ absl::StatusOr<Query> Query::Parse(Method method, std::string_view request) {
   }
   const auto fields = FirstFields(request);
   if (!fields) return absl::InvalidArgumentError("malformed request");
-  const auto [first, second] = *fields;
+  if (method == Method::kCheckHealth || method == Method::kWatchHealth) {
+    return HealthQuery(method, fields->text);
+  }
+  const auto [first, second] = fields->numbers;
   const auto count = static_cast<uint32_t>(first);
   Query query;
   if (method == Method::kGetStats) {

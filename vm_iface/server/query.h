@@ -1,5 +1,5 @@
 // What a client asks for, by the calls of
-// proto/unitheap/v1/stats_service.proto.
+// proto/unitheap/v1/stats_service.proto and those of grpc.health.v1.Health.
 
 #ifndef UNITHEAP_VM_IFACE_SERVER_QUERY_H_
 #define UNITHEAP_VM_IFACE_SERVER_QUERY_H_
@@ -20,7 +20,9 @@ enum class Method {
   kStreamStats,
   kGetMap,
   kSetProfiling,
-  kTakeCensus
+  kTakeCensus,
+  kCheckHealth,
+  kWatchHealth,
 };
 
 // `path` is as gRPC writes it: "/SERVICE/METHOD".
@@ -36,6 +38,8 @@ struct Query {
 
   Order order;
   std::optional<std::chrono::milliseconds> interval;  // Set for a stream.
+  // In static storage. If there is one, no snapshot is taken.
+  std::string_view fixed_reply;
 };
 
 }  // namespace unitheap::server

@@ -28,6 +28,10 @@ std::chrono::nanoseconds ThreadCpuTime() {
 
 bool IsStream(const Call& call) { return call.query().interval.has_value(); }
 
+absl::Status TooLate() {
+  return absl::DeadlineExceededError("the deadline has passed");
+}
+
 void Finish(Connection& connection, Call& call, const absl::Status& status) {
   call.Finish(status);
   connection.Respond(call);
@@ -75,12 +79,17 @@ void Service::Admit(Connection& connection) {
              absl::ResourceExhaustedError("too many open streams"));
     } else {
       call.Accept(**query);
+      if (!call.query().fixed_reply.empty()) {
+        call.Reply(std::string(call.query().fixed_reply));
+        connection.Respond(call);
+      }
     }
   }
 }
 
 void Service::Work() {
   const Clock::time_point now = Clock::now();
+  EndLateCalls(now);
   const Place next = FirstDue([&](const Call& call) {
     return call.state() == State::kWaiting &&
            std::max(call.due(), RestedFor(call)) <= now;
@@ -93,9 +102,10 @@ Clock::time_point Service::NextDue() {
   Clock::time_point next = Clock::time_point::max();
   for (Connection& connection : connections_) {
     for (const Call& call : connection.calls()) {
-      next = std::min(next, call.state() == State::kWaiting
-                                ? std::max(call.due(), RestedFor(call))
-                                : call.due());
+      next = std::min({next, call.deadline(),
+                       call.state() == State::kWaiting
+                           ? std::max(call.due(), RestedFor(call))
+                           : call.due()});
     }
   }
   return next;
@@ -118,11 +128,20 @@ Clock::time_point& Service::RestedFor(const Call& call) {
   return rested_[order.map_runs != 0 || order.profiles ? 1 : 0];
 }
 
+void Service::EndLateCalls(Clock::time_point now) {
+  for (Connection& connection : connections_) {
+    for (Call& call : connection.calls()) {
+      if (call.deadline() <= now) Finish(connection, call, TooLate());
+    }
+  }
+}
+
 void Service::Answer(Place place) {
   Call& call = *place.call;
   const std::chrono::nanoseconds before = ThreadCpuTime();
   try {
     absl::StatusOr<std::string> reply = source_(call.query().order);
+    if (call.deadline() <= Clock::now()) reply = TooLate();
     reply.ok() ? call.Reply(*std::move(reply)) : call.Finish(reply.status());
   } catch (const std::bad_alloc&) {
     call.Finish(absl::ResourceExhaustedError("no memory for a snapshot"));

@@ -25,7 +25,8 @@ class Service {
   // Takes or refuses the calls and requests that `connection` has received.
   void Admit(Connection& connection);
 
-  // Answers at most one call, and disconnects the clients that have stopped.
+  // Ends the calls that are past their deadlines, answers at most one other,
+  // and disconnects the clients that have stopped.
   void Work();
 
   // When Work next has something to do, unless a client acts first.
@@ -49,6 +50,7 @@ class Service {
   Place FirstDue(Predicate matches);
 
   Clock::time_point& RestedFor(const Call& call);
+  void EndLateCalls(Clock::time_point now);
   void Answer(Place place);
   void DropStuckClients(const Call* newest);
 

@@ -13,18 +13,21 @@ def frame(kind: int, flags: int, stream: int, body: bytes) -> bytes:
 PREFACE = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + frame(SETTINGS, 0, 0, b"")
 
 
-def header_block(method: str) -> bytes:
+def header_block(method: str, timeout: str = "") -> bytes:
     fields = {":method": "POST", ":scheme": "http", ":authority": "localhost",
               ":path": f"/unitheap.v1.StatsService/{method}",
               "content-type": "application/grpc", "te": "trailers"}
+    if timeout:
+        fields["grpc-timeout"] = timeout
     return "".join(f"\0{len(key):c}{key}{len(value):c}{value}"
                    for key, value in fields.items()).encode()
 
 
-def raw_calls(method: str, request: bytes | None, count: int, compressed: bool = False) -> bytes:
+def raw_calls(method: str, request: bytes | None, count: int, compressed: bool = False,
+              timeout: str = "") -> bytes:
     """Opens a connection and `count` calls."""
     wire = [PREFACE]
-    block = header_block(method)
+    block = header_block(method, timeout)
     for stream in range(1, 2 * count, 2):
         wire.append(frame(HEADERS, END_HEADERS, stream, block))
         if request is not None:
