@@ -9,6 +9,7 @@
 #include "runtime/heap.h"
 #include "vm_iface/api/failure.h"
 #include "vm_iface/api/handles.h"
+#include "vm_iface/options/awaited_spaces.h"
 #include "vm_iface/unitheap.h"
 
 // Null unless the program links the stats server.
@@ -42,6 +43,7 @@ absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options) {
   auto evidence = Evidence::Create(*handle->heap, handle->settings);
   if (!evidence.ok()) return evidence.status();
   handle->evidence = *std::move(evidence);
+  AwaitSpaces(handle->settings.given());
   return handle;
 }
 

@@ -21,6 +21,7 @@
 #include "vm_iface/drop_in/limit_notice.h"
 #include "vm_iface/drop_in/run_protocol.h"
 #include "vm_iface/drop_in/stats_loader.h"
+#include "vm_iface/options/characters.h"
 
 namespace unitheap::drop_in {
 namespace {
@@ -52,6 +53,18 @@ absl::StatusOr<std::unique_ptr<Heap>> CreateRoomyHeap(HeapOptions options) {
     if (auto heap = Heap::Create(std::move(roomy)); heap.ok()) return heap;
   }
   return Heap::Create(std::move(options));
+}
+
+void WarnOfOtherSpaces(const HeapSettings& settings) {
+  for (const Setting& setting : settings.given()) {
+    if (!setting.space.empty() &&
+        !absl::EqualsIgnoreCase(setting.space, "malloc") &&
+        !absl::EqualsIgnoreCase(setting.space, "libgc")) {
+      Say("warning: the drop-ins' spaces are malloc and libgc, so they ignore "
+          "option ",
+          Excerpt(absl::StrCat(setting.space, ".", setting.key)));
+    }
+  }
 }
 
 }  // namespace
@@ -105,6 +118,7 @@ bool ProcessHeap::Open(const char* options) {
                                  ? ParseValidHeapOptions(options, SayIgnored)
                                  : ParsedHeapOptions();
   settings_ = std::move(parsed.settings);
+  WarnOfOtherSpaces(settings_);
   if (const char* const on_misuse = settings_.Find("on_misuse")) {
     aborts_on_misuse_ = absl::EqualsIgnoreCase(on_misuse, "abort");
   }

@@ -7,6 +7,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "vm_iface/options/awaited_spaces.h"
 #include "vm_iface/options/values.h"
 
 namespace unitheap {
@@ -81,6 +82,7 @@ const char* HeapSettings::Find(absl::string_view key) const {
 
 void HeapSettings::ApplyTo(absl::string_view space, const OptionParser& parser,
                            OnMistake on_mistake) const {
+  NoteSpaceCame(space);
   for (const Setting& setting : given_) {
     if (!absl::EqualsIgnoreCase(setting.space, space)) continue;
     if (const absl::Status status = parser.Apply(setting); !status.ok()) {

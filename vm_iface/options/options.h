@@ -25,6 +25,8 @@ class HeapSettings {
   // The last value of one of the heap's own keys, or null.
   const char* Find(absl::string_view key) const;
 
+  const std::vector<Setting>& given() const { return given_; }
+
   // Gives `parser` each setting that is written as `space`.KEY=VALUE.
   void ApplyTo(absl::string_view space, const OptionParser& parser,
                OnMistake on_mistake) const;

@@ -184,6 +184,7 @@ class DropInTest(unittest.TestCase):
             ("limt=1G", "limit"),
             ("on_misuse=shrug", "abort or report"),
             ("malloc.debug=perhaps", "debug"),
+            ("maloc.debug=yes,libgc.markers=1", "malloc and libgc.*maloc.debug"),
             ("limit=1G,reservation=8M", "exceeds the reservation"),
             ("stats_file=/missing/stats", "cannot write"),
             ("stats_socket=/missing/socket", "/missing/socket"),

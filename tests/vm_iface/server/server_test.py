@@ -28,6 +28,12 @@ class StartTest(harness.TestCase):
         self.assertEqual((threads_of(vm), os.listdir(descriptors)), before)
         self.assertEqual(vm.exit(), (0, ""))
 
+    def test_an_option_that_no_space_took_is_reported_at_exit(self) -> None:
+        vm = self.puppet("MAIN.limit=8M,mian.limit=1M,mian.extent=4M,later.limit=1M")
+        vm.do("fork", "heap mian.limit=1M", f"space {b'later'.hex()}")
+        self.assertEqual(vm.exit(), (0, 'unitheap: warning: option "mian.limit" had no effect, '
+                                        'because no space was named "mian"\n'))
+
     def test_socket_is_private_and_goes_at_exit(self) -> None:
         vm = self.serving()
         self.assertEqual(stat.S_IMODE(os.stat("vm.sock").st_mode), 0o600)
@@ -192,6 +198,40 @@ class ServiceTest(harness.TestCase):
             for byte in raw_calls("GetStats", b"", 1):
                 client.sendall(bytes([byte]))
             self.assertIn(b"main", http2.read_reply(client))
+
+    def test_answers_the_health_check(self) -> None:
+        vm = self.serving()
+        channel = self.channel()
+        check = channel.unary_unary("/grpc.health.v1.Health/Check")
+        watch = channel.unary_stream("/grpc.health.v1.Health/Watch")
+        ours, other = b"\n\x18unitheap.v1.StatsService", b"\n\x05other"
+        serving, unknown = b"\x08\x01", b"\x08\x03"
+        self.assertEqual([check(b""), check(ours)], [serving, serving])
+        self.assertEqual(refusal(lambda: check(other)), grpc.StatusCode.NOT_FOUND)
+        self.assertEqual(refusal(lambda: check(ours[:-1])), grpc.StatusCode.INVALID_ARGUMENT)
+        watches = [watch(ours), watch(other)]
+        self.assertEqual(list(map(next, watches)), [serving, unknown])
+        self.assertEqual(check(b""), serving)
+        self.assertFalse(any(one.done() for one in watches))
+        self.assertEqual(vm.exit(), (0, ""))
+        self.assertEqual(list(map(list, watches)), [[], []])
+
+    def test_honours_a_deadline_that_the_client_does_not_enforce(self) -> None:
+        def ask(method: str, request: bytes | None, timeout: str) -> bytes:
+            with connect() as client:
+                client.sendall(raw_calls(method, request, 1, timeout=timeout))
+                return http2.read_reply(client)
+
+        self.serving()
+        hourly = requests.StreamStatsRequest(interval_millis=3_600_000).SerializeToString()
+        self.assertLessEqual(ask("StreamStats", hourly, "100m").count(b"main"), 1)
+        self.assertEqual(ask("GetStats", None, "1u"), b"")
+        for timeout in ["99999999H", "1M", "60S", "60000m", "60000000u"]:
+            self.assertIn(b"main", ask("GetStats", b"", timeout))
+        for timeout in ["1n", "5", "5s", "-5S", "123456789S"]:
+            self.assertEqual(ask("SetProfiling", b"\x08\x01", timeout), b"")
+        reply = self.client().GetStats(requests.GetStatsRequest(profiles=True))
+        self.assertFalse(reply.heaps[0].HasField("profile"))
 
     def test_a_stream_ends_with_ok_only_if_the_vm_exits_normally(self) -> None:
         for end, code in [(harness.Puppet.exit, None),
