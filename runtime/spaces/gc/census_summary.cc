@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 #include <numeric>
+#include <span>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -10,6 +11,45 @@
 #include "runtime/spaces/gc/census.h"
 
 namespace unitheap::gc {
+namespace {
+
+// Neighbours on a path that have one type, as in a linked list.
+struct Run {
+  uint32_t type;
+  uint32_t objects;
+};
+
+// One run, or a cycle: whole rounds of the same `period` types.
+struct Stretch {
+  std::span<const Run> runs;
+  size_t period;
+};
+
+// The longest cycle with which `runs` start, or else the first of them.
+Stretch FirstStretch(std::span<const Run> runs) {
+  constexpr size_t kLongestPeriod = 16;
+  constexpr size_t kLeastRounds = 3;
+  Stretch longest = {runs.first(1), 1};
+  for (size_t period = 2; period <= kLongestPeriod; ++period) {
+    size_t end = period;
+    while (end < runs.size() && runs[end].type == runs[end - period].type) {
+      ++end;
+    }
+    const size_t rounds = end / period;
+    if (rounds >= kLeastRounds && rounds * period > longest.runs.size()) {
+      longest = {runs.first(rounds * period), period};
+    }
+  }
+  return longest;
+}
+
+size_t ObjectsIn(std::span<const Run> runs) {
+  size_t objects = 0;
+  for (const Run& run : runs) objects += run.objects;
+  return objects;
+}
+
+}  // namespace
 
 std::optional<CensusSnapshot> Census::Summarize() const {
   if (!is_whole_) return std::nullopt;
@@ -74,30 +114,50 @@ const Census::Root& Census::RootOf(uint32_t node) const {
   return roots_[node & ~kRoot];
 }
 
-// A run of one type, as in a linked list, is one step. A path that is still too
-// long loses its middle.
+// A path that is still too long when folded loses its middle.
 std::vector<std::string> Census::StepsTo(uint32_t node) const {
-  std::vector<std::pair<uint32_t, size_t>> runs;  // Backwards.
-  size_t skipped = 0;
+  std::vector<Run> runs;
   for (; (node & kRoot) == 0; node = nodes_[node].holder) {
-    if (runs.empty() || runs.back().first != nodes_[node].type) {
-      runs.emplace_back(nodes_[node].type, 0);
+    if (runs.empty() || runs.back().type != nodes_[node].type) {
+      runs.push_back({nodes_[node].type, 0});
     }
-    ++runs.back().second;
-    if (runs.size() > kMostSteps) {
-      skipped += runs[kMostSteps / 2].second;
-      runs.erase(runs.begin() + kMostSteps / 2);
+    ++runs.back().objects;
+  }
+  std::reverse(runs.begin(), runs.end());
+
+  std::vector<Stretch> stretches;
+  size_t skipped = 0;
+  for (std::span<const Run> rest = runs; !rest.empty();) {
+    // The last run stays out of any cycle, so that the path ends in its type.
+    const Stretch next = rest.size() == 1
+                             ? Stretch{rest, 1}
+                             : FirstStretch(rest.first(rest.size() - 1));
+    rest = rest.subspan(next.runs.size());
+    stretches.push_back(next);
+    if (stretches.size() > kMostSteps) {
+      skipped += ObjectsIn(stretches[kMostSteps / 2].runs);
+      stretches.erase(stretches.begin() + kMostSteps / 2);
     }
   }
+
   std::vector<std::string> steps;
-  for (const auto& [type, count] : runs) {
-    if (skipped != 0 && steps.size() == kMostSteps / 2) {
+  for (size_t i = 0; i < stretches.size(); ++i) {
+    if (skipped != 0 && i == kMostSteps / 2) {
       steps.push_back(absl::StrCat("(", skipped, " more)"));
     }
-    std::string& step = steps.emplace_back(type_names_[type]);
-    if (count > 1) absl::StrAppend(&step, " (", count, " in a row)");
+    const auto [all, period] = stretches[i];
+    for (const Run& run : all.first(period)) {
+      std::string& step = steps.emplace_back(type_names_[run.type]);
+      if (run.objects > 1) {
+        absl::StrAppend(&step, " (", run.objects, " in a row)");
+      }
+    }
+    if (all.size() > period) {
+      steps.push_back(absl::StrCat("(", ObjectsIn(all.subspan(period)),
+                                   " more, repeating the last ", period,
+                                   " steps)"));
+    }
   }
-  std::reverse(steps.begin(), steps.end());
   return steps;
 }
 

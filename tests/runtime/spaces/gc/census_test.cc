@@ -88,7 +88,7 @@ TEST(Census, CountsAndMeasuresAsASearchDoes) {
       size_t length = 0;
       for (const std::string& step : types[name].path()) {
         length += step.find('(') != std::string::npos
-                      ? std::stoul(step.substr(3))
+                      ? std::stoul(step.substr(step.find('(') + 1))
                       : 1;
       }
       EXPECT_EQ(length - 1, sorted[(sorted.size() - 1) / 2]);
@@ -138,14 +138,36 @@ TEST(Census, NamesByKindAndSizeAndFindsAStaticVariable) {
 
 TEST(Census, ShortensALongPath) {
   NamingVm vm;
-  Named* head = vm.Make("End");
-  for (int i = 0; i < 100; ++i)
-    head = vm.Make(i % 2 == 0 ? "Even" : "Odd", head);
+  // It is the largest type, and so is sure to get a path.
+  auto* head = reinterpret_cast<Named*>(vm.New(2 * sizeof(Named), vm.kind));
+  head->type = "End";
+  std::deque<std::string> names;
+  for (int i = 0; i < 100; ++i) {
+    head = vm.Make(names.emplace_back(std::to_string(i)).c_str(), head);
+  }
   vm.roots = {head};
   const auto path = vm.Types()["End"].path();
   ASSERT_EQ(path.size(), 26);
   EXPECT_EQ(path[13], "(77 more)");
   EXPECT_EQ(path[25], "End");
+}
+
+TEST(Census, FoldsCyclesOfSeveralTypes) {
+  NamingVm vm;
+  Named* head = vm.Make("End");
+  for (int i = 0; i < 50; ++i) head = vm.Make("X", vm.Make("Y", head));
+  for (int i = 0; i < 1000; ++i) {
+    head = vm.Make("Entry", vm.Make("Box", head));
+    if (i % 7 == 0) head = vm.Make("Entry", head);
+    head = vm.Make("Map", head);
+  }
+  vm.roots = {vm.Make("Start", head)};
+  auto types = vm.Types();
+  EXPECT_THAT(types["End"].path(),
+              ElementsAre("a root", "Start", "Map", "Entry", "Box",
+                          "(3140 more, repeating the last 3 steps)", "X", "Y",
+                          "(98 more, repeating the last 2 steps)", "End"));
+  EXPECT_EQ(*types["Y"].path().rbegin(), "Y");
 }
 
 TEST(Census, IsTakenAtTheFirstOutOfMemoryIfAskedFor) {
