@@ -32,6 +32,11 @@ Elf64_Ehdr HeaderOf(std::string_view file) {
   return Element<Elf64_Ehdr>(file.starts_with(ELFMAG) ? file : "", 0);
 }
 
+std::string_view ProgramHeaders(std::string_view file) {
+  const Elf64_Ehdr header = HeaderOf(file);
+  return Part(file, header.e_phoff, header.e_phnum * sizeof(Elf64_Phdr));
+}
+
 std::string_view SectionHeaders(std::string_view file) {
   const Elf64_Ehdr header = HeaderOf(file);
   return Part(file, header.e_shoff, header.e_shnum * sizeof(Elf64_Shdr));
@@ -82,19 +87,16 @@ ElfFile::~ElfFile() {
 }
 
 std::optional<ElfFile::Layout> ElfFile::LayoutAround(size_t offset) const {
-  const Elf64_Ehdr header = HeaderOf(bytes_);
   std::optional<uintptr_t> address;
   uintptr_t end = 0;
-  ForEachElement<Elf64_Phdr>(
-      Part(bytes_, header.e_phoff, header.e_phnum * sizeof(Elf64_Phdr)),
-      [&](Elf64_Phdr segment) {
-        if (segment.p_type != PT_LOAD) return;
-        end = std::max(end, segment.p_vaddr + segment.p_memsz);
-        if (!address.has_value() && (segment.p_flags & PF_X) != 0 &&
-            offset < segment.p_offset + segment.p_filesz) {
-          address = segment.p_vaddr - segment.p_offset + offset;
-        }
-      });
+  ForEachElement<Elf64_Phdr>(ProgramHeaders(bytes_), [&](Elf64_Phdr segment) {
+    if (segment.p_type != PT_LOAD) return;
+    end = std::max(end, segment.p_vaddr + segment.p_memsz);
+    if (!address.has_value() && (segment.p_flags & PF_X) != 0 &&
+        offset < segment.p_offset + segment.p_filesz) {
+      address = segment.p_vaddr - segment.p_offset + offset;
+    }
+  });
   if (!address.has_value()) return std::nullopt;
   return Layout{*address, end};
 }
@@ -126,6 +128,26 @@ void ElfFile::ForEachSymbol(
       visit(rest.substr(0, rest.find('\0')), one.st_value, one.st_size);
     });
   });
+}
+
+std::string_view LoadedBuildId(const void* first, uintptr_t bias) {
+  constexpr size_t kSmallestPage = 4096;
+  const std::string_view start(static_cast<const char*>(first), kSmallestPage);
+  const std::string_view segments = ProgramHeaders(start);
+  std::string_view id;
+  ForEachElement<Elf64_Phdr>(segments, [&](Elf64_Phdr notes) {
+    if (notes.p_type != PT_NOTE) return;
+    ForEachElement<Elf64_Phdr>(segments, [&](Elf64_Phdr load) {
+      if (load.p_type != PT_LOAD || (load.p_flags & PF_R) == 0 || !id.empty()) {
+        return;
+      }
+      const std::string_view loaded(
+          reinterpret_cast<const char*>(bias + load.p_vaddr), load.p_filesz);
+      id =
+          BuildIdIn(Part(loaded, notes.p_vaddr - load.p_vaddr, notes.p_filesz));
+    });
+  });
+  return id;
 }
 
 }  // namespace unitheap

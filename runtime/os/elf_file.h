@@ -38,6 +38,10 @@ class ElfFile {
   std::string_view bytes_;
 };
 
+// The build id of a library that is loaded from `first` on, with `bias` added
+// to its file's addresses. Empty if it has none, or its headers are not there.
+std::string_view LoadedBuildId(const void* first, uintptr_t bias);
+
 }  // namespace unitheap
 
 #endif  // UNITHEAP_RUNTIME_OS_ELF_FILE_H_

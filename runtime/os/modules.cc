@@ -1,5 +1,10 @@
 #include "runtime/os/modules.h"
 
+#include <dlfcn.h>
+#include <link.h>
+#include <sys/auxv.h>
+
+#include <cerrno>
 #include <cinttypes>
 #include <cstdio>
 #include <filesystem>
@@ -51,7 +56,60 @@ std::optional<Module> ModuleIn(const std::string& line,
   return module;
 }
 
+Module FindProgram(const std::vector<Module>& loaded) {
+  const uintptr_t entry = getauxval(AT_ENTRY);
+  for (const Module& module : loaded) {
+    if (module.first <= entry && entry < module.end) return module;
+  }
+  return {.path = program_invocation_name, .file = "", .build_id = ""};
+}
+
+// The loader's name may be relative or a link, and may lead elsewhere by now.
+Module FindLibrary(const ModuleIdentity& identity,
+                   const std::vector<Module>& loaded) {
+  std::error_code error;
+  std::string path = std::filesystem::canonical(identity.name, error);
+  if (error) path = identity.name;
+  const std::string build_id(identity.build_id);
+  const std::string id_at_path(ElfFile(path.c_str()).BuildId());
+  const Module at_path = {path, path, build_id.empty() ? id_at_path : build_id};
+  if (!build_id.empty() && build_id == id_at_path) return at_path;
+  for (const Module& module : loaded) {
+    if (build_id.empty() ? module.path == path + " (deleted)"
+                         : module.build_id == build_id) {
+      return module;
+    }
+  }
+  return at_path;
+}
+
 }  // namespace
+
+std::optional<RunningModule> ModuleRunning(uintptr_t code) {
+  dl_find_object found;
+  if (_dl_find_object(reinterpret_cast<void*>(code), &found) != 0) {
+    return std::nullopt;
+  }
+  const link_map& loader = *found.dlfo_link_map;
+  RunningModule module = {
+      .identity = {loader.l_name != nullptr ? loader.l_name : "", ""},
+      .bias = loader.l_addr,
+      .first = reinterpret_cast<uintptr_t>(found.dlfo_map_start),
+      .end = reinterpret_cast<uintptr_t>(found.dlfo_map_end)};
+  if (!module.identity.name.empty()) {
+    module.identity.build_id = LoadedBuildId(found.dlfo_map_start, module.bias);
+  }
+  return module;
+}
+
+Module FileOf(const ModuleIdentity& identity,
+              const std::vector<Module>& loaded) {
+  Module module = identity.name.empty() ? FindProgram(loaded)
+                                        : FindLibrary(identity, loaded);
+  module.bias = module.first = 0;
+  module.end = UINTPTR_MAX;
+  return module;
+}
 
 std::vector<Module> LoadedModules() {
   const Program program = Program::Find();

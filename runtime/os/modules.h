@@ -8,6 +8,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace unitheap {
@@ -31,6 +32,29 @@ struct Whereabouts {
 // It asks /proc and not the loader, whose lock a thread may hold while it
 // allocates, and so waits for one of ours.
 std::vector<Module> LoadedModules();
+
+// What tells a module from any other, even from one that is later loaded in its
+// place.
+struct ModuleIdentity {
+  std::string_view name;      // The loader's. Empty for the program.
+  std::string_view build_id;  // Empty for the program, or if it is not known.
+};
+
+struct RunningModule {
+  ModuleIdentity identity;  // Valid while the module stays loaded.
+  uintptr_t bias;
+  uintptr_t first;
+  uintptr_t end;
+};
+
+// `code` must be on this thread's stack of calls, which keeps its module
+// loaded. It takes no lock, and calls neither malloc nor the kernel.
+std::optional<RunningModule> ModuleRunning(uintptr_t code);
+
+// The file of a module that may have been unloaded since. The result has a bias
+// of 0 and holds every address, so Locate takes the addresses in the file.
+Module FileOf(const ModuleIdentity& identity,
+              const std::vector<Module>& loaded);
 
 // Fills in the value for each address. It reads the symbol table of each module
 // that has any.

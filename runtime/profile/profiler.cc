@@ -31,9 +31,13 @@ void Profiler::ReadStack(Stack& stack) {
     callback.function(&frames, callback.context);
   }
   if (stack.depth == 0 && stack.is_whole) {
-    // A child must not inherit a lock of the unwinder's.
-    const CriticalSection no_fork_meanwhile;
-    stack.depth = ReadCallStack(stack.frames);
+    {
+      // A child must not inherit a lock of the unwinder's.
+      const CriticalSection no_fork_meanwhile;
+      stack.depth = ReadCallStack(stack.frames);
+    }
+    const LockGuard guard(mutex_);
+    stacks_.NumberNativeFrames({stack.frames.data(), stack.depth});
   }
 }
 

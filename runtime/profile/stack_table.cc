@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "runtime/os/modules.h"
+
 namespace unitheap::profile {
 namespace {
 
@@ -23,6 +25,34 @@ std::optional<Frame> StackTable::NumberVmFrame(std::string_view function,
   end += file.copy(end, kMostNameBytes);
   const std::optional<uint32_t> id = vm_frames_.Intern({key.data(), end});
   return id.has_value() ? std::optional(kOfVm | *id) : std::nullopt;
+}
+
+void StackTable::NumberNativeFrames(std::span<Frame> calls) {
+  std::optional<RunningModule> module;
+  std::optional<uint32_t> id;
+  for (Frame& call : calls) {
+    if (!module.has_value() || call < module->first || call >= module->end) {
+      module = ModuleRunning(call);
+      if (!module.has_value()) continue;
+      id = NumberModule(module->identity.name, module->identity.build_id);
+    }
+    const uintptr_t in_file = call - module->bias;
+    if (id.has_value() && in_file >> kFileAddressBits == 0) {
+      call = kInModule | Frame{*id} << kFileAddressBits | in_file;
+    }
+  }
+}
+
+std::optional<uint32_t> StackTable::NumberModule(std::string_view name,
+                                                 std::string_view build_id) {
+  constexpr size_t kMostBuildIdBytes = 64;
+  const std::optional<uint32_t> name_id = module_names_.Intern(name);
+  if (!name_id.has_value()) return std::nullopt;
+  std::array<char, sizeof *name_id + kMostBuildIdBytes> key;
+  std::memcpy(key.data(), &*name_id, sizeof *name_id);
+  char* end = key.data() + sizeof *name_id;
+  end += build_id.copy(end, kMostBuildIdBytes);
+  return modules_.Intern({key.data(), end});
 }
 
 std::optional<uint32_t> StackTable::SiteOf(uint64_t space_id,
@@ -96,7 +126,9 @@ void StackTable::Sums::Subtract(const Sample& sample) {
 bool StackTable::CopyFrom(const StackTable& other) {
   samples_ = other.samples_;
   dropped_samples_ = other.dropped_samples_;
-  return vm_frames_.CopyFrom(other.vm_frames_) &&
+  return module_names_.CopyFrom(other.module_names_) &&
+         modules_.CopyFrom(other.modules_) &&
+         vm_frames_.CopyFrom(other.vm_frames_) &&
          stacks_.CopyFrom(other.stacks_) && sites_.Append(other.sites_);
 }
 

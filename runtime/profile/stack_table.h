@@ -17,7 +17,7 @@
 
 namespace unitheap::profile {
 
-// An address in native code, or a VM's frame as the table numbers it.
+// A place in native code or a VM's frame, as the table numbers it.
 using Frame = uintptr_t;
 
 struct Stack {
@@ -49,6 +49,10 @@ class StackTable {
   std::optional<Frame> NumberVmFrame(std::string_view function,
                                      std::string_view file, uint32_t line);
 
+  // Rewrites the addresses of this thread's calls as places in their modules.
+  // That cannot wait, since another module may come to have those addresses.
+  void NumberNativeFrames(std::span<Frame> calls);
+
   // Counts a sample as allocated and live. In a full table, a new stack counts
   // as one with no frames. Nothing if memory ran out.
   std::optional<Sample> Add(const Stack& stack, Bytes bytes, double weight);
@@ -65,7 +69,13 @@ class StackTable {
  private:
   class Describer;
 
+  // A frame has one of three forms: kOfVm and a number in `vm_frames_`;
+  // kInModule, a number in `modules_` and an address in that module's file; or
+  // the bare address of code that is in no module.
   static constexpr Frame kOfVm = Frame{1} << 63;
+  static constexpr Frame kInModule = Frame{1} << 62;
+  static constexpr int kFileAddressBits = 40;
+  static constexpr uint32_t kMostModules = 65536;
   // For the stacks with no frames, of which each space has one.
   static constexpr size_t kSpareSites = 1024;
 
@@ -95,6 +105,12 @@ class StackTable {
   std::optional<uint32_t> SiteOf(uint64_t space_id,
                                  std::span<const Frame> frames);
 
+  std::optional<uint32_t> NumberModule(std::string_view name,
+                                       std::string_view build_id);
+
+  InternTable module_names_{kMostModules};
+  // Each key is a number in `module_names_`, and a build id.
+  InternTable modules_{kMostModules};
   // Each key is a line's number, a function, a zero byte and a file.
   InternTable vm_frames_{kMostVmFrames};
   // Each key is the words of a space's id and its frames.

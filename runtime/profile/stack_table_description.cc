@@ -30,13 +30,10 @@ bool StartsWithAny(std::string_view text,
 
 // Linked statically, our code is known only by its symbols. A library of ours
 // may have none.
-bool IsOurs(const Whereabouts& code, const std::vector<Module>& modules) {
-  if (!code.module.has_value()) return false;
-  return StartsWithAny(code.symbol, {"uh_", "_ZN8unitheap", "_ZNK8unitheap",
-                                     "_ZZN8unitheap", "_ZL11uh_gc_alloc"}) ||
-         StartsWithAny(std::filesystem::path(modules[*code.module].path)
-                           .filename()
-                           .c_str(),
+bool IsOurs(const std::string& symbol, const Module& module) {
+  return StartsWithAny(symbol, {"uh_", "_ZN8unitheap", "_ZNK8unitheap",
+                                "_ZZN8unitheap", "_ZL11uh_gc_alloc"}) ||
+         StartsWithAny(std::filesystem::path(module.path).filename().c_str(),
                        {"libunitheap", "libgc.so"});
 }
 
@@ -48,12 +45,19 @@ class StackTable::Describer {
     for (uint32_t id = 0; id < table.stacks_.size(); ++id) {
       const std::vector<uint64_t> words = WordsOf(table.stacks_[id]);
       for (const Frame frame : std::span(words).subspan(1)) {
-        if ((frame & kOfVm) == 0) native_.try_emplace(frame);
+        if (IsInModule(frame)) {
+          modules_[ModuleOf(frame)].code.try_emplace(FileAddressOf(frame));
+        }
       }
     }
-    Locate(modules_, native_);
-    for (const auto& [frame, where] : native_) {
-      if (IsOurs(where, modules_)) ours_.push_back(frame);
+    const std::vector<Module> loaded = LoadedModules();
+    const Module program = FileOf(ModuleIdentity(), loaded);
+    profile_.modules.push_back({program.path, program.build_id});
+    for (auto& [id, module] : modules_) {
+      const ModuleIdentity identity = IdentityOf(id);
+      module.file = FileOf(identity, loaded);
+      if (identity.name.empty()) module.number = 1;
+      Locate({module.file}, module.code);
     }
   }
 
@@ -74,13 +78,38 @@ class StackTable::Describer {
   }
 
  private:
+  struct NamedModule {
+    Module file;
+    std::map<uintptr_t, Whereabouts> code;  // By the address in the file.
+    uint32_t number = 0;                    // In `profile_`, once it is there.
+  };
+
+  static bool IsInModule(Frame frame) { return (frame & kInModule) != 0; }
+  static uint32_t ModuleOf(Frame frame) {
+    return static_cast<uint32_t>((frame & ~kInModule) >> kFileAddressBits);
+  }
+  static uintptr_t FileAddressOf(Frame frame) {
+    return frame % (Frame{1} << kFileAddressBits);
+  }
+
+  ModuleIdentity IdentityOf(uint32_t module) const {
+    const std::string_view key = table_.modules_[module];
+    uint32_t name = 0;
+    std::memcpy(&name, key.data(), sizeof name);
+    return {table_.module_names_[name], key.substr(sizeof name)};
+  }
+
+  bool IsOurFrame(Frame frame) const {
+    if (!IsInModule(frame)) return false;
+    const NamedModule& module = modules_.at(ModuleOf(frame));
+    return IsOurs(module.code.at(FileAddressOf(frame)).symbol, module.file);
+  }
+
   // Stacks that differ only in our own frames are one site.
   ProfileSnapshot::Site& SiteFor(std::vector<uint64_t> words) {
-    words.erase(
-        words.begin() + 1,
-        std::find_if_not(words.begin() + 1, words.end(), [&](Frame one) {
-          return std::binary_search(ours_.begin(), ours_.end(), one);
-        }));
+    words.erase(words.begin() + 1,
+                std::find_if_not(words.begin() + 1, words.end(),
+                                 [&](Frame one) { return IsOurFrame(one); }));
     const auto [found, is_new] = sites_.try_emplace(words, sites_.size());
     if (!is_new) return profile_.sites[found->second];
     ProfileSnapshot::Site& site = profile_.sites.emplace_back();
@@ -112,30 +141,27 @@ class StackTable::Describer {
   }
 
   ProfileSnapshot::Frame Native(Frame frame) {
-    const Whereabouts& where = native_.at(frame);
     ProfileSnapshot::Frame out;
-    out.function = where.symbol;
     out.address = frame;
-    if (!where.module.has_value()) return out;
-    const Module& module = modules_[*where.module];
-    const auto [found, is_new] =
-        listed_modules_.try_emplace(*where.module, listed_modules_.size() + 1);
-    if (is_new) profile_.modules.push_back({module.path, module.build_id});
-    out.module = found->second;
-    out.address -= module.bias;
+    if (!IsInModule(frame)) return out;
+    NamedModule& module = modules_.at(ModuleOf(frame));
+    if (module.number == 0) {
+      profile_.modules.push_back({module.file.path, module.file.build_id});
+      module.number = static_cast<uint32_t>(profile_.modules.size());
+    }
+    out.module = module.number;
+    out.address = FileAddressOf(frame);
+    out.function = module.code.at(out.address).symbol;
     return out;
   }
 
   const StackTable& table_;
-  const std::vector<Module> modules_ = LoadedModules();
-  std::map<uintptr_t, Whereabouts> native_;
-  std::vector<Frame> ours_;  // In ascending order.
+  std::map<uint32_t, NamedModule> modules_;
 
   ProfileSnapshot profile_;
   // Where each is in `profile_`.
   std::map<std::vector<uint64_t>, size_t> sites_;
   std::map<Frame, uint32_t> frames_;
-  std::map<size_t, uint32_t> listed_modules_;
 };
 
 ProfileSnapshot StackTable::Describe() const { return Describer(*this).Run(); }

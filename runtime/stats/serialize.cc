@@ -292,8 +292,7 @@ std::string SerializeSnapshot(const HeapRecords& heaps) {
   out.Add(F::whole, 0)
       .Add(F::format_version, kFormatVersion)
       .Add(F::pid, static_cast<uint32_t>(getpid()))
-      // A file name is any bytes, and a proto string must be UTF-8.
-      .Add(F::program, absl::CHexEscape(program_invocation_short_name))
+      .Add(F::program, AsUtf8(program_invocation_short_name))
       .Add(F::unix_time_nanos,
            Nanos(std::chrono::system_clock::now().time_since_epoch()));
   for (const auto& [id, heap] : heaps) {

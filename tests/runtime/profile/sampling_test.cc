@@ -1,9 +1,11 @@
 // Profiles, against a model that counts every allocation.
 
+#include <dlfcn.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
 #include <cmath>
+#include <filesystem>
 #include <map>
 #include <random>
 #include <string>
@@ -275,6 +277,39 @@ TEST(Profile, StartsANativeStackAtTheCaller) {
   EXPECT_TRUE(std::any_of(
       profile.frames().begin(), profile.frames().end(),
       [](const auto& frame) { return frame.function() == "main"; }));
+}
+
+// Loads the plugin `name` from `path`, allocates in it, and unloads it unless
+// it is to stay.
+void AllocateInPlugin(const std::string& name, const std::string& path,
+                      AnySpace& any, size_t bytes, bool stays) {
+  std::filesystem::remove(path);
+  std::filesystem::copy("tests/runtime/profile/" + name + ".so", path);
+  void* const plugin = dlopen(path.c_str(), RTLD_NOW);
+  ASSERT_NE(plugin, nullptr) << dlerror();
+  using Allocate = void* (*)(void*, size_t);
+  const Allocate allocate = [](void* heap, size_t size) {
+    return uh_malloc(static_cast<uh_malloc_heap*>(heap), size);
+  };
+  reinterpret_cast<void* (*)(Allocate, void*, size_t)>(
+      dlsym(plugin, name.c_str()))(allocate, any.blocks, bytes);
+  if (!stays) dlclose(plugin);
+}
+
+TEST(Profile, TellsAnUnloadedPluginFromTheOneInItsPlace) {
+  const std::string path = testing::TempDir() + "/plugin";
+  for (const bool is_rebuilt : {false, true}) {
+    AnySpace any(Kind::kMalloc, kEveryBlock);
+    ASSERT_UH_OK(uh_heap_set_frames_callback(any.heap, nullptr, nullptr));
+    AllocateInPlugin("first", path + (is_rebuilt ? "" : "1"), any, 4000, false);
+    AllocateInPlugin("other", path + (is_rebuilt ? "" : "2"), any, 8000, true);
+    auto sites = any.Sites();
+    EXPECT_EQ(sites["other"].inuse_bytes(), 8000U);
+    // The symbols of a build that was replaced are gone.
+    EXPECT_EQ(sites[is_rebuilt ? "" : "first"].inuse_bytes(), 4000U);
+    EXPECT_THAT(any.heap.Stats().profile().modules(0).path(),
+                testing::EndsWith("/profile_test"));
+  }
 }
 
 TEST(Profile, KeepsAnyNameReadable) {
