@@ -76,6 +76,8 @@ void Tighten(std::optional<T>& limit, std::optional<size_t> other) {
 // A folder has the files of one version, and of the controllers that it has.
 void ReadFolder(const std::string& folder, CgroupLimits& limits) {
   Tighten(limits.memory, NumberIn(folder + "/memory.max"));
+  // Past this one a process lives on, but the kernel throttles it heavily.
+  Tighten(limits.memory, NumberIn(folder + "/memory.high"));
   Tighten(limits.memory, NumberIn(folder + "/memory.limit_in_bytes"));
   // Version 1 tells here of the ancestors that a container cannot see.
   Tighten(limits.memory,
