@@ -8,6 +8,7 @@
 #include "runtime/base/interruption.h"
 #include "runtime/base/thread_record.h"
 #include "runtime/heap_registry.h"
+#include "runtime/os/shared_memory.h"
 #include "runtime/os/valgrind.h"
 #include "runtime/pages/heap_map.h"
 #include "runtime/pages/reservation_plan.h"
@@ -28,6 +29,7 @@ absl::StatusOr<std::unique_ptr<Reservation>> Reserve(
   auto plans = PlanReservation({.limit = options.limit,
                                 .asked = options.reservation,
                                 .map_as_it_grows = options.map_as_it_grows,
+                                .placement = options.placement,
                                 .other_heaps = HeapRegistry::Get().size(),
                                 .address_room = options.os->AddressRoom(),
                                 .under_valgrind = valgrind::IsRunning()});
@@ -54,6 +56,20 @@ absl::StatusOr<std::unique_ptr<Reservation>> Reserve(
       " MiB of address space: ", refusal.message()));
 }
 
+// Null for a heap in private memory, which needs nothing special.
+absl::StatusOr<std::unique_ptr<VirtualMemory>> InspectLentMemory(
+    VirtualMemory& os, MemoryRange lent) {
+  if (lent.empty() || !os.HasForeignMapping(lent)) return nullptr;
+  auto shared =
+      std::make_unique<SharedMemory>(lent, lent.data(), Access::kReadWrite);
+  if (!shared->Discard(lent.first(os.PageSize().value())).ok()) {
+    return absl::FailedPreconditionError(
+        "the memory must be mapped, and either private and anonymous, or "
+        "shared, writable and unlocked");
+  }
+  return shared;
+}
+
 // Null also while another heap records there, as a parent process's may.
 absl::StatusOr<std::unique_ptr<profile::Recorder>> OpenRecorder(
     const std::string& path) {
@@ -72,22 +88,27 @@ absl::StatusOr<std::optional<LogFile>> OpenLog(const std::string& path) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Heap>> Heap::Create(HeapOptions options) {
+  auto lent = InspectLentMemory(*options.os, options.placement.memory);
+  if (!lent.ok()) return lent.status();
+  if (*lent != nullptr) options.os = lent->get();
   auto reservation = Reserve(options);
   if (!reservation.ok()) return reservation.status();
   auto log = OpenLog(options.gc_log);
   if (!log.ok()) return log.status();
   auto recorder = OpenRecorder(options.trace_file);
   if (!recorder.ok()) return recorder.status();
-  return std::unique_ptr<Heap>(new Heap(std::move(options),
+  return std::unique_ptr<Heap>(new Heap(std::move(options), *std::move(lent),
                                         *std::move(reservation),
                                         *std::move(recorder), *std::move(log)));
 }
 
-Heap::Heap(HeapOptions options, std::unique_ptr<Reservation> reservation,
+Heap::Heap(HeapOptions options, std::unique_ptr<VirtualMemory> lent_memory,
+           std::unique_ptr<Reservation> reservation,
            std::unique_ptr<profile::Recorder> recorder,
            std::optional<LogFile> log)
     : options_(std::move(options)),
       id_(++last_heap_id),
+      lent_memory_(std::move(lent_memory)),
       reservation_(std::move(reservation)),
       profiler_(options_.profile, std::move(recorder)),
       log_(std::move(log)) {
@@ -167,6 +188,20 @@ absl::Status Heap::ChangeLimit(Budget& budget, Pages limit) {
   const SharedLockGuard guard(spaces_mutex_);
   UpdateResidentLimit();
   return absl::OkStatus();
+}
+
+Error Heap::SetReserve(Pages reserve) {
+  if (reserve > addresses().pages()) return Error::kTooLarge;
+  Budget& budget = reservation_->budget();
+  const Pages before = budget.reserve();
+  budget.set_reserve(reserve);
+  if (reserve <= before || !budget.IsOverdrawn()) return Error::kOk;
+  ReclaimIdlePages();
+  if (!budget.IsOverdrawn()) return Error::kOk;
+  budget.set_reserve(before);
+  last_shortage = {Bound::kHeapLimit, reserve - before, budget.charged(),
+                   budget.limit(), before};
+  return Error::kOutOfMemory;
 }
 
 // If every space has a limit, their sum is a limit of the heap too.
@@ -323,8 +358,14 @@ void Heap::SnapshotPages(HeapSnapshot& heap) {
   heap.metadata = reservation_->MetadataBytes();
 }
 
-HeapMapSnapshot Heap::Map(size_t most_runs) const {
-  HeapMapSnapshot map = MapPages(*reservation_, most_runs);
+HeapMapSnapshot Heap::Map(size_t most_runs) {
+  std::vector<PageRange> executable;
+  {
+    const SharedLockGuard guard(spaces_mutex_);
+    for (const auto& space : spaces_) space->ListExecutable(executable);
+  }
+  HeapMapSnapshot map =
+      MapPages(*reservation_, std::move(executable), most_runs);
   map.heap_id = id_;
   return map;
 }

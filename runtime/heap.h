@@ -25,6 +25,7 @@
 #include "runtime/os/virtual_memory.h"
 #include "runtime/pages/reservation.h"
 #include "runtime/pages/space.h"
+#include "runtime/pages/vm_tables.h"
 #include "runtime/profile/profiler.h"
 
 namespace unitheap {
@@ -34,6 +35,8 @@ struct HeapOptions {
   Pages limit = kNoLimit;
   // PlanReservation chooses the default.
   std::optional<Chunks> reservation{};
+  // Any memory in it is whole, aligned chunks.
+  Placement placement{};
   // For a host that may lower its `ulimit -v` later.
   bool map_as_it_grows = false;
   // Without one, pages go back only on demand.
@@ -86,6 +89,11 @@ class Heap final : public SpaceHost {
   absl::Status SetLimit(Pages limit);
   absl::Status SetLimit(Space& space, Pages limit);
   void SetLimitCallback(LimitCallback callback);
+  // See Budget::reserve. kOutOfMemory if the limit has no room for it.
+  Error SetReserve(Pages reserve);
+
+  const AddressRange& addresses() const { return reservation_->addresses(); }
+  VmTables& tables() { return tables_; }
 
   // Gives every free and cached page back to the OS.
   absl::Status Purge();
@@ -107,7 +115,7 @@ class Heap final : public SpaceHost {
 
   // The figures of all spaces but a collector's own are of one moment.
   HeapSnapshot Snapshot();
-  HeapMapSnapshot Map(size_t most_runs) const;
+  HeapMapSnapshot Map(size_t most_runs);
   absl::Status Verify();
 
   // For HeapRegistry.
@@ -116,7 +124,8 @@ class Heap final : public SpaceHost {
  private:
   using Clock = std::chrono::steady_clock;
 
-  Heap(HeapOptions options, std::unique_ptr<Reservation> reservation,
+  Heap(HeapOptions options, std::unique_ptr<VirtualMemory> lent_memory,
+       std::unique_ptr<Reservation> reservation,
        std::unique_ptr<profile::Recorder> recorder, std::optional<LogFile> log);
 
   void ReclaimIdlePages() override;
@@ -139,7 +148,10 @@ class Heap final : public SpaceHost {
   const HeapOptions options_;
   const uint64_t id_;
   const Clock::time_point created_ = Clock::now();
+  // What `options_.os` points to, if the heap lives in shared memory.
+  const std::unique_ptr<VirtualMemory> lent_memory_;
   const std::unique_ptr<Reservation> reservation_;
+  VmTables tables_{reservation_->address_space()};
   std::atomic<Clock::time_point> last_tick_{created_};
   std::atomic<bool> has_aging_pages_{false};
   std::atomic<uint64_t> last_space_id_{0};

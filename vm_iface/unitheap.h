@@ -130,7 +130,8 @@ uh_status uh_pages_acquire(uh_space* space, size_t pages, void** out);
 /* A flag for uh_pages_acquire_aligned: every byte of the block is zero. */
 #define UH_ZEROED 1u
 
-/* `alignment` is in bytes: a power of two up to 4 MiB, or 0 for a page. */
+/* `alignment` is in bytes: a power of two, or 0 for a page. unitheap_pages.h
+ * has further flags. */
 uh_status uh_pages_acquire_aligned(uh_space* space, size_t pages,
                                    size_t alignment, unsigned flags,
                                    void** out);
@@ -142,7 +143,8 @@ uh_status uh_pages_release(uh_space* space, void* first);
 uh_status uh_pages_release_batch(uh_space* space, void* const* firsts,
                                  size_t count);
 
-/* Grows or shrinks a block without moving it. Added pages are not zeroed. */
+/* Grows or shrinks a block without moving it. Added pages are committed, and
+ * not zeroed. */
 uh_status uh_pages_resize(uh_space* space, void* first, size_t pages);
 
 /* The length of a block, in pages. */
@@ -268,6 +270,7 @@ uh_status uh_take_census(void);
 }
 #endif
 
+#include "unitheap_pages.h"
 #include "unitheap_stats.h"
 
 #endif /* UNITHEAP_VM_IFACE_UNITHEAP_H_ */

@@ -10,6 +10,7 @@
 #endif
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <string>
 #include <utility>
@@ -39,18 +40,50 @@ class [[nodiscard]] Expected {
   uh_status status_ = UH_OK;
 };
 
+struct Extent {
+  void* first = nullptr;
+  size_t bytes = 0;
+};
+
+// A side table, which its heap owns.
+class SideTable {
+ public:
+  SideTable() = default;
+  SideTable(uh_heap* heap, const uh_side_table& table)
+      : heap_(heap), table_(table) {}
+
+  void* EntryOf(const void* address) const {
+    return uh_side_entry(&table_, address);
+  }
+  unsigned Get(const void* address) const {
+    return uh_side_get(&table_, address);
+  }
+  void Set(const void* address, unsigned value) {
+    uh_side_set(&table_, address, value);
+  }
+  uh_status Clear(const void* first, size_t bytes) {
+    return uh_side_table_clear(heap_, &table_, first, bytes);
+  }
+
+ private:
+  uh_heap* heap_ = nullptr;
+  uh_side_table table_{};
+};
+
 // Owns a heap. Destroy its spaces' and blocks' owners first, as declaring them
 // after it does.
 class Heap {
  public:
   static Expected<Heap> Create(const char* options = nullptr) {
     uh_heap* handle = nullptr;
-    if (const uh_status failure = uh_heap_create(options, &handle)) {
-      return failure;
-    }
-    Heap heap;
-    heap.handle_.reset(handle);
-    return heap;
+    const uh_status status = uh_heap_create(options, &handle);
+    return Adopt(status, handle);
+  }
+  static Expected<Heap> CreateIn(void* first, size_t bytes,
+                                 const char* options = nullptr) {
+    uh_heap* handle = nullptr;
+    const uh_status status = uh_heap_create_in(first, bytes, options, &handle);
+    return Adopt(status, handle);
   }
 
   uh_heap* get() const { return handle_.get(); }
@@ -58,6 +91,22 @@ class Heap {
   uh_status SetLimit(size_t bytes) { return uh_heap_set_limit(get(), bytes); }
   uh_status SetLimitCallback(uh_limit_callback callback, void* context) {
     return uh_heap_set_limit_callback(get(), callback, context);
+  }
+  uh_status SetReserve(size_t bytes) {
+    return uh_heap_set_reserve(get(), bytes);
+  }
+  // Empty for an empty owner.
+  Extent extent() const {
+    Extent extent;
+    if (get() != nullptr) uh_heap_extent(get(), &extent.first, &extent.bytes);
+    return extent;
+  }
+  Expected<SideTable> CreateSideTable(size_t granule_bytes, unsigned bits) {
+    uh_side_table table{};
+    const uh_status failure =
+        uh_side_table_create(get(), granule_bytes, bits, &table);
+    if (failure != UH_OK) return failure;
+    return SideTable(get(), table);
   }
   uh_status Purge() { return uh_heap_purge(get()); }
   uh_status Tick() { return uh_heap_tick(get()); }
@@ -76,6 +125,13 @@ class Heap {
   }
 
  private:
+  static Expected<Heap> Adopt(uh_status status, uh_heap* handle) {
+    if (status != UH_OK) return status;
+    Heap heap;
+    heap.handle_.reset(handle);
+    return heap;
+  }
+
   struct Destroy {
     void operator()(uh_heap* heap) const { uh_heap_destroy(heap); }
   };
@@ -100,6 +156,14 @@ class PageBlock {
   }
   uh_status Resize(size_t count) {
     return uh_pages_resize(space(), get(), count);
+  }
+  // Keeps the first `count` pages, and gives the rest as a block of their own.
+  Expected<PageBlock> Split(size_t count) {
+    if (const uh_status failure = uh_pages_split(space(), get(), count)) {
+      return failure;
+    }
+    return PageBlock(space(),
+                     static_cast<char*>(get()) + count * UH_PAGE_BYTES);
   }
 
  private:
@@ -163,7 +227,60 @@ class Space
     return PageBlock(get(), first);
   }
 
+  Expected<PageBlock> AcquireAt(void* first, size_t pages, unsigned flags = 0) {
+    const uh_status failure = uh_pages_acquire_at(get(), first, pages, flags);
+    if (failure != UH_OK) return failure;
+    return PageBlock(get(), first);
+  }
+
+  uh_status Commit(void* first, size_t pages) {
+    return uh_pages_commit(get(), first, pages);
+  }
+  uh_status Decommit(void* first, size_t pages) {
+    return uh_pages_decommit(get(), first, pages);
+  }
+  uh_status Discard(void* first, size_t pages) {
+    return uh_pages_discard(get(), first, pages);
+  }
+  uh_status Protect(void* first, size_t pages, unsigned access) {
+    return uh_pages_protect(get(), first, pages, access);
+  }
+  uh_status MapFile(void* first, size_t pages, int fd, uint64_t offset,
+                    unsigned access) {
+    return uh_pages_map_file(get(), first, pages, fd, offset, access);
+  }
+
+  Expected<void*> WritableView(const void* address) const {
+    void* view = nullptr;
+    const uh_status failure = uh_pages_writable_view(get(), address, &view);
+    if (failure != UH_OK) return failure;
+    return view;
+  }
+  uh_status FlushCode(const void* first, size_t bytes) {
+    return uh_pages_flush_code(get(), first, bytes);
+  }
+
+  Expected<Extent> Find(const void* address) const {
+    Extent block;
+    size_t pages = 0;
+    const uh_status failure =
+        uh_pages_find(get(), address, &block.first, &pages);
+    if (failure != UH_OK) return failure;
+    block.bytes = pages * UH_PAGE_BYTES;
+    return block;
+  }
+  // Calls `visit(Extent)`, which must not throw, for each block.
+  template <typename Visit>
+  uh_status ForEachBlock(Visit visit) const {
+    const auto adapter = [](void* first, size_t pages, void* context) {
+      (*static_cast<Visit*>(context))(Extent{first, pages * UH_PAGE_BYTES});
+      return 0;
+    };
+    return uh_pages_walk(get(), adapter, &visit);
+  }
+
   // For blocks that were detached from their owners.
+  uh_status Reset() { return uh_space_reset(get()); }
   uh_status Release(void* first) { return uh_pages_release(get(), first); }
   uh_status ReleaseBatch(void* const* firsts, size_t count) {
     return uh_pages_release_batch(get(), firsts, count);

@@ -20,7 +20,11 @@ constinit std::atomic<const Fork::InChild*> repairs{nullptr};
 
 }  // namespace
 
-Fork::InChild::InChild(void (*repair)()) : repair_(repair), next_(repairs) {
+Fork::InChild::InChild(void (*repair)(), void (*prepare)(), void (*in_parent)())
+    : repair_(repair),
+      prepare_(prepare),
+      in_parent_(in_parent),
+      next_(repairs) {
   while (!repairs.compare_exchange_weak(next_, this)) {
   }
 }
@@ -33,7 +37,13 @@ void Fork::Prepare() {
   { const CriticalSection registers_this_thread; }
   ThreadRecord::Current()->forking = getpid();
   ++CriticalSection::pending_forks_;
+  StopOtherThreads();
+  for (const InChild* one = repairs; one != nullptr; one = one->next_) {
+    if (one->prepare_ != nullptr) one->prepare_();
+  }
+}
 
+void Fork::StopOtherThreads() {
   bool alone = true;
   ThreadRecord::ForEachOther([&](ThreadRecord& /*other*/) { alone = false; });
   if (alone) return;
@@ -49,6 +59,9 @@ void Fork::FinishInParent() {
   CriticalSection::fork_is_stalled_ = false;
   --CriticalSection::pending_forks_;
   FutexWakeAll(CriticalSection::pending_forks_);
+  for (const InChild* one = repairs; one != nullptr; one = one->next_) {
+    if (one->in_parent_ != nullptr) one->in_parent_();
+  }
 }
 
 void Fork::FinishIfInChild(ThreadRecord& thread) {

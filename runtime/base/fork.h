@@ -21,14 +21,20 @@ class Fork {
  public:
   // Has `repair` run in each child, before any other use of a heap and before
   // the threads that did not come along are retired. Make it a static.
+  //
+  // `prepare` runs on the forking thread, once other threads stand back, and
+  // `in_parent` on the same thread after the fork.
   class InChild {
    public:
-    explicit InChild(void (*repair)());
+    explicit InChild(void (*repair)(), void (*prepare)() = nullptr,
+                     void (*in_parent)() = nullptr);
 
    private:
     friend class Fork;
 
     void (*const repair_)();
+    void (*const prepare_)();
+    void (*const in_parent_)();
     const InChild* next_;
   };
 
@@ -38,6 +44,7 @@ class Fork {
  private:
   [[gnu::constructor(101)]] static void RegisterHandlers();
   static void Prepare();
+  static void StopOtherThreads();
   static void FinishInParent();
   static void FinishInChild();
 };

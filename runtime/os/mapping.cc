@@ -56,12 +56,30 @@ absl::StatusOr<Mapping> Mapping::Reserve(VirtualMemory& os, Bytes size,
   return Mapping(os, *whole, whole->subspan(skipped, size.value()));
 }
 
+absl::StatusOr<Mapping> Mapping::ReserveAt(VirtualMemory& os, Bytes size,
+                                           std::byte* first) {
+  const absl::StatusOr<MemoryRange> range = os.Reserve(size, first);
+  if (!range.ok()) return range.status();
+  return Mapping(os, *range, *range);
+}
+
+Mapping Mapping::Borrow(VirtualMemory& os, MemoryRange range) {
+  Mapping mapping;
+  mapping.whole_ = Owner(nullptr, Unmapper{&os, range.size()});
+  mapping.range_ = range;
+  return mapping;
+}
+
+Mapping Mapping::EarmarkAt(VirtualMemory& os, MemoryRange range) {
+  return {os, range.first(0), range};
+}
+
 absl::StatusOr<Mapping> Mapping::Earmark(VirtualMemory& os, Bytes size,
                                          Bytes alignment) {
   // The earmark starts at one of so many steps into its stretch.
   const size_t step = alignment.value();
   const size_t steps = std::bit_ceil(size.value()) / step / 8 + 1;
-  const size_t stretch = std::bit_ceil(size.value()) + steps * step;
+  const size_t stretch = std::bit_ceil(size.value()) + 2 * steps * step;
   const size_t offset = (Stretches::Seed() / 512 % steps + 1) * step;
   absl::Status refusal = absl::ResourceExhaustedError("no place is so large");
   for (const Place place : kQuietPlaces) {
@@ -77,6 +95,7 @@ absl::StatusOr<Mapping> Mapping::Earmark(VirtualMemory& os, Bytes size,
       if (!start.ok()) continue;
       Mapping earmark(os, *start, {start->data(), size.value()});
       earmark.claim_ = std::move(claimed);
+      earmark.spare_ = {start->data() + size.value(), steps * step};
       return earmark;
     }
   }
@@ -115,6 +134,7 @@ absl::Status Mapping::Extend(Bytes size) {
 }
 
 void Mapping::Unmapper::operator()(std::byte* first) const {
+  if (size == 0) return;
   // Unmapping can split a merged mapping, and so fail at vm.max_map_count. The
   // address space is lost then, but the memory need not be.
   if (!os->Unmap({first, size}).ok()) os->Discard({first, size}).IgnoreError();

@@ -22,10 +22,20 @@ class Mapping {
   static absl::StatusOr<Mapping> Reserve(VirtualMemory& os, Bytes size,
                                          Bytes alignment);
 
-  // The same, for a process that cannot spare the address space. It picks a
+  // The same just at `first`, or else it fails with AlreadyExists.
+  static absl::StatusOr<Mapping> ReserveAt(VirtualMemory& os, Bytes size,
+                                           std::byte* first);
+
+  // For a range that is mapped, and that someone else will unmap.
+  static Mapping Borrow(VirtualMemory& os, MemoryRange range);
+
+  // As Reserve, for a process that cannot spare the address space. It picks a
   // stretch far from other mappings, and maps no more of it than Extend asks.
   static absl::StatusOr<Mapping> Earmark(VirtualMemory& os, Bytes size,
                                          Bytes alignment);
+
+  // For a part of another earmark's spare addresses. None of it is mapped yet.
+  static Mapping EarmarkAt(VirtualMemory& os, MemoryRange range);
 
   // These are for a sparsely used table, and round up to the OS's page. They
   // avoid huge pages, which would turn one touched word into 2 MiB. The second
@@ -36,6 +46,9 @@ class Mapping {
   MemoryRange range() const { return range_; }
   // The start of the range, as far as it is mapped.
   MemoryRange mapped() const;
+
+  // Unmapped addresses after an earmark, for its tables: an eighth as many.
+  MemoryRange spare() const { return spare_; }
 
   // Maps an earmarked range's first `size` bytes, unless they are already. It
   // fails if the host has mapped something in the way.
@@ -63,6 +76,7 @@ class Mapping {
   // A page that keeps other copies of this code out of an earmark's stretch.
   Owner claim_{nullptr, Unmapper{nullptr, 0}};
   MemoryRange range_;
+  MemoryRange spare_;
 };
 
 }  // namespace unitheap

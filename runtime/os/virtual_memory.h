@@ -16,7 +16,26 @@ namespace unitheap {
 
 using MemoryRange = std::span<std::byte>;
 
-enum class Access : uint8_t { kNone, kRead, kWrite };
+// Any of the first three bits together is a value too.
+enum class Access : uint8_t {
+  kNone = 0,
+  kRead = 1,
+  kWrite = 2,
+  kExecute = 4,
+  kReadWrite = kRead | kWrite,
+  kReadExecute = kRead | kExecute,
+};
+
+constexpr bool Allows(Access access, Access use) {
+  return (static_cast<int>(access) & static_cast<int>(use)) != 0;
+}
+
+// The part of a file that is mapped, and whether writes go to the file.
+struct FilePart {
+  int fd;
+  uint64_t offset;
+  bool shared;
+};
 
 // The calls are virtual so that tests can count them and make them fail. Ranges
 // must be aligned to PageSize().
@@ -38,8 +57,17 @@ class VirtualMemory {
   virtual absl::StatusOr<MemoryRange> Reserve(Bytes size, std::byte* at);
   virtual absl::Status Unmap(MemoryRange range);
 
-  // Makes reserved space zeroed, writable memory, resident once it is touched.
+  // Puts reserved space in the place of whatever is mapped in a range of ours.
+  virtual absl::Status Replace(MemoryRange range);
+
+  // Gives a range the usual access. Reserved space so becomes zeroed memory,
+  // resident once it is touched.
   virtual absl::Status Commit(MemoryRange range);
+  virtual Access UsualAccess() const { return Access::kReadWrite; }
+  virtual bool IsShared() const { return false; }
+
+  // InvalidArgument if the file ends before the range's last page.
+  virtual absl::Status MapFile(MemoryRange range, Access access, FilePart file);
 
   // Frees the physical memory at once; the range then reads as zero. The kernel
   // refuses locked memory, and may by then have discarded a part of the range.
@@ -48,6 +76,23 @@ class VirtualMemory {
   // Fails when the process would exceed vm.max_map_count.
   virtual absl::Status SetAccess(MemoryRange range, Access access);
 
+  // Whether that limit, and not a lack of memory, is why calls fail.
+  bool IsOutOfMappings() const;
+
+  // Makes a range fault without a mapping of its own, and frees its memory.
+  // False before Linux 6.13, and for locked memory.
+  virtual bool InstallGuards(MemoryRange range);
+  void RemoveGuards(MemoryRange range);
+
+  // Whether a file or shared memory was mapped in a range, or a part of it was
+  // unmapped. It splits the huge pages at the range's ends.
+  virtual bool HasForeignMapping(MemoryRange range);
+  bool IsLocked(MemoryRange range) const;
+  // Pages are locked as they are touched.
+  void SetLocked(MemoryRange range, bool locked);
+  // Undoes guards, and the advice about forks and reading ahead.
+  void ForgetAdvice(MemoryRange range);
+
   // Fails on a kernel that was built without transparent huge pages.
   virtual absl::Status SetHugePages(MemoryRange range, bool wanted);
 
@@ -55,8 +100,8 @@ class VirtualMemory {
   virtual bool HasHugePages(Bytes size) const;
   // Copies a range that wants huge pages into them, if the kernel can (6.1).
   virtual void Collapse(MemoryRange range);
-  // How much of a range has been written to; zero if the kernel does not say.
-  virtual Bytes WrittenIn(MemoryRange range) const;
+  // How much of a range has been written to, if the kernel says.
+  virtual std::optional<Bytes> WrittenIn(MemoryRange range) const;
 };
 
 }  // namespace unitheap

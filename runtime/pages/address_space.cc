@@ -6,6 +6,7 @@
 #include "runtime/os/leak_checker.h"
 #include "runtime/os/sanitizer.h"
 #include "runtime/os/valgrind.h"
+#include "runtime/pages/clearing.h"
 
 namespace unitheap {
 namespace {
@@ -14,6 +15,16 @@ namespace {
 constexpr size_t kTableStep = 64 << 10;
 
 Bytes BytesBefore(Chunk chunk) { return Bytes(chunk.value() * kChunkBytes); }
+
+size_t WholeSteps(Bytes size) {
+  return (size.value() / kTableStep + 1) * kTableStep;
+}
+
+// The end of a table, where its margin may be written from the start.
+MemoryRange TailOf(MemoryRange table, const TableShape& shape) {
+  return table.last(
+      shape.margin == Bytes(0) ? 0 : std::min(table.size(), 2 * kTableStep));
+}
 
 }  // namespace
 
@@ -24,25 +35,28 @@ void SideTable::Remover::operator()(Record* record) const {
 
 absl::StatusOr<std::unique_ptr<AddressSpace>> AddressSpace::Create(
     VirtualMemory& os, const AddressPlan& plan) {
-  auto memory = (plan.earmark ? Mapping::Earmark : Mapping::Reserve)(
-      os, BytesIn(PagesIn(plan.chunks)), Bytes(kChunkBytes));
+  const Bytes size = BytesIn(PagesIn(plan.chunks));
+  auto memory = plan.earmark ? Mapping::Earmark(os, size, Bytes(kChunkBytes))
+                             : ReservePlaced(os, size, Bytes(kChunkBytes),
+                                             plan.placement);
   if (!memory.ok()) return memory.status();
-  auto committed = ChunkBytes::Create(os, plan.chunks);
-  if (!committed.ok()) return committed.status();
+  auto access = ChunkBytes::Create(os, plan.chunks);
+  if (!access.ok()) return access.status();
   const MemoryRange mapped = memory->mapped();
   std::unique_ptr<AddressSpace> space(
-      new AddressSpace(os, plan, *std::move(memory), *std::move(committed)));
+      new AddressSpace(os, plan, *std::move(memory), *std::move(access)));
   if (absl::Status status = space->Advise(mapped); !status.ok()) return status;
   return space;
 }
 
 AddressSpace::AddressSpace(VirtualMemory& os, const AddressPlan& plan,
-                           Mapping memory, ChunkBytes committed)
+                           Mapping memory, ChunkBytes access)
     : os_(os),
       plan_(plan),
-      addresses_(memory.range()),
-      committed_(std::move(committed)),
-      memory_(std::move(memory)) {
+      addresses_(memory.range(), reached_),
+      access_(std::move(access)),
+      memory_(std::move(memory)),
+      spare_(memory_.spare()) {
   AddLeakCheckerRoots(addresses_.base(), memory_.range().size());
 }
 
@@ -50,7 +64,11 @@ AddressSpace::~AddressSpace() {
   UNITHEAP_ASSERT(tables_ == nullptr);
   RemoveLeakCheckerRoots(addresses_.base(), memory_.range().size());
   // Poison would outlive the mapping, and catch whoever maps here next.
-  AsanUnpoison(addresses_.base(), BytesBefore(reached_).value());
+  AsanUnpoison(addresses_.base(), reached_.load().value() * kPageBytes);
+  if (plan_.placement.memory.data() != nullptr) {
+    os_.Replace(memory_.range()).IgnoreError();
+    os_.Commit(memory_.range()).IgnoreError();
+  }
 }
 
 absl::Status AddressSpace::Advise(MemoryRange range) {
@@ -63,22 +81,41 @@ absl::Status AddressSpace::Advise(MemoryRange range) {
   return absl::AbortedError(status.message());
 }
 
-absl::StatusOr<SideTable> AddressSpace::AddTable(const TableShape& shape) {
-  const Bytes size = shape.margin + shape.per_chunk * plan_.chunks.value();
-  absl::StatusOr<Mapping> mapping = Mapping::ReserveTable(os_, size);
-  if (!mapping.ok()) return mapping.status();
-  const MemoryRange range = mapping->range();
-  std::unique_ptr<Table> record(new Table{*this, shape, *std::move(mapping)});
+// An earmarked heap's tables are mapped as they grow too, while there is room.
+absl::StatusOr<Mapping> AddressSpace::PlaceTable(Bytes size) {
+  const size_t room = WholeSteps(size);
+  if (room > spare_.size()) return Mapping::ReserveTable(os_, size);
+  return Mapping::EarmarkAt(
+      os_, std::exchange(spare_, spare_.subspan(room)).first(room));
+}
 
-  absl::Status status;
-  if (shape.read_throughout) status = os_.SetAccess(range, Access::kRead);
-  if (shape.margin != Bytes(0)) {
-    status.Update(
-        os_.Commit(range.last(std::min(range.size(), 2 * kTableStep))));
+absl::Status AddressSpace::CommitTable(Mapping& table, Bytes from, Bytes to) {
+  const MemoryRange more =
+      table.range().first(to.value()).subspan(from.value());
+  if (more.empty()) return absl::OkStatus();
+  if (to.value() > table.mapped().size()) {
+    if (absl::Status status = table.Extend(to); !status.ok()) return status;
+    // A kernel that refuses the advice has no huge pages to avoid.
+    os_.SetHugePages(more, false).IgnoreError();
   }
+  return os_.Commit(more);
+}
+
+absl::StatusOr<SideTable> AddressSpace::AddTable(const TableShape& shape) {
   const LockGuard guard(mutex_);
-  status.Update(CommitEntries(
-      *record, plan_.whole_tables ? Chunk() + plan_.chunks : reached_));
+  absl::StatusOr<Mapping> mapping =
+      PlaceTable(shape.margin + shape.per_chunk * plan_.chunks.value());
+  if (!mapping.ok()) return mapping.status();
+  const MemoryRange tail = TailOf(mapping->range(), shape);
+  Mapping end = mapping->mapped().empty() ? Mapping::EarmarkAt(os_, tail)
+                                          : Mapping::Borrow(os_, tail);
+  std::unique_ptr<Table> record(
+      new Table{*this, shape, *std::move(mapping), std::move(end)});
+
+  absl::Status status = CommitTable(record->tail, Bytes(0), Bytes(tail.size()));
+  status.Update(CommitEntries(*record, plan_.whole_tables
+                                           ? Chunk() + plan_.chunks
+                                           : ChunkOf(reached_)));
   if (!status.ok()) return status;
   record->next = std::exchange(tables_, record.get());
   SideTable table;
@@ -96,18 +133,17 @@ void AddressSpace::Remove(Table& table) {
 absl::Status AddressSpace::CommitEntries(Table& table, Chunk end) {
   const Bytes needed = table.shape.margin + table.shape.per_chunk * end.value();
   if (needed <= table.committed) return absl::OkStatus();
-  const MemoryRange range = table.mapping.range();
-  const size_t size =
-      std::min(range.size(), (needed.value() / kTableStep + 1) * kTableStep);
-  absl::Status status =
-      os_.Commit(range.first(size).subspan(table.committed.value()));
-  if (status.ok()) table.committed = Bytes(size);
+  const Bytes size(
+      std::min(table.mapping.range().size() - table.tail.range().size(),
+               WholeSteps(needed)));
+  absl::Status status = CommitTable(table.mapping, table.committed, size);
+  if (status.ok()) table.committed = size;
   return status;
 }
 
 bool AddressSpace::Reach(Chunk end) {
   const LockGuard guard(mutex_);
-  if (end <= reached_) return true;
+  if (end <= ChunkOf(reached_)) return true;
   const size_t mapped = memory_.mapped().size();
   if (!memory_.Extend(BytesBefore(end)).ok()) return false;
   if (const MemoryRange more = memory_.mapped().subspan(mapped);
@@ -117,47 +153,54 @@ bool AddressSpace::Reach(Chunk end) {
   for (Table* table = tables_; table != nullptr; table = table->next) {
     if (!CommitEntries(*table, end).ok()) return false;
   }
-  reached_ = end;
+  reached_ = PagesOf(end).first;
   return true;
 }
 
-// The lock of the chunks' owner guards their flags.
-bool AddressSpace::CommitChunks(Chunk first, Chunk last) {
-  for (; first <= last; first += Chunks(1)) {
-    if (IsCommitted(first)) continue;
+bool AddressSpace::CommitChunks(PageRange pages, VirtualMemory& memory) {
+  const Chunk last = ChunkOf(pages.end() - Pages(1));
+  for (Chunk first = ChunkOf(pages.first); first <= last; first += Chunks(1)) {
     Chunk end = first;
-    while (end <= last && !IsCommitted(end)) end += Chunks(1);
-    const MemoryRange memory = addresses_.MemoryOf(PagesOf(first, end - first));
-    if (!os_.Commit(memory).ok()) return false;
-    valgrind::MarkNoAccess(memory.data(), memory.size());
+    while (end <= last && AccessOf(end) == ChunkAccess::kReserved) {
+      end += Chunks(1);
+    }
+    if (end == first) continue;
+    const MemoryRange range = addresses_.MemoryOf(PagesOf(first, end - first));
+    if (!memory.Commit(range).ok()) return false;
+    valgrind::MarkNoAccess(range.data(), range.size());
     for (Chunk chunk = first; chunk < end; chunk += Chunks(1)) {
-      CommittedFlag(chunk).store(true, std::memory_order_release);
+      SetAccess(chunk, ChunkAccess::kCommitted);
     }
   }
   return true;
 }
 
-bool AddressSpace::MakeAllWritable() {
+// Nothing but mlockall locks a table.
+bool AddressSpace::IsLocked() {
   const LockGuard guard(mutex_);
-  return os_
-      .SetAccess(memory_.range().first(BytesBefore(reached_).value()),
-                 Access::kWrite)
-      .ok();
+  return os_.IsLocked(tables_->mapping.range().first(1));
 }
 
 void AddressSpace::PurgeEntries(PageRange pages) {
-  const size_t os_page = os_.PageSize().value();
   const LockGuard guard(mutex_);
   for (const Table* table = tables_; table != nullptr; table = table->next) {
-    if (!table->shape.zero_when_free) continue;
-    const size_t each = table->shape.per_chunk.value() / kChunkPages.value();
-    const size_t first = (pages.first.value() * each + os_page - 1) / os_page;
-    const size_t end = pages.end().value() * each / os_page;
+    const TableShape& shape = table->shape;
+    if (!shape.zero_when_free && !shape.zeroed_by_purge) continue;
+    // The bytes that hold no entry of another page.
+    const size_t chunk = kChunkPages.value();
+    const size_t each = shape.per_chunk.value();
+    const size_t first = (pages.first.value() * each + chunk - 1) / chunk;
+    const size_t end = pages.end().value() * each / chunk;
     if (first >= end) continue;
-    // Entries that the OS keeps are zero all the same.
-    os_.Discard(table->mapping.range().subspan(first * os_page,
-                                               (end - first) * os_page))
-        .IgnoreError();
+    const MemoryRange entries =
+        table->mapping.range().first(end).subspan(first);
+    if (shape.zeroed_by_purge) {
+      ClearAndDiscard(os_, entries);
+    } else if (const MemoryRange whole = WholePagesIn(entries, os_.PageSize());
+               !whole.empty()) {
+      // Entries that the OS keeps are zero all the same.
+      os_.Discard(whole).IgnoreError();
+    }
   }
 }
 

@@ -14,6 +14,7 @@
 #include "runtime/base/locks.h"
 #include "runtime/base/page.h"
 #include "runtime/os/mapping.h"
+#include "runtime/os/placement.h"
 #include "runtime/os/virtual_memory.h"
 #include "runtime/pages/address_range.h"
 #include "runtime/pages/chunk_bytes.h"
@@ -32,13 +33,13 @@ struct TableShape {
   Bytes per_chunk;
   // Further room, for what comes before the entries and just after them.
   Bytes margin{};
-  // Whether the entries of chunks that were never assigned are read too.
-  bool read_throughout = false;
   // Whether a free page's entries are zero, so that they can be purged with it.
   bool zero_when_free = false;
+  // Whether purging a page makes its entries zero, whatever they were.
+  bool zeroed_by_purge = false;
 };
 
-// A zeroed table whose entries are writable for every chunk up to the highest
+// A zeroed table whose entries can be used for every chunk up to the highest
 // that was ever assigned. It must not outlive its address space.
 class SideTable {
  public:
@@ -56,7 +57,9 @@ class SideTable {
   struct Record {
     AddressSpace& space;
     const TableShape shape;
-    const Mapping mapping;
+    Mapping mapping;
+    // The end of an earmarked table that has a margin.
+    Mapping tail{};
     Bytes committed{};
     Record* next = nullptr;
   };
@@ -74,6 +77,16 @@ struct AddressPlan {
   // Commits each table whole, which takes fewer of the process's mappings.
   bool whole_tables = false;
   HugePages huge_pages = HugePages::kAuto;
+  Placement placement{};
+};
+
+// What the free pages of a chunk are. Its owner's lock guards this.
+enum class ChunkAccess : uint8_t {
+  kReserved,  // And all its pages are free.
+  kCommitted,
+  // The OS refused to undo what a VM had done to some, so each is replaced
+  // before it is handed out.
+  kDoubtful,
 };
 
 // Thread-safe. Its lock comes after those of the shards and the chunk map.
@@ -92,15 +105,18 @@ class AddressSpace {
   // Comes before a chunk below `end` is assigned. False if the OS refuses.
   [[nodiscard]] bool Reach(Chunk end);
 
-  // Comes before pages are handed out. False if the OS refuses.
-  [[nodiscard]] bool Commit(PageRange pages) {
-    const Chunk first = ChunkOf(pages.first);
-    const Chunk last = ChunkOf(pages.end() - Pages(1));
-    return (first == last && IsCommitted(first)) || CommitChunks(first, last);
+  ChunkAccess AccessOf(Chunk chunk) const {
+    return FlagOf(chunk).load(std::memory_order_acquire);
   }
+  void SetAccess(Chunk chunk, ChunkAccess access) {
+    FlagOf(chunk).store(access, std::memory_order_release);
+  }
+  // Commits those of the pages' chunks that are reserved. `memory` is that of
+  // their owner. False if the OS refuses.
+  [[nodiscard]] bool CommitChunks(PageRange pages, VirtualMemory& memory);
 
-  // Lifts all protection, which merges the heap's mappings.
-  [[nodiscard]] bool MakeAllWritable();
+  // Whether the host has locked all its memory, and so ours.
+  bool IsLocked();
 
   // For free pages that were purged, with their chunk's lock held.
   void PurgeEntries(PageRange pages);
@@ -110,27 +126,29 @@ class AddressSpace {
   using Table = SideTable::Record;
 
   AddressSpace(VirtualMemory& os, const AddressPlan& plan, Mapping memory,
-               ChunkBytes committed);
+               ChunkBytes access);
 
-  std::atomic<bool>& CommittedFlag(Chunk chunk) const {
-    return committed_.as<std::atomic<bool>>()[chunk.value()];
+  std::atomic<ChunkAccess>& FlagOf(Chunk chunk) const {
+    return access_.as<std::atomic<ChunkAccess>>()[chunk.value()];
   }
-  bool IsCommitted(Chunk chunk) const {
-    return CommittedFlag(chunk).load(std::memory_order_acquire);
-  }
-  bool CommitChunks(Chunk first, Chunk last);
+  absl::StatusOr<Mapping> PlaceTable(Bytes size)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CommitTable(Mapping& table, Bytes from, Bytes to);
   absl::Status CommitEntries(Table& table, Chunk end);
   absl::Status Advise(MemoryRange range);
   void Remove(Table& table);
 
   VirtualMemory& os_;
   const AddressPlan plan_;
+  // Changed with the lock held.
+  std::atomic<Page> reached_{Page(0)};
   const AddressRange addresses_;
-  const ChunkBytes committed_;  // A flag for each chunk.
+  const ChunkBytes access_;
 
-  Mutex mutex_;
+  alignas(64) Mutex mutex_;
   Mapping memory_ ABSL_GUARDED_BY(mutex_);
-  Chunk reached_ ABSL_GUARDED_BY(mutex_);
+  // The addresses that are left for tables to grow in.
+  MemoryRange spare_ ABSL_GUARDED_BY(mutex_);
   Table* tables_ ABSL_GUARDED_BY(mutex_) = nullptr;
 };
 

@@ -26,10 +26,12 @@ enum class Bias : uint8_t { kNone = 0 };
 
 // The tag of a block's first page; every other page's tag is zero.
 //
-//   | bias: 8 | space: 6 | claimed: 1 | size, or "large": 9 |
+//   | bias: 8 | space: 6 | claimed: 1 | size, "large" or "altered": 9 |
 //
 // A block is claimed from the moment that the VM gives it up, while it is in a
-// cache or on its way to the free list.
+// cache or on its way to the free list. It is altered if some of its pages may
+// be other than plain memory, which its release must undo. The guards around a
+// block are blocks too, altered and always claimed.
 class alignas(4) BlockTag {
  public:
   constexpr BlockTag() = default;
@@ -37,23 +39,32 @@ class alignas(4) BlockTag {
     return BlockTag(static_cast<size_t>(bias) << kBiasShift |
                     (Base(space) + std::min(size.value(), kLarge)));
   }
+  static BlockTag Altered(SpaceTag space) {
+    return BlockTag(Base(space) + kAltered);
+  }
 
   bool operator==(const BlockTag&) const = default;
 
   bool starts_block() const { return bits_ != 0; }
   bool claimed() const { return (bits_ & kClaimed) != 0; }
   Bias bias() const { return static_cast<Bias>(bits_ >> kBiasShift); }
-  bool small() const { return size().value() != kLarge; }
+  bool small() const { return size().value() < kLarge; }
+  bool altered() const { return size().value() == kAltered; }
   Pages size() const { return Pages(bits_ % kClaimed); }  // If small.
 
   bool IsHeldBy(SpaceTag space) const {
-    return Unbiased() - Base(space) - 1 < kLarge;
+    return Unbiased() - Base(space) - 1 < kAltered;
   }
   bool IsSmallAndHeldBy(SpaceTag space) const {
     return Unbiased() - Base(space) - 1 < kMaxSmallBlock.value();
   }
   bool IsOf(SpaceTag space) const { return Unclaimed().IsHeldBy(space); }
 
+  // For the same block, or a part of it, held and with no bias.
+  BlockTag Resized(Pages size) const {
+    const auto space = static_cast<SpaceTag>(Unbiased() / (2 * kClaimed));
+    return altered() ? Altered(space) : Held(space, size);
+  }
   BlockTag Claimed() const { return BlockTag(Unbiased() | kClaimed); }
   BlockTag Unclaimed() const { return BlockTag(bits_ & ~kClaimed); }
 
@@ -61,6 +72,7 @@ class alignas(4) BlockTag {
   static constexpr size_t kClaimed = 1 << 9;
   static constexpr int kBiasShift = 16;
   static constexpr size_t kLarge = kMaxSmallBlock.value() + 1;
+  static constexpr size_t kAltered = kLarge + 1;
 
   static size_t Base(SpaceTag space) {
     return static_cast<size_t>(space) * 2 * kClaimed;
@@ -75,11 +87,8 @@ class alignas(4) BlockTag {
 // A view of a zeroed table of tags, one for each page.
 class BlockTags {
  public:
-  // A release reads the tag of any address before it trusts it.
   static TableShape Shape() {
-    TableShape shape = TableShape::PerPage(Bytes(sizeof(BlockTag)));
-    shape.read_throughout = true;
-    return shape;
+    return TableShape::PerPage(Bytes(sizeof(BlockTag)));
   }
 
   BlockTags() = default;
@@ -95,8 +104,11 @@ class BlockTags {
 
   // Of threads that race to release one block, exactly one succeeds.
   [[nodiscard]] bool TryClaim(Page page, BlockTag held) const {
+    return TryChange(page, held, held.Claimed());
+  }
+  [[nodiscard]] bool TryChange(Page page, BlockTag from, BlockTag to) const {
     return tags_[page.value()].compare_exchange_strong(
-        held, held.Claimed(), std::memory_order_relaxed);
+        from, to, std::memory_order_relaxed);
   }
 
  private:

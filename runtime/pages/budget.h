@@ -7,6 +7,7 @@
 #include <cstddef>
 
 #include "runtime/base/page.h"
+#include "runtime/pages/shortage.h"
 
 namespace unitheap {
 
@@ -18,32 +19,50 @@ class alignas(64) Budget {
   Pages limit() const { return Pages(limit_.load(std::memory_order_relaxed)); }
   void set_limit(Pages limit) { limit_.store(limit.value()); }
 
+  // The part of the limit that only a charge `from_reserve` may use.
+  Pages reserve() const {
+    return Pages(reserve_.load(std::memory_order_relaxed));
+  }
+  void set_reserve(Pages reserve) { reserve_.store(reserve.value()); }
+
   Pages charged() const {
     return Pages(charged_.load(std::memory_order_relaxed));
   }
   // The most that was charged at a call of NotePeak.
   Pages peak() const { return Pages(peak_.load(std::memory_order_relaxed)); }
 
-  // True after a limit was lowered below the present use.
-  bool IsOverdrawn() const {
-    return charged() > limit() ||
-           (parent_ != nullptr && parent_->charged() > parent_->limit());
-  }
+  // True after a limit was lowered below the present use, and while the reserve
+  // is in use.
+  bool IsOverdrawn() const { return !HasRoomFor(Pages(0)); }
 
-  bool HasRoomFor(Pages pages) const {
-    return charged() + pages <= limit() &&
+  bool HasRoomFor(Pages pages, bool from_reserve = false) const {
+    return Allows(charged() + pages, from_reserve) &&
            (parent_ == nullptr ||
-            parent_->charged() + pages <= parent_->limit());
+            parent_->Allows(parent_->charged() + pages, from_reserve));
   }
 
-  [[nodiscard]] bool TryCharge(Pages pages) {
+  [[nodiscard]] bool TryCharge(Pages pages, bool from_reserve) {
     size_t before = charged().value();
     do {
-      if (Pages(before) + pages > limit()) return false;
+      if (!Allows(Pages(before) + pages, from_reserve)) return false;
     } while (!charged_.compare_exchange_weak(before, before + pages.value()));
-    if (parent_ == nullptr || parent_->TryCharge(pages)) return true;
+    if (parent_ == nullptr || parent_->TryCharge(pages, from_reserve)) {
+      return true;
+    }
     charged_.fetch_sub(pages.value());
     return false;
+  }
+
+  // For a space's budget that has just had no room: the limit to blame.
+  Shortage ShortageOf(Pages pages, bool from_reserve) const {
+    const bool mine = !Allows(charged() + pages, from_reserve) ||
+                      parent_->limit() == kNoLimit;
+    const Budget& full = mine ? *this : *parent_;
+    return {.bound = mine ? Bound::kSpaceLimit : Bound::kHeapLimit,
+            .wanted = pages,
+            .taken = full.charged(),
+            .size = full.limit(),
+            .reserve = from_reserve ? Pages(0) : full.reserve()};
   }
 
   void Refund(Pages pages) {
@@ -59,8 +78,13 @@ class alignas(64) Budget {
   }
 
  private:
+  bool Allows(Pages total, bool from_reserve) const {
+    return total + (from_reserve ? Pages(0) : reserve()) <= limit();
+  }
+
   Budget* const parent_;
   std::atomic<size_t> limit_{kNoLimit.value()};
+  std::atomic<size_t> reserve_{0};
   std::atomic<size_t> charged_{0};
   std::atomic<size_t> peak_{0};
 };

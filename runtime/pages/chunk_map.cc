@@ -20,6 +20,15 @@ TableShape PageListShape(Pages pages) {
 
 }  // namespace
 
+Result<Unit> AllocInside(GenericFreeList& list, Unit lump, Unit first,
+                         Units size) {
+  const Result<Unit> whole = list.AllocAt(lump, first - lump + size);
+  if (!whole.ok() || first == lump) return whole;
+  Must(list.SplitBlock(lump, first - lump));
+  Must(list.Free(lump));
+  return first;
+}
+
 Chunks ChunkMap::MaxChunks() {
   return Chunks(GenericFreeList::MaxUnits(kOrdinals).value() /
                 kChunkPages.value());
@@ -70,18 +79,29 @@ Result<ChunkMap::Region> ChunkMap::Assign(Chunks count, Ordinal owner,
                                           std::optional<Chunk> at) {
   const LockGuard guard(lock_);
   const Units size(count.value());
-  const Result<Unit> unit = at.has_value()
-                                ? chunks_.AllocAt(Unit(at->value()), size)
-                                : chunks_.Alloc(size);
+  Chunk lump = at.value_or(Chunk(0));
+  if (at.has_value() &&
+      (at->value() >= chunks_.units().value() || OwnerOf(*at) != kUnowned)) {
+    return Error::kNoFit;
+  }
+  while (lump != Chunk(0) && OwnerOf(lump - Chunks(1)) == kUnowned) {
+    lump = lump - Chunks(1);
+  }
+  const Result<Unit> unit =
+      at.has_value()
+          ? AllocInside(chunks_, Unit(lump.value()), Unit(at->value()), size)
+          : chunks_.Alloc(size);
   if (!unit.ok()) return Error::kNoFit;
   const Chunk first(unit->value());
   if (!address_space_.Reach(first + count)) {
     Must(chunks_.Free(*unit));
     return Error::kOutOfMemory;
   }
-  // The free lumps of the two lists match, so one starts here in both.
+  // The free lumps of the two lists match.
   const PageRange region = PagesOf(first, count);
-  Must(pages_.AllocAt(ToUnit(region.first), ToUnits(region.size)));
+  Must(AllocInside(pages_, ToUnit(PagesOf(at ? lump : first).first),
+                   ToUnit(region.first), ToUnits(region.size)));
+  owned_.store(owned_ + count.value(), std::memory_order_relaxed);
   ChangeOwner(first, count, owner);
   const Pages resident = states_.ResidentIn(first, count);
   unowned_resident_ -= resident;
@@ -93,6 +113,7 @@ Pages ChunkMap::Unassign(Chunk first, Chunks count) {
   const LockGuard guard(lock_);
   UNITHEAP_ASSERT(states_.CountAcquired(PagesOf(first, count)) == Pages(0));
   ChangeOwner(first, count, kUnowned);
+  owned_.store(owned_ - count.value(), std::memory_order_relaxed);
   Must(pages_.Free(ToUnit(PagesOf(first).first)));
   const Unit end((first + count).value());
   CutBlockAt(Unit(first.value()));

@@ -31,6 +31,10 @@ inline Units ToUnits(Pages pages) { return Units(pages.value()); }
 inline Page ToPage(Unit unit) { return Page(unit.value()); }
 inline Pages ToPages(Units units) { return Pages(units.value()); }
 
+// Allocates a block anywhere in the free lump that starts at `lump`.
+Result<Unit> AllocInside(GenericFreeList& list, Unit lump, Unit first,
+                         Units size);
+
 // Holds the chunk list, whose units are chunks, and the page list's parent. A
 // region is a run of chunks with one owner, and a fence stands wherever two
 // owners meet. That is what lets heads work under separate locks.
@@ -43,8 +47,6 @@ class ChunkMap {
   static absl::StatusOr<std::unique_ptr<ChunkMap>> Create(AddressSpace& space,
                                                           PageStates states);
 
-  AddressSpace& address_space() const { return address_space_; }
-
   // The list for an ordinal above 0. Calls must not overlap.
   absl::StatusOr<GenericFreeList> OpenHead(Ordinal ordinal);
 
@@ -53,18 +55,19 @@ class ChunkMap {
     Pages resident;
   };
   // Assigns `owner` adjacent chunks, as one block of the page list that it then
-  // frees to its own head. `at`, if given, is the end of one of its regions.
+  // frees to its own head. `at`, if given, is the first of them.
   Result<Region> Assign(Chunks count, Ordinal owner, std::optional<Chunk> at);
   // For adjacent chunks that their owner has allocated as one block.
   // Returns how many of their pages are resident.
   Pages Unassign(Chunk first, Chunks count);
 
-  // These two need no lock.
+  // These three need no lock.
   Ordinal OwnerOf(Chunk chunk) const {
     return owners()[chunk.value()].load(std::memory_order_acquire);
   }
   // No chunk from here on has ever had an owner.
   Chunk high_water() const { return Chunk(high_water_.load()); }
+  Chunks owned() const { return Chunks(owned_.load()); }
 
   SpinLock& lock() const ABSL_LOCK_RETURNED(lock_) { return lock_; }
   Pages unowned_resident() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
@@ -104,6 +107,7 @@ class ChunkMap {
   GenericFreeList pages_;
   Pages unowned_resident_ ABSL_GUARDED_BY(lock_);
   std::atomic<size_t> high_water_{0};
+  std::atomic<size_t> owned_{0};
 };
 
 }  // namespace unitheap

@@ -4,6 +4,7 @@
 #include <optional>
 #include <utility>
 
+#include "runtime/pages/parts.h"
 #include "runtime/pages/reservation.h"
 
 namespace unitheap {
@@ -13,11 +14,6 @@ constexpr int kMostBorders = 8192;
 
 // Bounds the time that one request spends on copying.
 constexpr size_t kMostCollapsesAtOnce = 4;
-
-Pages Overlap(PageRange a, PageRange b) {
-  const Page first = std::max(a.first, b.first);
-  return std::max(first, std::min(a.end(), b.end())) - first;
-}
 
 template <typename Visit>
 void ForEachFrame(PageRange pages, Visit visit) {
@@ -59,10 +55,12 @@ void Frames::Tend(PageRange block, bool dense) {
     mutex_.AssertHeld();
     {
       const ChunkLock locked(reservation_, ChunkOf(frame.first));
-      const FrameState& state = reservation_.states().FrameAt(frame.first);
+      FrameState& state = reservation_.states().FrameAt(frame.first);
       if (state.huge) return;
       const Pages resident(state.resident);
-      const Pages before = resident - std::min(resident, Overlap(block, frame));
+      const Pages before =
+          resident - std::min(resident, Overlap(block, frame).size);
+      state.vouched = dense && (before == Pages(0) || state.vouched);
       if (before == Pages(0)) {
         if (!(has_probe && frame.first == probe) && bets() &&
             MakeHuge(locked, frame))
@@ -74,7 +72,7 @@ void Frames::Tend(PageRange block, bool dense) {
                          resident >= HugePagePolicy::kGrowingFrame;
       if (!grows || !bets() || !MakeHuge(locked, frame)) {
         if (resident >= HugePagePolicy::kFullFrame)
-          AddCandidate({.first = frame.first, .dense = dense});
+          AddCandidate({.first = frame.first, .vouched = state.vouched});
         return;
       }
     }
@@ -109,7 +107,7 @@ void Frames::CollapseCandidates(PageRange untouched) {
   size_t kept = 0;
   size_t examined = 0;
   for (Candidate candidate : std::span(candidates_).first(candidate_count_)) {
-    if (Overlap(FrameOf(candidate.first), untouched) != Pages(0) ||
+    if (Overlap(FrameOf(candidate.first), untouched).size != Pages(0) ||
         examined++ >= kMostCollapsesAtOnce || policy_.backing_off() ||
         !Examine(candidate)) {
       candidates_[kept++] = candidate;
@@ -121,9 +119,10 @@ void Frames::CollapseCandidates(PageRange untouched) {
 bool Frames::Examine(Candidate& candidate) {
   const PageRange frame = FrameOf(candidate.first);
   const MemoryRange memory = reservation_.addresses().MemoryOf(frame);
-  if (!candidate.dense) {
-    if (reservation_.os().WrittenIn(memory) <
-        BytesIn(HugePagePolicy::kFullFrame)) {
+  if (!candidate.vouched || policy_.last_was_sparse()) {
+    const std::optional<Bytes> written = reservation_.os().WrittenIn(memory);
+    if (!written.has_value()) return true;
+    if (*written < BytesIn(HugePagePolicy::kFullFrame)) {
       // Its holder may have been just about to write.
       if (!std::exchange(candidate.looked_at, true) &&
           !policy_.last_was_sparse())
@@ -146,15 +145,17 @@ bool Frames::Examine(Candidate& candidate) {
 }
 
 bool Frames::MakeHuge(const ChunkLock& locked, PageRange frame) {
-  if (!Advise(frame, /*huge=*/true)) return false;
+  if (reservation_.states().CountUncommitted(frame) != Pages(0) ||
+      !Advise(frame, /*huge=*/true)) {
+    return false;
+  }
   reservation_.states().FrameAt(frame.first).huge = true;
   ++huge_frames_;
   locked.NoteResident(reservation_.states().MarkResident(frame));
   return true;
 }
 
-void Frames::Dissolve(const ChunkLock& /*locked*/, PageRange frame,
-                      bool whole) {
+void Frames::Dissolve(PageRange frame, bool whole) {
   if (std::exchange(reservation_.states().FrameAt(frame.first).huge, false)) {
     --huge_frames_;
   }
@@ -164,9 +165,28 @@ void Frames::Dissolve(const ChunkLock& /*locked*/, PageRange frame,
 
 void Frames::Break(PageRange pages) {
   ForEachFrame(pages, [&](PageRange frame) {
-    Dissolve(ChunkLock(reservation_, ChunkOf(frame.first)), frame,
-             /*whole=*/false);
+    const ChunkLock locked(reservation_, ChunkOf(frame.first));
+    Dissolve(frame, /*whole=*/false);
   });
+}
+
+void Frames::RepeatAdvice(PageRange pages) {
+  if (mode_ == HugePages::kSystem) return;
+  const auto wants_huge = [&](Page page) {
+    return mode_ == HugePages::kAlways ||
+           reservation_.states().FrameAt(page).advised;
+  };
+  for (Page first = pages.first; first < pages.end();) {
+    const bool huge = wants_huge(first);
+    Page end = FrameOf(first).end();
+    while (end < pages.end() && wants_huge(end) == huge) end += kFramePages;
+    end = std::min(end, pages.end());
+    reservation_.os()
+        .SetHugePages(reservation_.addresses().MemoryOf({first, end - first}),
+                      huge)
+        .IgnoreError();
+    first = end;
+  }
 }
 
 // Hold the lock of the frame's chunk.

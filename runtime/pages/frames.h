@@ -29,9 +29,13 @@ class Frames {
   void NoteReread();
 
   // Comes before some of a huge frame's pages are purged, or with `whole`, all.
-  void Dissolve(const ChunkLock& locked, PageRange frame, bool whole);
+  // Hold the lock of its chunk.
+  void Dissolve(PageRange frame, bool whole);
   // The same for all the frames under `pages`. Hold no lock of the page layer.
   void Break(PageRange pages);
+
+  // Gives pages their frames' advice again, after it was lost or overruled.
+  void RepeatAdvice(PageRange pages);
 
   Pages huge() const { return kFramePages * huge_frames_.load(); }
 
@@ -39,7 +43,7 @@ class Frames {
   // A frame whose pages were nearly all acquired while they were small.
   struct Candidate {
     Page first;
-    bool dense = false;
+    bool vouched = false;
     bool looked_at = false;
   };
 

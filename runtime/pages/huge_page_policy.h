@@ -24,7 +24,9 @@ enum class HugePages : uint8_t {
 // pages is collapsed, which costs a copy but no memory. An empty one may get it
 // before it is written to, which saves 511 page faults but is a bet that it
 // will fill. Where the requester does not vouch for that, the frames that were
-// lately left to fill with small pages are the evidence.
+// lately left to fill with small pages are the evidence. While the last of them
+// was sparse nobody is believed, since a frame is shared with those who wrote
+// little.
 class HugePagePolicy {
  public:
   struct Heap {
@@ -54,7 +56,7 @@ class HugePagePolicy {
         heap.resident + kFramePages * 2 > heap.limit) {
       return false;
     }
-    if (vouched_for) return true;
+    if (vouched_for && !last_was_sparse()) return true;
     if (frames > credit_) return false;
     credit_ -= frames;
     return true;

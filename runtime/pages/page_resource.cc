@@ -2,13 +2,12 @@
 
 #include <algorithm>
 #include <bit>
-#include <cstring>
 #include <mutex>
 
 #include "absl/strings/str_cat.h"
 #include "runtime/base/thread_record.h"
 #include "runtime/os/threads.h"
-#include "runtime/os/valgrind.h"
+#include "runtime/pages/shortage.h"
 
 namespace unitheap {
 
@@ -23,28 +22,27 @@ constexpr size_t kMostBlocksPerLock = 256;
 
 }  // namespace
 
-template <typename Visit>
-void PageResource::ForEachShard(Visit visit) const {
-  for (const std::atomic<Shard*>& slot : shards_) {
-    if (Shard* const shard = slot.load()) visit(*shard);
-  }
-}
-
 PageResource::PageResource(Reservation& reservation)
     : reservation_(reservation),
+      memory_(&reservation.os()),
       useful_shards_(std::min(AllowedProcessors(), kMaxShards)),
       budget_(&reservation.budget()) {}
 
 PageResource::~PageResource() {
   // Ending the first lease frees the tag, so no block may still carry it.
   ForEachShard([&](Shard& shard) { ReleaseEverything(shard); });
+  if (space_info_.exposed) RenewExposedChunks();
   ForEachShard([&](Shard& shard) { reservation_.EndLease(shard); });
 }
 
 absl::Status PageResource::Open(Space* space, uint64_t id,
                                 std::optional<Chunks> extent) {
-  Shard* const shard = reservation_.LeaseFirstShard(
-      {.space = space, .id = id, .budget = &budget_});
+  needs_spots_ = habits_.bump || habits_.guard != Pages(0);
+  Shard* const shard = reservation_.LeaseFirstShard({.space = space,
+                                                     .id = id,
+                                                     .budget = &budget_,
+                                                     .exposed = habits_.exposed,
+                                                     .bump = habits_.bump});
   if (shard == nullptr) {
     return absl::ResourceExhaustedError(
         absl::StrCat("a heap holds at most ", kMaxSpaces, " spaces"));
@@ -65,31 +63,75 @@ absl::Status PageResource::Open(Space* space, uint64_t id,
   return absl::OkStatus();
 }
 
+template <typename Attempt>
+Result<Acquired> PageResource::AcquireFromAnyShard(Attempt attempt) {
+  Result<Acquired> first = Error::kNoFit;
+  ForEachShard([&](Shard& shard) {
+    if (first.ok()) return;
+    const LockGuard guard(shard.lock());
+    const Result<Acquired> one = attempt(shard);
+    if (one.error() != Error::kNoFit) first = one;
+    if (one.ok()) shard.CountAcquire();
+  });
+  return first;
+}
+
 Result<void*> PageResource::Acquire(const PageRequest& request) {
   if (request.size == Pages(0)) return Error::kZeroSize;
   if (request.size > kMaxPages) return Error::kTooLarge;
-  if (!std::has_single_bit(request.alignment.value()) ||
-      request.alignment > Bytes(kChunkBytes)) {
+  if (!std::has_single_bit(request.alignment.value())) {
     return Error::kMisaligned;
   }
 
   const Pages alignment = PagesToHold(request.alignment);
-  Result<Acquired> acquired = AcquireFromMyShard(request.size, alignment);
-  if (acquired.error() == Error::kNoFit) [[unlikely]] {
-    acquired = AcquireFromAnyShard(request.size, alignment);
+  Result<Acquired> acquired = Error::kNoFit;
+  if (needs_spots_ || request.uncommitted || request.from_reserve ||
+      request.at != nullptr || alignment > kChunkPages) [[unlikely]] {
+    acquired = AcquireSpot(request);
+    if (request.at != nullptr && !acquired.ok()) return acquired.error();
+  } else if (acquired = AcquireFromMyShard(request.size, alignment);
+             acquired.error() == Error::kNoFit) [[unlikely]] {
+    acquired = AcquireFromAnyShard([&](Shard& shard) {
+      shard.lock().AssertHeld();
+      return shard.Acquire(request.size, alignment);
+    });
   }
   if (!acquired.ok()) return Error::kOutOfMemory;
+  last_shortage.bound = Bound::kUnknown;
   const PageRange block{acquired->first, request.size};
-  if (acquired->changed_frames) [[unlikely]] {
+  if (acquired->changed_frames && !has_own_memory()) [[unlikely]] {
     reservation_.frames().Tend(block, request.dense);
   }
   reservation_.purger().KeepToResidentLimit(reservation_.resident());
 
-  if (request.zeroed || reservation_.release_guard().active()) {
+  if ((request.zeroed || is_guarded()) && !request.uncommitted) {
     const Error error = Prepare(block, request.zeroed);
     if (error != Error::kOk) return error;
   }
   return reservation_.addresses().AddressOf(block.first);
+}
+
+Result<Acquired> PageResource::AcquireSpot(const PageRequest& request) {
+  Spot spot{.size = request.size,
+            .alignment = PagesToHold(request.alignment),
+            .at = std::nullopt,
+            .guard = habits_.guard,
+            .uncommitted = request.uncommitted,
+            .from_reserve = request.from_reserve,
+            .altered = request.uncommitted || habits_.guard != Pages(0) ||
+                       has_own_memory()};
+  if (request.at != nullptr) {
+    if (reinterpret_cast<uintptr_t>(request.at) % request.alignment.value() !=
+        0) {
+      return Error::kMisaligned;
+    }
+    spot.at = reservation_.addresses().PageOf(request.at);
+    if (!reservation_.addresses().Contains(*spot.at)) return Error::kOutOfRange;
+  }
+  return AcquireFromAnyShard([&](Shard& shard) {
+    shard.lock().AssertHeld();
+    return shard.AcquireSpot(spot);
+  });
 }
 
 // The analysis cannot follow a lock that is chosen at run time.
@@ -127,36 +169,6 @@ Shard& PageResource::ChooseAnotherShard() {
   return shard != nullptr ? *shard : *shards_[0].load();
 }
 
-Result<Acquired> PageResource::AcquireFromAnyShard(Pages size,
-                                                   Pages alignment) {
-  Result<Acquired> first = Error::kNoFit;
-  ForEachShard([&](Shard& shard) {
-    if (first.ok()) return;
-    const LockGuard guard(shard.lock());
-    first = shard.Acquire(size, alignment);
-    if (first.ok()) shard.CountAcquire();
-  });
-  return first;
-}
-
-Error PageResource::Prepare(PageRange block, bool zeroed) {
-  const Error error = reservation_.release_guard().Unguard(block);
-  if (error != Error::kOk) {
-    Shard& shard = *reservation_.OwnerOf(ChunkOf(block.first));
-    const LockGuard guard(shard.lock());
-    shard.Release(block.first);
-    shard.CountRelease();
-  } else if (zeroed) {
-    reservation_.states().ForEachStaleRun(block, [&](PageRange run) {
-      const MemoryRange memory = reservation_.addresses().MemoryOf(run);
-      std::memset(memory.data(), 0, memory.size());
-    });
-    valgrind::MarkDefined(reservation_.addresses().AddressOf(block.first),
-                          BytesIn(block.size).value());
-  }
-  return error;
-}
-
 inline bool PageResource::TryClaim(Page first) {
   const BlockTag held = reservation_.tags().Get(first);
   return held.IsHeldBy(tag()) && reservation_.tags().TryClaim(first, held);
@@ -164,7 +176,7 @@ inline bool PageResource::TryClaim(Page first) {
 
 Result<Page> PageResource::Claim(const void* first) {
   const Page page = reservation_.addresses().PageStartingAt(first);
-  if (reservation_.addresses().Contains(page) && TryClaim(page)) return page;
+  if (reservation_.addresses().HasReached(page) && TryClaim(page)) return page;
   return Diagnose(first);
 }
 
@@ -197,22 +209,20 @@ Error PageResource::Release(void* first) {
 }
 
 void PageResource::ReleaseClaimed(Page first) {
-  if (const ReleaseGuard& guard = reservation_.release_guard();
-      guard.active()) {
-    guard.Guard({first, SizeOfClaimed(first)});
-  }
+  if (is_guarded()) GuardReleased({first, SizeOfClaimed(first)});
   Shard& shard = *reservation_.OwnerOf(ChunkOf(first));
   {
     const LockGuard guard(shard.lock());
     shard.Release(first);
     shard.CountRelease();
   }
+  if (is_guarded()) RelieveMappings();
   reservation_.RequestPurge();
 }
 
 Error PageResource::ReleaseBatch(
     std::span<void* const> firsts,
-    absl::FunctionRef<void(void*)> before_release) {
+    absl::FunctionRef<bool(void*)> before_release) {
   const AddressRange& addresses = reservation_.addresses();
   for (size_t i = 0; i < firsts.size(); ++i) {
     if (const Result<Page> page = Claim(firsts[i]); !page.ok()) {
@@ -221,17 +231,24 @@ Error PageResource::ReleaseBatch(
       return page.error();
     }
   }
-  for (void* const first : firsts) before_release(first);
-  if (const ReleaseGuard& guard = reservation_.release_guard();
-      guard.active()) {
-    for (void* const first : firsts) {
-      const Page page = addresses.PageOf(first);
-      guard.Guard({page, SizeOfClaimed(page)});
+  // Plain blocks that come together share a lock.
+  auto plain = firsts.begin();
+  const auto release_until = [&](auto end) {
+    ReleaseAllClaimed(
+        std::span(plain, end),
+        [&](void* first) { return addresses.PageOf(first); }, /*count=*/true);
+  };
+  for (auto block = firsts.begin(); block != firsts.end(); ++block) {
+    if (before_release(*block)) {
+      release_until(block);
+      plain = block + 1;
+    } else if (is_guarded()) {
+      const Page page = addresses.PageOf(*block);
+      GuardReleased({page, SizeOfClaimed(page)});
     }
   }
-  ReleaseAllClaimed(
-      firsts, [&](void* first) { return addresses.PageOf(first); },
-      /*count=*/true);
+  release_until(firsts.end());
+  if (is_guarded()) RelieveMappings();
   return Error::kOk;
 }
 
@@ -265,7 +282,7 @@ void PageResource::ReleaseAllClaimed(Blocks claimed, FirstPage first_page,
 template <typename Change>
 Error PageResource::ChangeBlock(const void* first, Change change) {
   const Page page = reservation_.addresses().PageStartingAt(first);
-  if (reservation_.addresses().Contains(page)) {
+  if (reservation_.addresses().HasReached(page)) {
     const ChunkLock locked(reservation_, ChunkOf(page));
     if (TryClaim(page)) return change(*locked.owner(), page);
   }
@@ -295,8 +312,10 @@ Error PageResource::Resize(void* first, Pages size) {
     added = {page + kept, size - kept};
     return ResizeClaimed(shard, page, size);
   });
+  if (is_guarded()) RelieveMappings();
   if (error != Error::kOk || added.size == Pages(0)) return error;
-  if (FrameOf(added.first - Pages(1)).end() < added.end()) {
+  if (FrameOf(added.first - Pages(1)).end() < added.end() &&
+      !has_own_memory()) {
     reservation_.frames().Tend(added, /*dense=*/false);
   }
   reservation_.purger().KeepToResidentLimit(reservation_.resident());
@@ -305,18 +324,23 @@ Error PageResource::Resize(void* first, Pages size) {
 
 Error PageResource::ResizeClaimed(Shard& shard, Page first, Pages size) {
   shard.lock().AssertHeld();
-  const ReleaseGuard& guard = reservation_.release_guard();
+  const BlockTag tag = reservation_.tags().Get(first);
   const Pages old_size = shard.SizeOf(first);
+  if (size < old_size && tag.altered()) {
+    Unclaim(first);
+    return Error::kBusy;
+  }
   if (size < old_size) {
-    guard.Guard({first + size, old_size - size});
+    if (is_guarded()) GuardReleased({first + size, old_size - size});
     reservation_.RequestPurge();
   }
   Error error = shard.Resize(first, size);
-  if (error == Error::kOk && size > old_size) {
-    error = guard.Unguard({first + old_size, size - old_size});
+  if (error == Error::kOk && size > old_size && is_guarded()) {
+    error = reservation_.release_guard().Unguard(
+        {first + old_size, size - old_size});
     if (error != Error::kOk) Must(shard.Resize(first, old_size));
   }
-  reservation_.tags().Set(first, BlockTag::Held(tag(), shard.SizeOf(first)));
+  reservation_.tags().Set(first, tag.Resized(shard.SizeOf(first)));
   return error;
 }
 
@@ -330,7 +354,7 @@ Pages PageResource::SizeOfClaimed(Page first) const {
 
 Result<Pages> PageResource::Size(const void* first) const {
   const Page page = reservation_.addresses().PageStartingAt(first);
-  if (reservation_.addresses().Contains(page)) {
+  if (reservation_.addresses().HasReached(page)) {
     const ChunkLock locked(reservation_, ChunkOf(page));
     if (reservation_.tags().Get(page).IsHeldBy(tag())) {
       const Shard& shard = *locked.owner();
@@ -339,17 +363,6 @@ Result<Pages> PageResource::Size(const void* first) const {
     }
   }
   return Diagnose(first);
-}
-
-void PageResource::ReleaseEverything(Shard& shard) {
-  const ChunkMap& chunk_map = reservation_.chunk_map();
-  for (Chunk chunk; chunk < chunk_map.high_water(); chunk += Chunks(1)) {
-    if (chunk_map.OwnerOf(chunk) != shard.ordinal()) continue;
-    const PageRange pages = PagesOf(chunk);
-    for (Page page = pages.first; page < pages.end(); page += Pages(1)) {
-      if (reservation_.tags().Get(page).IsOf(tag())) ReleaseClaimed(page);
-    }
-  }
 }
 
 void PageResource::Trim() {

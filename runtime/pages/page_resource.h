@@ -23,10 +23,29 @@ namespace unitheap {
 
 struct PageRequest {
   Pages size;
-  Bytes alignment{kPageBytes};  // A power of two, up to a chunk.
+  Bytes alignment{kPageBytes};  // A power of two.
   bool zeroed = false;
   // The caller will soon write to all of it, so huge pages would waste nothing.
   bool dense = false;
+  // Addresses only. The size and the alignment are whole OS pages.
+  bool uncommitted = false;
+  bool from_reserve = false;
+  // With it, kNoFit means that the pages there are taken.
+  const void* at = nullptr;
+};
+
+// How a space deals out its pages; see SpaceInfo.
+struct Habits {
+  bool exposed = false;
+  bool bump = false;
+  Pages guard{};  // Whole OS pages, on each side of each block.
+};
+
+// What the release of an altered block must undo.
+enum class Undo : uint8_t {
+  kNothing,
+  kAccess,
+  kMapping,  // Some of its pages are uncommitted, or a file's.
 };
 
 // Thread-safe. It takes only its own locks and calls nobody back, so an
@@ -38,15 +57,23 @@ class PageResource {
   // Releases every block.
   ~PageResource();
 
-  // Comes before any other call. With an extent, the space is contiguous.
+  // These come before any other call, in this order. With an extent, the space
+  // is contiguous.
+  void set_habits(const Habits& habits) { habits_ = habits; }
   absl::Status Open(Space* space, uint64_t id, std::optional<Chunks> extent);
+  // Has `map` put `memory` in the place of the extent. Every block is then
+  // altered, and its memory goes back when it is released.
+  absl::Status UseMemory(VirtualMemory& memory,
+                         absl::FunctionRef<absl::Status()> map);
 
   Result<void*> Acquire(const PageRequest& request);
   Error Release(void* first);
-  // Releases all the blocks, or none.
+  // Releases all the blocks, or none. `before_release` sees each claimed, and
+  // tells whether it has released the block itself, as it must an altered one.
   Error ReleaseBatch(std::span<void* const> firsts,
-                     absl::FunctionRef<void(void* first)> before_release);
-  // kNoFit if the pages after the block are not free.
+                     absl::FunctionRef<bool(void* first)> before_release);
+  // kNoFit if the pages after the block are not free, and kBusy for shrinking
+  // an altered block.
   Error Resize(void* first, Pages size);
   // Makes the pages from `size` on a block of their own; there must be some.
   Error Split(void* first, Pages size);
@@ -58,10 +85,30 @@ class PageResource {
   // For cached blocks, whose releases were counted when they entered the cache.
   void ReleaseCached(std::span<const uint32_t> claimed_pages);
 
+  // The held block around an address; else kOutOfRange.
+  Result<PageRange> Find(const void* address) const;
+  // The first held block that starts at or after `from`.
+  std::optional<PageRange> NextBlock(Page from) const;
+
+  // Makes the block that holds all of `range` altered, and gives it.
+  Result<PageRange> Alter(PageRange range);
+  // These keep the books for a range of an altered block, whose mapping the
+  // caller changes. With `may_be_huge`, the pages are anonymous memory.
+  Error NoteCommitted(PageRange range, bool may_be_huge);
+  void NoteDecommitted(PageRange range);
+  // For a claimed block, which it releases with its guards.
+  void ReleaseAltered(PageRange block, Undo undo);
+  Pages SizeOfClaimed(Page first) const;
+
+  // The next block of a bump space goes at its start.
+  void Rewind();
+
   // Gives up what the shards keep for their next requests.
   void Trim();
 
   Reservation& reservation() const { return reservation_; }
+  VirtualMemory& memory() const { return *memory_; }
+  const Habits& habits() const { return habits_; }
   Budget& budget() { return budget_; }
   SpaceTag tag() const { return space_info_.tag; }
   const std::optional<PageRange>& extent() const { return extent_; }
@@ -76,8 +123,23 @@ class PageResource {
   Shard& LockShardForThisThread();
   Result<Acquired> AcquireFromMyShard(Pages size, Pages alignment);
   Shard& ChooseAnotherShard();
-  Result<Acquired> AcquireFromAnyShard(Pages size, Pages alignment);
+  template <typename Attempt>
+  Result<Acquired> AcquireFromAnyShard(Attempt attempt);
+  Result<Acquired> AcquireSpot(const PageRequest& request);
   Error Prepare(PageRange block, bool zeroed);
+  void Clear(PageRange run);
+  bool has_own_memory() const { return memory_ != &reservation_.os(); }
+  bool is_guarded() const {
+    return reservation_.release_guard().active() && !has_own_memory();
+  }
+  void GuardReleased(PageRange range);
+  // Follows the release guard's calls. Hold no lock.
+  void RelieveMappings();
+  // Hold the lock of the page's chunk, which is this space's.
+  Page StartOfBlock(Page page) const;
+  Result<PageRange> HeldBlockAround(Page page, const ChunkLock& locked) const;
+  PageRange WithGuards(PageRange block) const;
+  bool RestoreInPlace(PageRange whole, PageRange block, Undo undo);
   template <typename Blocks, typename FirstPage>
   void ReleaseAllClaimed(Blocks claimed, FirstPage first_page, bool count);
   bool TryClaim(Page first);
@@ -85,15 +147,23 @@ class PageResource {
   template <typename Change>
   Error ChangeBlock(const void* first, Change change);
   Error ResizeClaimed(Shard& shard, Page first, Pages size);
-  Pages SizeOfClaimed(Page first) const;
   Error Diagnose(const void* address) const;
   void ReleaseEverything(Shard& shard);
+  void RenewExposedChunks();
 
   template <typename Visit>
-  void ForEachShard(Visit visit) const;
+  void ForEachShard(Visit visit) const {
+    for (const std::atomic<Shard*>& slot : shards_) {
+      if (Shard* const shard = slot.load()) visit(*shard);
+    }
+  }
 
   Reservation& reservation_;
+  VirtualMemory* memory_;
   const size_t useful_shards_;
+  Habits habits_;
+  // Whether each request is more than Shard::Acquire can do.
+  bool needs_spots_ = false;
   SpaceInfo space_info_;
   std::optional<PageRange> extent_;
   // The first is always there; the others are leased when threads contend.

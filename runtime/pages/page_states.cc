@@ -2,14 +2,24 @@
 
 #include <algorithm>
 #include <bit>
+#include <utility>
+
+#include "runtime/pages/parts.h"
 
 namespace unitheap {
 
 template <typename Select>
-Pages PageStates::CountSelected(PageRange range, Select select) const {
+Pages PageStates::CountSelected(PageRange range, Select select,
+                                bool in_hollows) const {
   size_t count = 0;
-  ForEachGroup(range, [&](const Group& group, uint64_t mask) {
-    count += static_cast<size_t>(std::popcount(select(group) & mask));
+  ForEachFramePart(range, [&](PageRange part) {
+    if (FrameAt(part.first).hollow) {
+      count += in_hollows ? part.size.value() : 0;
+      return;
+    }
+    ForEachGroup(part, [&](const Group& group, uint64_t mask) {
+      count += static_cast<size_t>(std::popcount(select(group) & mask));
+    });
   });
   return Pages(count);
 }
@@ -57,15 +67,49 @@ Pages PageStates::MarkResident(PageRange range) const {
   return added;
 }
 
-void PageStates::MarkReturned(PageRange range) const {
-  ForEachGroup(range, [&](Group& group, uint64_t mask) {
-    FlipResident(group, group.resident & mask);
-    group.dirty &= ~mask;
-    group.set_stale(group.stale & ~mask);
+Pages PageStates::MarkReturned(PageRange range) const {
+  Pages returned;
+  ForEachFramePart(range, [&](PageRange part) {
+    if (FrameAt(part.first).resident == 0) return;
+    ForEachGroup(part, [&](Group& group, uint64_t mask) {
+      returned += FlipResident(group, group.resident & mask);
+      group.dirty &= ~mask;
+      group.set_stale(group.stale & ~mask);
+    });
+  });
+  return returned;
+}
+
+void PageStates::MarkUncommitted(PageRange range) const {
+  ForEachFramePart(range, [&](PageRange part) {
+    if (part.size == kFramePages) {
+      FrameAt(part.first).hollow = true;
+    } else {
+      ForEachGroup(part,
+                   [](Group& group, uint64_t mask) { group.acquired |= mask; });
+    }
+  });
+}
+
+void PageStates::MarkAnyFree(PageRange range) const {
+  FillHollows(range, /*all=*/false);
+  ForEachFramePart(range, [&](PageRange part) {
+    if (!std::exchange(FrameAt(part.first).hollow, false)) MarkFree(part);
+  });
+}
+
+void PageStates::FillHollows(PageRange range, bool all) const {
+  ForEachFramePart(range, [&](PageRange part) {
+    bool& hollow = FrameAt(part.first).hollow;
+    if (!hollow || (part.size == kFramePages && !all)) return;
+    hollow = false;
+    ForEachGroup(FrameOf(part.first),
+                 [](Group& group, uint64_t mask) { group.acquired = mask; });
   });
 }
 
 bool PageStates::Age(Chunk chunk) const {
+  if (ResidentIn(chunk, Chunks(1)) == Pages(0)) return false;
   bool aged = false;
   ForEachGroup(PagesOf(chunk), [&](Group& group, uint64_t /*mask*/) {
     const uint64_t idle = group.resident & ~group.acquired;
@@ -76,8 +120,20 @@ bool PageStates::Age(Chunk chunk) const {
 }
 
 Pages PageStates::CountAcquired(PageRange range) const {
-  return CountSelected(range,
-                       [](const Group& group) { return group.acquired; });
+  return CountSelected(
+      range, [](const Group& group) { return group.acquired; },
+      /*in_hollows=*/true);
+}
+
+Pages PageStates::CountUncommitted(PageRange range) const {
+  return CountSelected(
+      range,
+      [](const Group& group) { return group.acquired & ~group.resident; },
+      /*in_hollows=*/true);
+}
+
+Pages PageStates::CountDirty(PageRange range) const {
+  return CountSelected(range, [](const Group& group) { return group.dirty; });
 }
 
 Pages PageStates::CountResident(PageRange range) const {
@@ -103,6 +159,12 @@ void PageStates::ForEachStaleRun(PageRange block, RunVisitor visit) const {
   ForEachRun(
       block, [](const Group& group) { return group.StaleWithoutLock(); },
       visit);
+}
+
+void PageStates::ForEachUncommittedRun(PageRange range,
+                                       RunVisitor visit) const {
+  ForEachRun(
+      range, [](const Group& group) { return ~group.resident; }, visit);
 }
 
 void PageStates::ForEachPurgeableRun(PageRange range, bool stale_only,

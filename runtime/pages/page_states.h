@@ -14,15 +14,23 @@
 namespace unitheap {
 
 struct FrameState {
+  // The first page of the block that reaches into it from below, if one does.
+  uint32_t entering_block;
   uint16_t resident;  // Its resident pages.
   // All its pages are resident, as one huge page if the kernel had one.
   bool huge;
   // The kernel was told to use a huge page. Its neighbours' owners read this.
   std::atomic<bool> advised;
+  // Each request that Frames saw in it was vouched for.
+  bool vouched;
+  // All its pages are uncommitted, though their bits are clear.
+  bool hollow;
+  uint8_t exposed_to;  // In a chunk's first frame; see ExposedTo.
 };
 
 // A page is
-//  - acquired while it is used or cached;
+//  - acquired while it is in a block;
+//  - uncommitted if it is acquired and not resident;
 //  - dirty if it was acquired since it was last purged, and else all zero;
 //  - resident if it is dirty or lies in a huge page;
 //  - stale if it holds old contents: when acquired, it was dirty before; when
@@ -70,21 +78,40 @@ class PageStates {
     });
   }
 
+  // For free pages that are not resident. It touches no bits of a whole frame.
+  void MarkUncommitted(PageRange range) const;
+  // As MarkFree, for a block that may have uncommitted pages.
+  void MarkAnyFree(PageRange range) const;
+  // Gives hollow frames their bits: those at the ends that `range` has only a
+  // part of, or with `all`, each of its frames.
+  void FillHollows(PageRange range, bool all) const;
+
+  // Lets `entering_block` lead back to a block from each of its frames.
+  void NoteBlock(PageRange block) const {
+    for (Page page = FrameOf(block.first).end(); page < block.end();
+         page += kFramePages) {
+      FrameAt(page).entering_block = static_cast<uint32_t>(block.first.value());
+    }
+  }
+
   // For a frame that a huge page now backs. Returns how many pages it added.
   Pages MarkResident(PageRange range) const;
-  // For free pages that were purged.
-  void MarkReturned(PageRange range) const;
+  // For free pages that were purged, and acquired ones that were decommitted.
+  // Returns how many were resident.
+  Pages MarkReturned(PageRange range) const;
   // Makes every free resident page of the chunk stale. False if all were.
   bool Age(Chunk chunk) const;
 
   bool IsAcquired(Page page) const {
-    return Test(GroupOf(page).acquired, page);
+    return FrameAt(page).hollow || Test(GroupOf(page).acquired, page);
   }
   bool IsResident(Page page) const {
     return Test(GroupOf(page).resident, page);
   }
   Pages CountAcquired(PageRange range) const;
   Pages CountResident(PageRange range) const;
+  Pages CountUncommitted(PageRange range) const;
+  Pages CountDirty(PageRange range) const;
   // The same for whole chunks, without reading their bits.
   Pages ResidentIn(Chunk first, Chunks count) const;
   Pages CountPurgeable(PageRange range, bool stale_only) const;
@@ -93,9 +120,17 @@ class PageStates {
     return frames_[page.value() / kFramePages.value()];
   }
 
+  // The first ordinal of the space through which a VM has had the chunk's
+  // pages, and so may have changed their mapping; or zero.
+  uint8_t& ExposedTo(Chunk chunk) const {
+    return FrameAt(PagesOf(chunk).first).exposed_to;
+  }
+
   // Visits the parts of a block that were not zero when it was acquired. Its
   // holder needs no lock for this.
   void ForEachStaleRun(PageRange block, RunVisitor visit) const;
+  // For pages of a block whose frames are not hollow.
+  void ForEachUncommittedRun(PageRange range, RunVisitor visit) const;
   // Visits the runs of free pages, less the recently freed if `stale_only`.
   void ForEachPurgeableRun(PageRange range, bool stale_only,
                            RunVisitor visit) const;
@@ -151,8 +186,10 @@ class PageStates {
     visit(*last, tail);
   }
 
+  // A hollow frame's pages all count, or none, as `in_hollows` says.
   template <typename Select>
-  Pages CountSelected(PageRange range, Select select) const;
+  Pages CountSelected(PageRange range, Select select,
+                      bool in_hollows = false) const;
   template <typename Select>
   void ForEachRun(PageRange range, Select select, RunVisitor visit) const;
 

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "runtime/os/valgrind.h"
 #include "runtime/pages/reservation.h"
+#include "runtime/pages/restoring.h"
 
 namespace unitheap {
 namespace {
@@ -79,7 +81,7 @@ absl::Status Purger::PurgeFrame(const ChunkLock& locked, PageRange frame,
                            (stale_only && HugePagePolicy::WorthBreaking(idle));
     if (idle == Pages(0) || (idle != frame.size && !may_break))
       return absl::OkStatus();
-    reservation_.frames().Dissolve(locked, frame, /*whole=*/idle == frame.size);
+    reservation_.frames().Dissolve(frame, /*whole=*/idle == frame.size);
   }
 
   const Pages os_page = PagesToHold(reservation_.os().PageSize());
@@ -90,8 +92,7 @@ absl::Status Purger::PurgeFrame(const ChunkLock& locked, PageRange frame,
     const Pages resident = states.CountResident(run);
     // A huge page that the kernel chose by itself makes pages resident unseen.
     if (resident == Pages(0) && scope != Scope::kAll) return;
-    const absl::Status status =
-        reservation_.os().Discard(reservation_.addresses().MemoryOf(run));
+    const absl::Status status = Discard(run);
     first_refusal.Update(status);
     if (!status.ok()) return;
     states.MarkReturned(run);
@@ -99,6 +100,23 @@ absl::Status Purger::PurgeFrame(const ChunkLock& locked, PageRange frame,
     reservation_.address_space().PurgeEntries(run);
   });
   return first_refusal;
+}
+
+// A release guard that checks contents has made the pages plain already.
+absl::Status Purger::Discard(PageRange run) {
+  const PageStates& states = reservation_.states();
+  const MemoryRange memory = reservation_.addresses().MemoryOf(run);
+  if (states.ExposedTo(ChunkOf(run.first)) != 0 &&
+      !reservation_.release_guard().checks_contents() &&
+      states.CountDirty(run) != Pages(0)) {
+    if (!MakePlain(reservation_, reservation_.os(), run,
+                   /*may_be_remapped=*/true)) {
+      return absl::UnavailableError(
+          "the OS refused to undo a change to the mapping of free pages");
+    }
+    valgrind::MarkNoAccess(memory.data(), memory.size());
+  }
+  return reservation_.os().Discard(memory);
 }
 
 }  // namespace unitheap

@@ -50,6 +50,7 @@ class Purger {
   absl::Status PurgeChunk(const ChunkLock& locked, Chunk chunk, Scope scope);
   absl::Status PurgeFrame(const ChunkLock& locked, PageRange frame,
                           Scope scope);
+  absl::Status Discard(PageRange run);
 
   Reservation& reservation_;
   std::atomic<bool> has_aging_pages_{false};

@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include "runtime/pages/shortage.h"
+
 namespace unitheap {
 namespace {
 
@@ -22,13 +24,26 @@ void ReleaseGuard::Guard(PageRange range) const {
     valgrind::MarkUndefined(memory.data(), memory.size());
     std::memset(memory.data(), kPoisonByte, memory.size());
   }
-  if (mode_ == ReleasedPages::kProtect) SetAccessible(range, false);
+  Protect(range);
   AsanPoison(memory.data(), memory.size());
   valgrind::MarkNoAccess(memory.data(), memory.size());
 }
 
+// Where OS pages are larger than ours, one that a neighbour shares stays open.
+void ReleaseGuard::Protect(PageRange range) const {
+  if (mode_ == ReleasedPages::kProtect &&
+      SetAccess(RoundInward(range, PagesToHold(space_.os().PageSize())),
+                Access::kNone)) {
+    has_protected_ = true;
+  }
+}
+
 Error ReleaseGuard::Unguard(PageRange range) const {
-  if (mode_ == ReleasedPages::kProtect && !SetAccessible(range, true)) {
+  if (mode_ == ReleasedPages::kProtect &&
+      !SetAccess(RoundOutward(range, PagesToHold(space_.os().PageSize())),
+                 Access::kReadWrite)) {
+    last_shortage = Shortage::OfOs(space_.os(), range.size);
+    has_protected_ = true;
     return Error::kOutOfMemory;
   }
   const MemoryRange memory = space_.addresses().MemoryOf(range);
@@ -42,22 +57,23 @@ Error ReleaseGuard::Unguard(PageRange range) const {
   return Error::kOk;
 }
 
-bool ReleaseGuard::SetAccessible(PageRange range, bool accessible) const {
-  // Where OS pages are larger than ours, one that a neighbour shares stays
-  // open.
-  const Pages os_page = PagesToHold(space_.os().PageSize());
-  const PageRange whole =
-      accessible ? RoundOutward(range, os_page) : RoundInward(range, os_page);
-  if (whole.size == Pages(0)) return true;
-  if (space_.os()
-          .SetAccess(space_.addresses().MemoryOf(whole),
-                     accessible ? Access::kWrite : Access::kNone)
-          .ok()) {
+bool ReleaseGuard::NeedsMappings() const {
+  return was_refused_ && was_refused_.exchange(false) &&
+         has_protected_.exchange(false);
+}
+
+void ReleaseGuard::Unprotect(PageRange run) const {
+  run = RoundInward(run, PagesToHold(space_.os().PageSize()));
+  if (!SetAccess(run, Access::kReadWrite)) has_protected_ = true;
+}
+
+bool ReleaseGuard::SetAccess(PageRange range, Access access) const {
+  if (range.size == Pages(0) ||
+      space_.os().SetAccess(space_.addresses().MemoryOf(range), access).ok()) {
     return true;
   }
-  // The process is out of mappings, which the VM needs too. Opening everything
-  // merges ours into one; the poison still guards what was released so far.
-  return space_.MakeAllWritable();
+  was_refused_ = true;
+  return false;
 }
 
 bool ReleaseGuard::IsUntouched(PageRange range) const {

@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_RUNTIME_PAGES_RELEASE_GUARD_H_
 #define UNITHEAP_RUNTIME_PAGES_RELEASE_GUARD_H_
 
+#include <atomic>
 #include <cstdint>
 
 #include "freelist/result.h"
@@ -34,19 +35,28 @@ class ReleaseGuard {
 
   // For pages that are about to be free.
   void Guard(PageRange range) const;
+  // The same for pages that are zero, and must stay untouched.
+  void Protect(PageRange range) const;
 
   // For pages that were just acquired. On failure they are guarded, and the
   // caller frees them: kCorrupt if they were written while free, and
   // kOutOfMemory if the OS would not make them accessible.
   Error Unguard(PageRange range) const;
 
+  // Tells, once, that the OS refused a call above, and that it may help to
+  // Unprotect every run of free pages. The poison goes on guarding those.
+  bool NeedsMappings() const;
+  void Unprotect(PageRange run) const;
+
  private:
-  bool SetAccessible(PageRange range, bool accessible) const;
+  bool SetAccess(PageRange range, Access access) const;
   bool IsUntouched(PageRange range) const;
 
   const ReleasedPages mode_;
   const bool under_valgrind_ = valgrind::IsRunning();
   AddressSpace& space_;
+  mutable std::atomic<bool> has_protected_{false};
+  mutable std::atomic<bool> was_refused_{false};
 };
 
 }  // namespace unitheap

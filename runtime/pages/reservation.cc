@@ -74,9 +74,8 @@ Shard* Reservation::FindVacantShard(size_t first, size_t end) {
     if (shard == nullptr) {
       auto list = chunk_map_->OpenHead(static_cast<Ordinal>(ordinal));
       if (!list.ok()) return nullptr;
-      shard.reset(new (std::nothrow)
-                      Shard(static_cast<Ordinal>(ordinal), *std::move(list),
-                            *chunk_map_, states_, tags_));
+      shard.reset(new (std::nothrow) Shard(static_cast<Ordinal>(ordinal),
+                                           *std::move(list), *this));
       if (shard == nullptr) return nullptr;
       ++shards_made_;
     }

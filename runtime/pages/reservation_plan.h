@@ -18,6 +18,7 @@ struct ReservationNeeds {
   Pages limit = kNoLimit;
   std::optional<Chunks> asked{};  // The option `reservation`.
   bool map_as_it_grows = false;
+  Placement placement{};
 
   // The process at the time.
   size_t other_heaps = 0;

@@ -5,6 +5,9 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "runtime/pages/reservation.h"
+#include "runtime/pages/restoring.h"
+#include "runtime/pages/shortage.h"
 
 namespace unitheap {
 namespace {
@@ -37,14 +40,15 @@ Chunks WholeChunksIn(const Freed& freed) {
 
 }  // namespace
 
-Shard::Shard(Ordinal ordinal, GenericFreeList list, ChunkMap& chunk_map,
-             PageStates states, BlockTags tags)
+Shard::Shard(Ordinal ordinal, GenericFreeList list, Reservation& reservation)
     : ordinal_(ordinal),
       list_(std::move(list)),
-      states_(states),
-      tags_(tags),
-      address_space_(chunk_map.address_space()),
-      chunk_map_(chunk_map) {}
+      states_(reservation.states()),
+      tags_(reservation.tags()),
+      reservation_(reservation),
+      address_space_(reservation.address_space()),
+      memory_(&reservation.os()),
+      chunk_map_(reservation.chunk_map()) {}
 
 void Shard::Serve(const SpaceInfo& space_info) {
   space_info_ = space_info;
@@ -54,8 +58,10 @@ void Shard::Serve(const SpaceInfo& space_info) {
 }
 
 void Shard::StopServing() {
-  UNITHEAP_ASSERT(acquired_ == Pages(0));
+  UNITHEAP_ASSERT(acquired_ + uncommitted_ == Pages(0));
   fixed_extent_ = false;
+  cursor_.reset();
+  memory_ = &address_space_.os();
   Trim();
   space_info_ = {};
   space_.store(nullptr, std::memory_order_release);
@@ -64,6 +70,7 @@ void Shard::StopServing() {
 Result<Chunk> Shard::FixExtent(Chunks count) {
   const Result<Chunk> first = Grow(count);
   fixed_extent_ = first.ok();
+  extent_first_ = PagesOf(*first).first;
   return first;
 }
 
@@ -75,11 +82,12 @@ Result<Chunk> Shard::FixExtent(Chunks count) {
   }
   // Only pages that exist are charged, or other shards would note a false peak.
   const Page first = ToPage(*unit);
-  if (!address_space_.Commit({first, size}) || !Charge(size)) [[unlikely]] {
+  if (!Open({first, size}) || !Charge(size)) [[unlikely]] {
     FreeUnits(*unit);
     return Error::kOutOfMemory;
   }
   tags_.Set(first, BlockTag::Held(space_info_.tag, size));
+  states_.NoteBlock({first, size});
   return Acquired{first, FinishAcquiring({first, size})};
 }
 
@@ -114,22 +122,26 @@ Error Shard::Resize(Page first, Pages size) {
       if (error != Error::kOk) UnassignEmptyChunks(missing);
       return error;
     }
-    if (!address_space_.Commit({first + old_size, extra}) || !Charge(extra)) {
+    if (!Open({first + old_size, extra}) || !Charge(extra)) {
       return Error::kOutOfMemory;
     }
     Must(list_.ResizeBlock(unit, ToUnits(size)));
     free_runs_.Remove(room);
     free_runs_.Add(room - extra.value());
     FinishAcquiring({first + old_size, extra});
+    states_.NoteBlock({first, size});
+    if (cursor_ >= first + old_size) cursor_ = std::max(*cursor_, first + size);
   }
   return Error::kOk;
 }
 
 void Shard::Split(Page first, Pages size) {
-  const Pages whole = SizeOf(first);
+  const PageRange rest{first + size, SizeOf(first) - size};
+  const BlockTag tag = tags_.Get(first);
   Must(list_.SplitBlock(ToUnit(first), ToUnits(size)));
-  tags_.Set(first, BlockTag::Held(space_info_.tag, size));
-  tags_.Set(first + size, BlockTag::Held(space_info_.tag, whole - size));
+  tags_.Set(first, tag.Resized(size));
+  tags_.Set(rest.first, tag.Resized(rest.size));
+  states_.NoteBlock(rest);
   CountAcquire();
 }
 
@@ -139,17 +151,27 @@ void Shard::Trim() {
   }
 }
 
-inline bool Shard::CouldCharge(Pages pages) const {
-  return pages <= credit_ || space_info_.budget->HasRoomFor(pages - credit_);
+bool Shard::CouldCharge(Pages pages, bool from_reserve) const {
+  return pages <= credit_ ||
+         space_info_.budget->HasRoomFor(pages - credit_, from_reserve) ||
+         BlameLimit(pages, from_reserve);
 }
 
 // Makes the credit cover `pages`. It never asks for more than the shortfall, so
 // that the budget's peak is the true one.
-inline bool Shard::Charge(Pages pages) {
+bool Shard::Charge(Pages pages, bool from_reserve) {
   if (pages <= credit_) return true;
-  if (!space_info_.budget->TryCharge(pages - credit_)) return false;
+  if (!space_info_.budget->TryCharge(pages - credit_, from_reserve)) {
+    return BlameLimit(pages, from_reserve);
+  }
   credit_ = pages;
   return true;
+}
+
+void Shard::AddCredit(Pages pages) {
+  credit_ += pages;
+  if (credit_ > kMostCredit) KeepCredit(Pages(kMostCredit.value() / 2));
+  if (space_info_.budget->IsOverdrawn()) KeepCredit(Pages(0));
 }
 
 void Shard::KeepCredit(Pages most) {
@@ -158,9 +180,16 @@ void Shard::KeepCredit(Pages most) {
   credit_ = most;
 }
 
-inline bool Shard::FinishAcquiring(PageRange range) {
-  UNITHEAP_ASSERT(credit_ >= range.size &&
-                  states_.CountAcquired(range) == Pages(0));
+bool Shard::Open(PageRange range) {
+  const Chunk chunk = ChunkOf(range.first);
+  return (chunk == ChunkOf(range.end() - Pages(1)) &&
+          address_space_.AccessOf(chunk) == ChunkAccess::kCommitted) ||
+         OpenSlowly(range);
+}
+
+bool Shard::FinishAcquiring(PageRange range) {
+  UNITHEAP_ASSERT(credit_ >= range.size && states_.CountAcquired(range) ==
+                                               states_.CountUncommitted(range));
   const Pages fresh = states_.MarkAcquired(range);
   resident_ += fresh;
   acquired_ += range.size;
@@ -181,16 +210,23 @@ inline bool Shard::FinishAcquiring(PageRange range) {
 }
 
 inline void Shard::FinishReleasing(PageRange range, const Freed& freed) {
-  states_.MarkFree(range);
-  acquired_ -= range.size;
-  credit_ += range.size;
-  if (credit_ > kMostCredit) KeepCredit(Pages(kMostCredit.value() / 2));
-  if (space_info_.budget->IsOverdrawn()) KeepCredit(Pages(0));
+  Pages committed = range.size;
+  if (uncommitted_ == Pages(0)) [[likely]] {
+    states_.MarkFree(range);
+  } else {
+    const Pages uncommitted = states_.CountUncommitted(range);
+    states_.MarkAnyFree(range);
+    uncommitted_ -= uncommitted;
+    committed -= uncommitted;
+  }
+  acquired_ -= committed;
+  AddCredit(committed);
 
   if (ToPages(freed.merged_size) < kChunkPages || fixed_extent_) return;
   // A shard that is short of free pages keeps one empty chunk, lest a small
   // block that comes and goes should take a chunk with it each time.
-  if (range.size < kChunkPages && owned_ - acquired_ < kChunkPages * 2) return;
+  const Pages free = owned_ - acquired_ - uncommitted_;
+  if (range.size < kChunkPages && free < kChunkPages * 2) return;
   if (const Chunks empty = WholeChunksIn(freed); empty != Chunks(0)) {
     UnassignEmptyChunks(empty);
   }
@@ -200,21 +236,39 @@ inline void Shard::FinishReleasing(PageRange range, const Freed& freed) {
                                             std::optional<Chunk> at) {
   const Result<ChunkMap::Region> region =
       chunk_map_.Assign(count, ordinal_, at);
-  if (!region.ok()) return region.error();
+  if (!region.ok()) {
+    region.error() == Error::kNoFit ? BlameRoom(PagesIn(count))
+                                    : BlameOs(PagesIn(count));
+    return region.error();
+  }
   FreeUnits(ToUnit(PagesOf(region->first).first));
   owned_ += PagesIn(count);
   resident_ += region->resident;
+  // A space gets its own chunks back as they were, and so keeps their memory.
+  const uint8_t mine = space_info_.exposed ? FirstOrdinal(space_info_.tag) : 0;
+  for (Chunk chunk = region->first; chunk < region->first + count;
+       chunk += Chunks(1)) {
+    const uint8_t last = std::exchange(states_.ExposedTo(chunk), mine);
+    const ChunkAccess access = address_space_.AccessOf(chunk);
+    if (access == ChunkAccess::kDoubtful ||
+        (access == ChunkAccess::kCommitted && last != 0 && last != mine)) {
+      RenewPages(reservation_, *memory_, PagesOf(chunk));
+      resident_ -= NoteReturned(reservation_, PagesOf(chunk));
+    }
+  }
   return region->first;
 }
 
 [[gnu::noinline]] bool Shard::GrowFor(Pages size) {
-  if (fixed_extent_) return false;
-  // A chunk's start meets any alignment that we accept.
+  if (fixed_extent_) return BlameRoom(size);
+  // A chunk's start meets any alignment up to a chunk.
   if (Grow(ChunksToHold(size)).ok()) return true;
 
   // One chunk fewer will do after a region whose tail is free.
   const Chunks fewer = ChunksToHold(size) - Chunks(1);
+  last_shortage.wanted = size;
   if (fewer == Chunks(0)) return false;
+  const Shortage shortage = last_shortage;
   const Pages tail = size - PagesIn(fewer);
   for (Chunk last; last < chunk_map_.high_water(); last += Chunks(1)) {
     if (chunk_map_.OwnerOf(last) == ordinal_ &&
@@ -223,6 +277,7 @@ inline void Shard::FinishReleasing(PageRange range, const Freed& freed) {
       return true;
     }
   }
+  last_shortage = shortage;
   return false;
 }
 
@@ -234,7 +289,7 @@ inline void Shard::FinishReleasing(PageRange range, const Freed& freed) {
   return true;
 }
 
-inline Result<Unit> Shard::AllocUnits(Pages size, Pages alignment) {
+Result<Unit> Shard::AllocUnits(Pages size, Pages alignment) {
   const Result<Unit> found =
       alignment == Pages(1)
           ? list_.Alloc(ToUnits(size))
@@ -247,10 +302,14 @@ inline Result<Unit> Shard::AllocUnits(Pages size, Pages alignment) {
     first = MoveToPartlyUsedFrame(first, size);
     lump = *list_.PeekFree(first);
   }
+  NoteCut(first, lump);
+  return first;
+}
+
+void Shard::NoteCut(Unit first, const Freed& lump) {
   free_runs_.Remove(lump.merged_size.value());
   free_runs_.Add(FreeBefore(first, lump));
   free_runs_.Add(FreeAfter(first, lump));
-  return first;
 }
 
 // The list prefers small lumps, which lie in partly used frames. What it misses
@@ -277,7 +336,7 @@ inline Result<Unit> Shard::AllocUnits(Pages size, Pages alignment) {
   return block.ok() ? *block : *list_.AllocAt(first, units);
 }
 
-inline Freed Shard::FreeUnits(Unit first) {
+Freed Shard::FreeUnits(Unit first) {
   const Result<Freed> result = list_.Free(first);
   Must(result);
   const Freed freed = *result;
@@ -290,7 +349,8 @@ inline Freed Shard::FreeUnits(Unit first) {
 void Shard::AddTo(SpaceSnapshot& snapshot) const {
   snapshot.pages.used += acquired_;
   snapshot.pages.resident += resident_ - acquired_;
-  snapshot.pages.returned += owned_ - resident_;
+  snapshot.pages.returned += owned_ - resident_ - uncommitted_;
+  snapshot.pages.uncommitted += uncommitted_;
   snapshot.largest_free_run =
       std::max(snapshot.largest_free_run,
                ToPages(list_.LargestFreeLump(kMostRunsExamined)));
@@ -306,6 +366,7 @@ absl::Status Shard::Verify() const {
   };
   Pages owned;
   Pages acquired;
+  Pages uncommitted;
   Pages resident;
   Histogram runs;
   Page next;  // Where the next lump of this shard starts.
@@ -330,6 +391,7 @@ absl::Status Shard::Verify() const {
         runs.Add(range.size.value());
       } else {
         acquired += range.size;
+        uncommitted += states_.CountUncommitted(range);
       }
     }
   }
@@ -339,7 +401,9 @@ absl::Status Shard::Verify() const {
   Histogram recorded_runs = free_runs_;
   recorded_runs.ForgetZeros();
   if (owned != owned_) return broken("the count of owned pages is wrong");
-  if (acquired != acquired_)
+  if (uncommitted != uncommitted_)
+    return broken("the count of uncommitted pages is wrong");
+  if (acquired != acquired_ + uncommitted_)
     return broken("the count of acquired pages is wrong");
   if (resident != resident_) return broken("the resident count is wrong");
   if (listed != owned - acquired)

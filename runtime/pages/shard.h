@@ -21,7 +21,13 @@
 
 namespace unitheap {
 
+class Reservation;
 class Space;
+
+// Of the shard that a space starts with.
+inline Ordinal FirstOrdinal(SpaceTag tag) {
+  return static_cast<Ordinal>(static_cast<Ordinal>(tag) + 1);
+}
 
 // What a shard knows of the space that it serves.
 struct SpaceInfo {
@@ -29,6 +35,23 @@ struct SpaceInfo {
   uint64_t id = 0;
   SpaceTag tag{};  // Marks the space's blocks, in whichever shard.
   Budget* budget = nullptr;
+  // A VM gets its pages, and may change their mapping behind our back.
+  bool exposed = false;
+  // Each block follows the last, and released pages wait for a Rewind.
+  bool bump = false;
+};
+
+// A request for more than Shard::Acquire can do.
+struct Spot {
+  Pages size;
+  Pages alignment;
+  std::optional<Page> at;
+  // On each side. The one below grows to keep the block aligned.
+  Pages guard;
+  bool uncommitted;
+  bool from_reserve;
+  // Its tag says so whatever its pages are.
+  bool altered;
 };
 
 struct Acquired {
@@ -41,8 +64,7 @@ struct Acquired {
 // A space starts with one shard, and borrows more when threads contend for it.
 class alignas(64) Shard {
  public:
-  Shard(Ordinal ordinal, GenericFreeList list, ChunkMap& chunk_map,
-        PageStates states, BlockTags tags);
+  Shard(Ordinal ordinal, GenericFreeList list, Reservation& reservation);
 
   SpinLock& lock() const ABSL_LOCK_RETURNED(lock_) { return lock_; }
   Ordinal ordinal() const { return ordinal_; }
@@ -57,9 +79,27 @@ class alignas(64) Shard {
   // Gets the only chunks that this shard will have while it serves this space.
   Result<Chunk> FixExtent(Chunks count) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
-  // Fails with kOutOfMemory at a limit, and kNoFit if address space ran out.
+  // From now on its extent is `memory`, which is committed and all zeros.
+  void UseMemory(VirtualMemory& memory) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
+    memory_ = &memory;
+  }
+  bool has_own_memory() const { return memory_ != &address_space_.os(); }
+
+  // These fail with kOutOfMemory at a limit, and kNoFit if address space ran
+  // out, and set `last_shortage`. The first aligns to a chunk at most.
   Result<Acquired> Acquire(Pages size, Pages alignment)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Result<Acquired> AcquireSpot(const Spot& spot)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  // The next block of a bump space goes at its start.
+  void Rewind() ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) { cursor_.reset(); }
+
+  // These only keep the books for a range of its blocks. The first tells
+  // whether it changed frames.
+  Result<bool> NoteCommitted(PageRange range)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  void NoteDecommitted(PageRange range) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+
   // These need the first page of a block of this shard.
   void Release(Page first) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   Error Resize(Page first, Pages size) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
@@ -93,8 +133,16 @@ class alignas(64) Shard {
   std::atomic<const void*> last_thread{nullptr};
 
  private:
-  bool CouldCharge(Pages pages) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
-  bool Charge(Pages pages) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool CouldCharge(Pages pages, bool from_reserve = false) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool Charge(Pages pages, bool from_reserve = false)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  // Each sets `last_shortage`, and gives false.
+  bool BlameLimit(Pages wanted, bool from_reserve) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool BlameRoom(Pages wanted) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool BlameOs(Pages wanted) const;
+  void AddCredit(Pages pages) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   void KeepCredit(Pages most) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   Result<Chunk> Grow(Chunks count, std::optional<Chunk> at = std::nullopt)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
@@ -102,11 +150,30 @@ class alignas(64) Shard {
   // False if it has no such run.
   bool UnassignEmptyChunks(Chunks count) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
+  // Makes free pages accessible. False if the OS refuses.
+  bool Open(PageRange range) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool OpenSlowly(PageRange range) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool Close(PageRange range, bool lightly)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  bool PrepareSpot(const Spot& spot, PageRange whole, PageRange block)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+
+  // These take further chunks as they need them.
+  Result<Unit> AllocAt(PageRange range) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Result<Unit> AllocAtFirstFit(Pages size, Pages alignment)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Result<Unit> AllocAtCursor(Pages size, Pages alignment)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  Result<Unit> AllocAnywhere(Pages size, Pages alignment)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+
   Unit MoveToPartlyUsedFrame(Unit first, Pages size)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
   // The list's operations, with `free_runs_` kept up to date.
   Result<Unit> AllocUnits(Pages size, Pages alignment)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
+  void NoteCut(Unit first, const Freed& lump)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   Freed FreeUnits(Unit first) ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
@@ -124,7 +191,8 @@ class alignas(64) Shard {
   SpaceInfo space_info_ ABSL_GUARDED_BY(lock_);
 
   Pages owned_ ABSL_GUARDED_BY(lock_);
-  Pages acquired_ ABSL_GUARDED_BY(lock_);
+  Pages acquired_ ABSL_GUARDED_BY(lock_);  // And committed.
+  Pages uncommitted_ ABSL_GUARDED_BY(lock_);
   Pages resident_ ABSL_GUARDED_BY(lock_);  // Includes the acquired pages.
   // Released pages that stay charged to the budget, so that a steady load does
   // not write to counters that all threads share.
@@ -134,7 +202,13 @@ class alignas(64) Shard {
   // Counts the empty run beside a block as well, which saves a branch.
   Histogram free_runs_ ABSL_GUARDED_BY(lock_);
 
+  Page extent_first_ ABSL_GUARDED_BY(lock_);
+  // The end of a bump space's last block.
+  std::optional<Page> cursor_ ABSL_GUARDED_BY(lock_);
+
+  Reservation& reservation_;
   AddressSpace& address_space_;
+  VirtualMemory* memory_;  // Changed with the lock held.
   ChunkMap& chunk_map_;
   std::atomic<Space*> space_{nullptr};
 };

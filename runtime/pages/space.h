@@ -10,6 +10,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
@@ -140,6 +141,9 @@ class Space {
   // must be quick, and must not wait for a collection.
   using CountPages = absl::FunctionRef<void()>;
   virtual void AddTo(SpaceSnapshot& snapshot, CountPages count_pages) = 0;
+
+  // Adds the ranges in which its used pages are executable.
+  virtual void ListExecutable(std::vector<PageRange>& /*ranges*/) {}
 
   virtual absl::Status Verify() { return absl::OkStatus(); }
 

@@ -29,6 +29,9 @@ class FakeOs : public VirtualMemory {
   absl::Status Commit(MemoryRange range) override {
     return Fails(range) ? Refusal() : VirtualMemory::Commit(range);
   }
+  absl::Status Replace(MemoryRange range) override {
+    return Fails(range) ? Refusal() : VirtualMemory::Replace(range);
+  }
   absl::Status Unmap(MemoryRange range) override {
     if (Fails(range)) return Refusal();
     mapped -= Bytes(range.size());
@@ -54,7 +57,7 @@ class FakeOs : public VirtualMemory {
     EXPECT_TRUE(advised.contains(range.data()));
     ++collapses;
   }
-  Bytes WrittenIn(MemoryRange range) const override {
+  std::optional<Bytes> WrittenIn(MemoryRange range) const override {
     ++looks;
     return Bytes(vm_writes ? range.size() : 0);
   }

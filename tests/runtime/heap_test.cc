@@ -62,19 +62,23 @@ TEST(OsFailure, OfEachCallInTurnLosesNothing) {
   }
 }
 
+// A purge repeats its advice, makes the pages writable, and discards them.
 TEST(OsFailure, PagesThatTheOsKeptAreResidentAndNotZero) {
-  FakeOs os;
-  const auto heap = *Heap::Create(On(os));
-  PageSpace& space = **heap->CreateSpace<PageSpace>("s", {.extent = Chunks(1)});
-  void* const block = *space.Acquire({Pages(32)});
-  std::memset(block, 1, 32 * kPageBytes);
-  ASSERT_EQ(space.Release(block), Error::kOk);
-  os.fail_from = os.calls;
-  os.fail_count = 1;
-  EXPECT_FALSE(heap->Purge().ok());
-  EXPECT_EQ(CountsOf(*heap).resident, Pages(32));
-  ASSERT_EQ(*space.Acquire({.size = Pages(32), .zeroed = true}), block);
-  EXPECT_EQ(static_cast<char*>(block)[32 * kPageBytes - 1], 0);
+  for (const size_t failing_step : {1, 2}) {
+    FakeOs os;
+    const auto heap = *Heap::Create(On(os));
+    PageSpace& space =
+        **heap->CreateSpace<PageSpace>("s", {.extent = Chunks(1)});
+    void* const block = *space.Acquire({Pages(32)});
+    std::memset(block, 1, 32 * kPageBytes);
+    ASSERT_EQ(space.Release(block), Error::kOk);
+    os.fail_from = os.calls + failing_step;
+    os.fail_count = 1;
+    EXPECT_FALSE(heap->Purge().ok());
+    EXPECT_EQ(CountsOf(*heap).resident, Pages(32));
+    ASSERT_EQ(*space.Acquire({.size = Pages(32), .zeroed = true}), block);
+    EXPECT_EQ(static_cast<char*>(block)[32 * kPageBytes - 1], 0);
+  }
 }
 
 TEST(Reservation, IsRetriedSmallerButNotBelowWhatWasAsked) {

@@ -81,6 +81,23 @@ TEST_F(HugeFrames, ARequesterMayVouchForItsPages) {
   EXPECT_EQ(os_.looks, 0U);
 }
 
+TEST_F(HugeFrames, NobodyIsBelievedUntilASparseHeapFillsAFrame) {
+  os_.vm_writes = false;
+  Fill(30);
+  Fill(30, /*dense=*/true);
+  EXPECT_EQ(Huge(), 0U);
+  os_.vm_writes = true;
+  Fill(60, /*dense=*/true);
+  EXPECT_GE(Huge(), 45U);
+}
+
+TEST_F(HugeFrames, OneWithUncommittedPagesGetsNone) {
+  Fill(20, /*dense=*/true);
+  ASSERT_TRUE(pages_.Acquire({.size = Pages(16), .uncommitted = true}).ok());
+  ASSERT_TRUE(pages_.Acquire({.size = Pages(496), .dense = true}).ok());
+  EXPECT_EQ(Resident(), 21 * kFramePages.value() - 16);
+}
+
 TEST_F(HugeFrames, AModestHeapGetsThemOnlyIfItIsReread) {
   Fill(5, /*dense=*/true);
   EXPECT_EQ(Huge(), 0U);

@@ -10,6 +10,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <chrono>
 #include <csignal>
 #include <cstring>
@@ -19,8 +20,10 @@
 #include <vector>
 
 #include "freelist/generic_free_list.h"
+#include "runtime/heap.h"
 #include "runtime/os/process_barrier.h"
 #include "runtime/os/virtual_memory.h"
+#include "runtime/spaces/page/page_space.h"
 #include "tests/host/host.h"
 
 namespace unitheap {
@@ -61,18 +64,85 @@ TEST(Residence, AZeroedRequestLeavesFreshPagesUntouched) {
   EXPECT_EQ(old[31 * UH_PAGE_BYTES], 0);
 }
 
-TEST(Residence, LockedPagesStayResidentAndAreCleared) {
+uh_malloc_heap* NewMallocHeap(const TestHeap& heap) {
+  uh_malloc_heap* blocks = nullptr;
+  EXPECT_UH_OK(uh_malloc_heap_create(heap, "blocks", nullptr, &blocks));
+  return blocks;
+}
+
+TEST(Residence, ClearingAReusedBlockLeavesItsUnwrittenPagesUntouched) {
+  for (const size_t bytes : {kMi, 3 * kMi, 300 * kMi}) {
+    const TestHeap heap;
+    uh_malloc_heap* const blocks = NewMallocHeap(heap);
+    const size_t before = AnonymousBytes();
+    for (size_t round = 0; round < 5; ++round) {
+      auto* const table = static_cast<char*>(uh_calloc(blocks, 1, bytes));
+      for (const size_t at : {size_t{0}, bytes / 2, bytes - 1}) {
+        ASSERT_EQ(std::exchange(table[at], 1), 0);
+      }
+      EXPECT_LT(AnonymousBytes(), before + bytes / 100 + kMi / 2);
+      ASSERT_UH_OK(uh_free(blocks, table));
+    }
+  }
+}
+
+TEST(Residence, BuffersThatAreHardlyWrittenGetNoHugePages) {
   const TestHeap heap;
-  uh_space* const space = heap.NewSpace("extent=4M");
-  char* const locked = Touched(space, 16);
-  if (mlock(locked, UH_PAGE_BYTES) != 0) GTEST_SKIP() << "mlock is not allowed";
-  ASSERT_UH_OK(uh_pages_release(space, locked));
-  EXPECT_EQ(uh_heap_purge(heap), UH_OS_ERROR);
-  EXPECT_EQ(heap.Stats().pages().resident(), 16U);
-  void* block = nullptr;
-  ASSERT_UH_OK(uh_pages_acquire_aligned(space, 16, 0, UH_ZEROED, &block));
-  ASSERT_EQ(block, locked);
-  EXPECT_EQ(*locked, 0);
+  uh_malloc_heap* const blocks = NewMallocHeap(heap);
+  const size_t before = AnonymousBytes();
+  for (size_t i = 0; i < 4000; ++i) {
+    *static_cast<char*>(uh_malloc(blocks, (32 + i % 64) << 10)) = 1;
+    std::memset(uh_malloc(blocks, 600), 1, 600);
+  }
+  EXPECT_LT(AnonymousBytes(), before + 32 * kMi);
+}
+
+TEST(Residence, LockedPagesOfALockedProcessStayAndAreCleared) {
+  ExpectInChild([] {
+    const TestHeap heap("reservation=4M");
+    uh_space* const space = heap.NewSpace("extent=4M");
+    char* const locked = Touched(space, 16);
+    if (mlockall(MCL_CURRENT | MCL_ONFAULT) != 0) return;  // It is not allowed.
+    ASSERT_UH_OK(uh_pages_release(space, locked));
+    EXPECT_EQ(uh_heap_purge(heap), UH_OS_ERROR);
+    EXPECT_EQ(heap.Stats().pages().resident(), 16U);
+    void* block = nullptr;
+    ASSERT_UH_OK(uh_pages_acquire_aligned(space, 16, 0, UH_ZEROED, &block));
+    ASSERT_EQ(block, locked);
+    EXPECT_EQ(*locked, 0);
+  });
+}
+
+TEST(LargeBlocks, ThatGlibcWouldHaveMappedComeBackPlain) {
+  const TestHeap heap;
+  uh_malloc_heap* const blocks = NewMallocHeap(heap);
+  for (const size_t bytes : {kMi / 4, 2 * kMi, 40 * kMi, 40 * kMi}) {
+    const size_t locked = ProcField("status", "VmLck:");
+    const std::array pair = {uh_aligned_alloc(blocks, 4096, bytes),
+                             uh_aligned_alloc(blocks, 4096, bytes)};
+    for (void* const block : pair) {
+      mlock(block, 4096);
+      ASSERT_EQ(madvise(block, bytes, MADV_DONTFORK), 0);
+      ASSERT_EQ(mprotect(block, bytes, PROT_READ), 0);
+    }
+    for (void* const block : pair) ASSERT_UH_OK(uh_free(blocks, block));
+    EXPECT_EQ(ProcField("status", "VmLck:"), locked);
+    ExpectInChild([&] {
+      for (void* const block : pair) std::memset(block, 1, bytes);
+    });
+  }
+}
+
+TEST(AddressSpace, AHeapThatIsMappedAsItGrowsMapsItsTablesSoToo) {
+  const size_t before = ProcField("status", "VmSize:") << 10;
+  const auto heap =
+      *Heap::Create({.map_as_it_grows = true, .purge_thread = false});
+  PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});
+  ASSERT_TRUE(heap->tables().Add(Bytes(16), 8).ok());
+  auto* const block = static_cast<char*>(*space.Acquire({Pages(4096)}));
+  EXPECT_LT(ProcField("status", "VmSize:") << 10, before + 24 * kMi);
+  EXPECT_EQ(space.Release(block + 60'000 * kMi), Error::kOutOfRange);
+  EXPECT_TRUE(heap->Verify().ok());
 }
 
 TEST(Residence, VerifyingAndGrowingLeaveUnusedWordsUntouched) {

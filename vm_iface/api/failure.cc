@@ -1,8 +1,10 @@
 #include "vm_iface/api/failure.h"
 
 #include <array>
+#include <utility>
 
 #include "absl/strings/str_format.h"
+#include "runtime/pages/shortage.h"
 
 namespace unitheap {
 namespace {
@@ -14,9 +16,11 @@ using Text = std::array<char, 320>;
 // It has no destructor, so it still works while a thread is exiting.
 struct LastError {
   uh_status status = UH_OK;
-  // While `call` is set, `text` has yet to be made from these two.
+  // While `call` is set, `text` has yet to be made from it and `reason`, or if
+  // that is null, `shortage`.
   const char* call = nullptr;
   const char* reason = nullptr;
+  Shortage shortage;
   Text text{};
 };
 
@@ -88,8 +92,12 @@ uh_status Fail(const char* call, uh_status status, const char* reason) {
   return last_error.status = status;
 }
 
-uh_status Fail(const char* call, Error error) {
-  return Fail(call, StatusFor(error), ErrorText(error));
+uh_status Fail(const char* call, Error error, const char* reason) {
+  if (reason != nullptr || error != Error::kOutOfMemory) {
+    return Fail(call, StatusFor(error), reason ? reason : ErrorText(error));
+  }
+  last_error.shortage = std::exchange(last_shortage, {});
+  return Fail(call, UH_OUT_OF_MEMORY, reason);
 }
 
 uh_status FailForNull(const char* call) {
@@ -118,7 +126,10 @@ uh_status uh_last_status(void) { return last_error.status; }
 
 const char* uh_last_error(void) {
   if (last_error.call != nullptr) {
-    unitheap::SetText(last_error.call, last_error.reason);
+    unitheap::Text shortage{};
+    last_error.shortage.Describe(shortage);
+    unitheap::SetText(last_error.call,
+                      last_error.reason ? last_error.reason : shortage.data());
   }
   return last_error.text.data();
 }

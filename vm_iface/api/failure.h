@@ -17,7 +17,8 @@ namespace unitheap {
 // `reason` must be a literal.
 [[gnu::cold]] uh_status Fail(const char* call, uh_status status,
                              const char* reason);
-[[gnu::cold]] uh_status Fail(const char* call, Error error);
+[[gnu::cold]] uh_status Fail(const char* call, Error error,
+                             const char* reason = nullptr);
 [[gnu::cold]] uh_status FailForNull(const char* call);
 [[gnu::cold]] uh_status FailForInterruption(const char* call);
 [[gnu::cold]] uh_status Fail(const char* call, uh_status status,

@@ -1,5 +1,7 @@
 // The C calls on heaps.
 
+#include <algorithm>
+#include <cstdint>
 #include <cstdlib>
 #include <functional>
 #include <memory>
@@ -7,6 +9,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "runtime/heap.h"
+#include "runtime/pages/clearing.h"
 #include "vm_iface/api/failure.h"
 #include "vm_iface/api/handles.h"
 #include "vm_iface/options/awaited_spaces.h"
@@ -18,7 +21,8 @@ extern "C" [[gnu::weak]] uh_status uh_stats_server_start(uh_heap* heap);
 namespace unitheap {
 namespace {
 
-absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options) {
+absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options,
+                                                    MemoryRange memory) {
   // A set-user-id VM must not let its caller choose files for it to write.
   auto parsed = ParseHeapOptions(options, secure_getenv("UNITHEAP_OPTIONS"));
   if (!parsed.ok()) return parsed.status();
@@ -31,6 +35,7 @@ absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options) {
     }
   }
 
+  parsed->heap.placement.memory = memory;
   auto handle = std::make_unique<uh_heap>();
   handle->settings = std::move(parsed->settings);
   parsed->heap.on_out_of_memory = [&evidence = handle->evidence] {
@@ -45,6 +50,17 @@ absl::StatusOr<std::unique_ptr<uh_heap>> CreateHeap(const char* options) {
   handle->evidence = *std::move(evidence);
   AwaitSpaces(handle->settings.given());
   return handle;
+}
+
+uh_status Create(const char* call, const char* options, MemoryRange memory,
+                 uh_heap** out) {
+  if (out == nullptr) return FailForNull(call);
+  return CatchingBadAlloc(call, [&] {
+    auto heap = CreateHeap(options, memory);
+    if (!heap.ok()) return Fail(call, heap.status());
+    *out = heap->release();
+    return UH_OK;
+  });
 }
 
 // Runs a call on a heap whose every failure has the one status.
@@ -66,14 +82,29 @@ extern "C" {
 const char* uh_version(void) { return UH_VERSION; }
 
 uh_status uh_heap_create(const char* options, uh_heap** out) {
-  if (out == nullptr) return FailForNull(__func__);
-  const char* const call = __func__;
-  return CatchingBadAlloc(call, [&] {
-    auto heap = CreateHeap(options);
-    if (!heap.ok()) return Fail(call, heap.status());
-    *out = heap->release();
-    return UH_OK;
-  });
+  return Create(__func__, options, {}, out);
+}
+
+uh_status uh_heap_create_in(void* first, size_t bytes, const char* options,
+                            uh_heap** out) {
+  if (first == nullptr) return FailForNull(__func__);
+  const MemoryRange chunks = WholePagesIn(
+      {static_cast<std::byte*>(first), std::min<size_t>(bytes, PTRDIFF_MAX)},
+      Bytes(kChunkBytes));
+  if (chunks.empty()) {
+    return Fail(__func__, UH_BAD_SIZE,
+                "the memory must hold 4 MiB that start on a multiple of that");
+  }
+  return Create(__func__, options, chunks, out);
+}
+
+uh_status uh_heap_extent(const uh_heap* heap, void** first, size_t* bytes) {
+  if (heap == nullptr || first == nullptr || bytes == nullptr) {
+    return FailForNull(__func__);
+  }
+  *first = heap->heap->addresses().base();
+  *bytes = BytesIn(heap->heap->addresses().pages()).value();
+  return UH_OK;
 }
 
 // A handler that gets here is on its way out of the process.
@@ -89,6 +120,12 @@ const char* uh_heap_option(const uh_heap* heap, const char* key) {
 uh_status uh_heap_set_limit(uh_heap* heap, size_t bytes) {
   return Run(__func__, heap, UH_BAD_SIZE,
              [&](Heap& self) { return self.SetLimit(LimitOf(bytes)); });
+}
+
+uh_status uh_heap_set_reserve(uh_heap* heap, size_t bytes) {
+  if (heap == nullptr) return FailForNull(__func__);
+  if (InterruptedOwnCall()) return FailForInterruption(__func__);
+  return Report(__func__, heap->heap->SetReserve(PagesToHold(Bytes(bytes))));
 }
 
 uh_status uh_heap_set_limit_callback(uh_heap* heap, uh_limit_callback callback,

@@ -6,31 +6,13 @@
 #include "runtime/spaces/page/page_space.h"
 #include "vm_iface/api/failure.h"
 #include "vm_iface/api/handles.h"
+#include "vm_iface/api/page_handles.h"
 #include "vm_iface/unitheap.h"
 
 namespace unitheap {
 namespace {
 
 static_assert(UH_PAGE_BYTES == kPageBytes);
-
-// For the cached paths, which fail on other kinds of space.
-PageSpace* AsPageSpace(uh_space* handle) {
-  Space* const space = SpaceOf(handle);
-  const bool is_pages = space != nullptr && space->kind() == SpaceKind::kPages;
-  return is_pages ? static_cast<PageSpace*>(space) : nullptr;
-}
-
-// Runs `body`, which returns an Error, if the handle is a space of pages.
-template <typename Body>
-uh_status WithPageSpace(const char* call, uh_space* handle, Body body) {
-  if (PageSpace* const space = AsPageSpace(handle)) [[likely]] {
-    if (InterruptedCriticalSection()) return FailForInterruption(call);
-    return Report(call, body(*space));
-  }
-  if (handle == nullptr) return FailForNull(call);
-  return Fail(call, UH_BAD_ARGUMENT,
-              "the space's pages belong to its pool, malloc heap or collector");
-}
 
 [[gnu::noinline]] uh_status Acquire(const char* call, uh_space* handle,
                                     const PageRequest& request, void** out) {
@@ -40,6 +22,18 @@ uh_status WithPageSpace(const char* call, uh_space* handle, Body body) {
     if (block.ok()) *out = *block;
     return block.error();
   });
+}
+
+uh_status AcquireWithFlags(const char* call, uh_space* handle,
+                           PageRequest request, unsigned flags, void** out) {
+  if ((flags & ~(UH_ZEROED | UH_UNCOMMITTED | UH_FROM_RESERVE)) != 0) {
+    return Fail(call, UH_BAD_ARGUMENT,
+                "the flags are UH_ZEROED, UH_UNCOMMITTED and UH_FROM_RESERVE");
+  }
+  request.zeroed = (flags & UH_ZEROED) != 0;
+  request.uncommitted = (flags & UH_UNCOMMITTED) != 0;
+  request.from_reserve = (flags & UH_FROM_RESERVE) != 0;
+  return Acquire(call, handle, request, out);
 }
 
 [[gnu::noinline]] uh_status AcquirePlain(uh_space* handle, Pages size,
@@ -58,7 +52,8 @@ extern "C" {
 
 uh_status uh_space_create(uh_heap* heap, const char* name, const char* options,
                           uh_space** out) {
-  return CreateSpace<PageSpace>(__func__, heap, name, options, out);
+  return CreateSpace<PageSpace>(__func__, heap, name, options, out,
+                                PageSpaceOptions());
 }
 
 void uh_space_destroy(uh_space* space) {
@@ -109,14 +104,26 @@ uh_status uh_pages_acquire(uh_space* space, size_t pages, void** out) {
 uh_status uh_pages_acquire_aligned(uh_space* space, size_t pages,
                                    size_t alignment, unsigned flags,
                                    void** out) {
-  if ((flags & ~UH_ZEROED) != 0) {
-    return Fail(__func__, UH_BAD_ARGUMENT, "the only flag is UH_ZEROED");
-  }
   const PageRequest request{
       .size = Pages(pages),
-      .alignment = Bytes(alignment != 0 ? alignment : kPageBytes),
-      .zeroed = flags == UH_ZEROED};
-  return Acquire(__func__, space, request, out);
+      .alignment = Bytes(alignment != 0 ? alignment : kPageBytes)};
+  return AcquireWithFlags(__func__, space, request, flags, out);
+}
+
+uh_status uh_pages_acquire_at(uh_space* space, void* first, size_t pages,
+                              unsigned flags) {
+  if (first == nullptr) return FailForNull(__func__);
+  if (const PageSpace* const self = AsPageSpace(space);
+      self != nullptr && self->pages().habits().bump) {
+    return Fail(__func__, UH_BAD_ARGUMENT,
+                "a bump space chooses the places of its blocks");
+  }
+  const uh_status status = AcquireWithFlags(
+      __func__, space, {.size = Pages(pages), .at = first}, flags, &first);
+  if (status != UH_NO_ROOM) return status;
+  return Fail(
+      __func__, status,
+      "some of the pages are in use, or are not for this space to have");
 }
 
 uh_status uh_pages_release(uh_space* space, void* first) {
@@ -147,6 +154,48 @@ uh_status uh_pages_size(uh_space* space, const void* first, size_t* pages) {
     const Result<Pages> size = self.pages().Size(first);
     if (size.ok()) *pages = size->value();
     return size.error();
+  });
+}
+
+uh_status uh_pages_find(uh_space* space, const void* address, void** first,
+                        size_t* pages) {
+  if (first == nullptr || pages == nullptr) return FailForNull(__func__);
+  return WithPageSpace(__func__, space, [&](PageSpace& self) -> Outcome {
+    const Result<PageRange> block = self.pages().Find(address);
+    if (!block.ok()) {
+      return {block.error(), "the address is in no block of this space"};
+    }
+    *first = self.pages().reservation().addresses().AddressOf(block->first);
+    *pages = block->size.value();
+    return {};
+  });
+}
+
+uh_status uh_pages_walk(uh_space* space, uh_pages_visitor visit,
+                        void* context) {
+  if (visit == nullptr) return FailForNull(__func__);
+  return WithPageSpace(__func__, space, [&](PageSpace& self) {
+    const PageResource& pages = self.pages();
+    for (auto block = pages.NextBlock(Page(0)); block.has_value();
+         block = pages.NextBlock(block->end())) {
+      void* const first =
+          pages.reservation().addresses().AddressOf(block->first);
+      if (visit(first, block->size.value(), context) != 0) break;
+    }
+    return Error::kOk;
+  });
+}
+
+uh_status uh_pages_split(uh_space* space, void* first, size_t pages) {
+  return WithPageSpace(__func__, space, [&](PageSpace& self) {
+    return self.Split(first, Pages(pages));
+  });
+}
+
+uh_status uh_space_reset(uh_space* space) {
+  return WithPageSpace(__func__, space, [&](PageSpace& self) {
+    self.Reset();
+    return Error::kOk;
   });
 }
 

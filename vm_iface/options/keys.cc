@@ -1,5 +1,6 @@
 #include "vm_iface/options/keys.h"
 
+#include <bit>
 #include <chrono>
 #include <csignal>
 #include <cstdint>
@@ -59,6 +60,16 @@ void AddBits(OptionParser& parser, const char* key, uintptr_t* out) {
              });
 }
 
+void AddAddress(OptionParser& parser, const char* key,
+                std::optional<uintptr_t>* out) {
+  parser.Add(key, "an address such as 0x200000000",
+             [out](absl::string_view text) {
+               return absl::StartsWithIgnoreCase(text, "0x") &&
+                      absl::SimpleHexAtoi(text, &out->emplace()) &&
+                      **out <= PTRDIFF_MAX;
+             });
+}
+
 // Zero stands for none.
 std::optional<int> ParseSignal(absl::string_view text) {
   constexpr std::pair<const char*, int> kNames[] = {{"none", 0},
@@ -88,6 +99,13 @@ void AddKeys(OptionParser& parser, HeapOptions* out) {
       KeyKind::kText);
   AddLimit(parser, &out->limit);
   AddChunks(parser, "reservation", &out->reservation);
+  AddAddress(parser, "base", &out->placement.base);
+  AddAddress(parser, "near", &out->placement.near);
+  parser.Add("align", "a power of two, such as 64M or 4G",
+             [out](absl::string_view text) {
+               out->placement.alignment = ParseSize(text).value_or(Bytes(0));
+               return std::has_single_bit(out->placement.alignment.value());
+             });
   parser.Add("purge_delay", "a time such as 250ms or 10s, or never",
              [out](absl::string_view text) {
                out->purge_delay = ParseDuration(text);
@@ -143,6 +161,17 @@ void AddKeys(OptionParser& parser, HeapOptions* out) {
 void AddKeys(OptionParser& parser, SpaceOptions* out) {
   AddLimit(parser, &out->limit);
   AddChunks(parser, "extent", &out->extent);
+}
+
+void AddKeys(OptionParser& parser, PageSpaceOptions* out) {
+  parser.AddFlag("bump", &out->bump);
+  parser.AddFlag("code", &out->code);
+  parser.Add("guard", "a size up to 64G, such as 4K",
+             [out](absl::string_view text) {
+               const std::optional<Bytes> size = ParseSize(text);
+               out->guard = size.value_or(Bytes(0));
+               return size.has_value() && *size <= PageSpaceOptions::kMostGuard;
+             });
 }
 
 void AddKeys(OptionParser& parser, RangePoolOptions* out) {

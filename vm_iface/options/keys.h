@@ -12,6 +12,7 @@
 #include "runtime/pages/space.h"
 #include "runtime/spaces/gc/collector.h"
 #include "runtime/spaces/malloc/malloc_space.h"
+#include "runtime/spaces/page/page_space_options.h"
 #include "runtime/spaces/pool/range_pool.h"
 #include "vm_iface/options/option_parser.h"
 
@@ -23,6 +24,7 @@ void AddKeys(OptionParser& parser, HeapOptions* out);
 void AddKeys(OptionParser& parser, SpaceOptions* out);
 
 // If two kinds share a key, it must take the same values in both.
+void AddKeys(OptionParser& parser, PageSpaceOptions* out);
 void AddKeys(OptionParser& parser, RangePoolOptions* out);
 void AddKeys(OptionParser& parser, malloc_heap::MallocOptions* out);
 void AddKeys(OptionParser& parser, gc::CollectorOptions* out);
@@ -30,8 +32,8 @@ void AddKeys(OptionParser& parser, gc::CollectorOptions* out);
 void AddKeys(OptionParser& parser, gc::Tagging* out);
 
 using EverySpacesOptions =
-    std::tuple<SpaceOptions, RangePoolOptions, malloc_heap::MallocOptions,
-               gc::CollectorOptions>;
+    std::tuple<SpaceOptions, PageSpaceOptions, RangePoolOptions,
+               malloc_heap::MallocOptions, gc::CollectorOptions>;
 
 }  // namespace unitheap
 

@@ -16,6 +16,11 @@
 namespace unitheap::malloc_heap {
 
 // They have no header: PageUses holds their sizes. Thread-safe.
+//
+// Programs protect, lock and advise the blocks that glibc would have mapped on
+// their own, and count on `free` to undo that. Those are the blocks that are
+// larger than any such block that was freed before, or than kAlwaysMapped; so a
+// size that comes and goes costs system calls only once.
 class LargeBlocks {
  public:
   // From this size on, a block that cannot grow in place is worth Move.
@@ -49,11 +54,14 @@ class LargeBlocks {
   }
 
  private:
-  Bytes PaddingBefore(const void* block) const;
-  // Makes a block no longer live, and gives its size; zero if it was not.
-  Bytes Claim(void* block);
+  static constexpr Bytes kAlwaysMapped{32 << 20};
+
+  // Makes a block no longer live, and gives what it was.
+  PageUse Claim(void* block);
+  // For the part of a block from `kept` on, before it is released.
+  void UndoChanges(void* block, PageUse use, Bytes kept);
   // Zero stands for no block.
-  void Record(void* block, Bytes old_size, Pages size)
+  void Record(void* block, PageUse before, Pages size)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
 
   PageResource& pages_;
@@ -61,6 +69,7 @@ class LargeBlocks {
   const bool red_zone_;
   SpinLock lock_;
   Tally tally_ ABSL_GUARDED_BY(lock_);
+  std::atomic<Bytes> least_mapped_{Bytes(128 << 10)};
   std::atomic<Bytes> bytes_{};  // The tally's, for readers without the lock.
 };
 

@@ -41,7 +41,6 @@ MallocSpace::MallocSpace(SpaceContext context, const MallocOptions& options)
 absl::Status MallocSpace::Init() {
   const Reservation& reservation = pages().reservation();
   TableShape shape = TableShape::PerPage(Bytes(sizeof(PageUse)));
-  shape.read_throughout = true;
   shape.zero_when_free = true;
   absl::StatusOr<SideTable> table = reservation.address_space().AddTable(shape);
   if (!table.ok()) return table.status();

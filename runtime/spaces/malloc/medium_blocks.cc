@@ -61,12 +61,12 @@ inline Result<Block*> MediumBlocks::TakeFromList(Bytes size, Bytes alignment,
   Result<Block*> block = TakeFromList(size, alignment, Search::kBounded);
   if (block.error() != Error::kNoFit) return block;
 
-  Error error = AddSegment(roomy);
+  Error error = AddSegment(roomy, room);
   if (error == Error::kOutOfMemory) {
     MergeQuickLists();
     block = TakeFromList(size, alignment, Search::kExhaustive);
     if (block.error() != Error::kNoFit) return block;
-    error = AddSegment(PagesToHold(room + FreeList::kSegmentOverhead));
+    error = AddSegment(PagesToHold(room + FreeList::kSegmentOverhead), room);
   }
   if (error != Error::kOk) return error;
   // This finds the new segment. A deeper search could find an older block, and
@@ -249,9 +249,11 @@ Pages MediumBlocks::NextSegmentSize(Bytes room) const {
                      FreeList::kSegmentOverhead);
 }
 
-Error MediumBlocks::AddSegment(Pages size) {
-  const Result<void*> first =
-      context_.pages.Acquire({.size = size, .dense = true});
+// The headers of blocks no larger than a page touch every page. Larger blocks
+// may be buffers that the program hardly writes to.
+Error MediumBlocks::AddSegment(Pages size, Bytes room) {
+  const Result<void*> first = context_.pages.Acquire(
+      {.size = size, .dense = room <= Bytes(kPageBytes)});
   if (!first.ok()) return first.error();
   const AddressRange& addresses = context_.uses.addresses();
   const PageRange pages{addresses.PageOf(*first), size};

@@ -90,7 +90,7 @@ class MediumBlocks {
   bool MergeRoomAfter(Block* block, Bytes wanted);
 
   Pages NextSegmentSize(Bytes room) const;
-  Error AddSegment(Pages size);
+  Error AddSegment(Pages size, Bytes room);
   bool SpareIsEmpty() const;
   void ReleaseSegment(Block* block);
   Tally LiveBlocks() const;

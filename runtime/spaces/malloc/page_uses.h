@@ -25,8 +25,10 @@ class PageUse {
   static PageUse SegmentOf(const Arena* arena) {
     return PageUse(reinterpret_cast<uintptr_t>(arena) | kSegment);
   }
-  static PageUse LargeBlock(Pages size) {
-    return PageUse(BytesIn(size).value() | kLarge);
+  // See LargeBlocks for `like_a_mapping`.
+  static PageUse LargeBlock(Pages size, bool like_a_mapping) {
+    return PageUse(BytesIn(size).value() | kLarge |
+                   (like_a_mapping ? kLikeAMapping : 0));
   }
 
   bool operator==(const PageUse&) const = default;
@@ -36,10 +38,12 @@ class PageUse {
   Arena* segment_owner() const {
     return reinterpret_cast<Arena*>(ValueIf(kSegment));
   }
-  Bytes large_size() const { return Bytes(ValueIf(kLarge)); }
+  Bytes large_size() const { return Bytes(ValueIf(kLarge) & ~kLikeAMapping); }
+  bool like_a_mapping() const { return (bits_ & kLikeAMapping) != 0; }
 
  private:
   enum Kind : uintptr_t { kSlab = 1, kSegment = 2, kLarge = 4 };
+  static constexpr uintptr_t kLikeAMapping = 8;
 
   explicit PageUse(uintptr_t bits) : bits_(bits) {}
 
@@ -52,7 +56,7 @@ class PageUse {
   uintptr_t bits_ = 0;
 };
 
-// A view of a zeroed table with an entry for each page of the reservation. No
+// A view of a zeroed table with an entry for each page. No
 // header is read before this has vouched for its page, so a foreign pointer
 // cannot fault.
 class PageUses {
@@ -76,7 +80,7 @@ class PageUses {
   // The rest accept any address.
   PageUse Of(const void* address) const {
     const Page page = addresses_.PageOf(address);
-    if (!addresses_.Contains(page)) [[unlikely]] {
+    if (!addresses_.HasReached(page)) [[unlikely]] {
       return PageUse();
     }
     return Get(page);
@@ -100,7 +104,7 @@ class PageUses {
   // Zero unless a large block starts at `address`.
   Bytes LargeSizeAt(const void* address) const {
     const Page page = addresses_.PageStartingAt(address);
-    return addresses_.Contains(page) ? Get(page).large_size() : Bytes(0);
+    return addresses_.HasReached(page) ? Get(page).large_size() : Bytes(0);
   }
 
  private:

@@ -1,15 +1,33 @@
 #include "runtime/spaces/page/page_space.h"
 
-#include <cstring>
+#include <algorithm>
+#include <bit>
 
 #include "runtime/base/biased_lock.h"
+#include "runtime/pages/clearing.h"
 
 namespace unitheap {
 
-PageSpace::PageSpace(SpaceContext context)
+PageSpace::PageSpace(SpaceContext context, const PageSpaceOptions& options)
     : Space(std::move(context), SpaceKind::kPages),
       addresses_(pages().reservation().addresses()),
-      tags_(pages().reservation().tags()) {}
+      tags_(pages().reservation().tags()),
+      os_page_(PagesToHold(pages().memory().PageSize())),
+      options_(options),
+      mappings_(pages(),
+                options.code ? Access::kReadExecute : Access::kReadWrite) {
+  const PageRange guard{Page(0), PagesToHold(options.guard)};
+  pages().set_habits({.exposed = true,
+                      .bump = options.bump,
+                      .guard = RoundOutward(guard, os_page_).size});
+}
+
+absl::Status PageSpace::Init() {
+  if (!options_.code) return absl::OkStatus();
+  auto views = CodeViews::Create(pages(), mappings_);
+  if (views.ok()) code_views_ = *std::move(views);
+  return views.status();
+}
 
 // No exiting thread uses the depot, so it may go before the caches.
 PageSpace::~PageSpace() { metadata::Delete(depot_.load()); }
@@ -17,23 +35,60 @@ PageSpace::~PageSpace() { metadata::Delete(depot_.load()); }
 // Null if the space may not cache, or memory ran out.
 ThreadCache* PageSpace::MyCache() {
   if (ThreadCache* const cache = caches_.Mine()) return cache;
-  if (!pages().reservation().release_guard().allows_caches()) return nullptr;
+  if (!pages().reservation().release_guard().allows_caches() || options_.bump ||
+      options_.code || options_.guard != Bytes(0)) {
+    return nullptr;
+  }
   return caches_.MakeMine(pages(), caches_made_);
 }
 
 Result<void*> PageSpace::Acquire(const PageRequest& request) {
   const Result<void*> block = AcquireUntracked(request);
-  if (block.ok()) NoteAllocated({*block, BytesIn(request.size)});
+  if (block.ok() && !request.uncommitted) {
+    NoteAllocated({*block, BytesIn(request.size)});
+  }
   return block;
 }
 
+// A block can then be protected as a whole. It leaves a bad request bad.
+PageRequest PageSpace::InWholeOsPages(PageRequest request) const {
+  if (request.size > kMaxPages ||
+      !std::has_single_bit(request.alignment.value())) {
+    return request;
+  }
+  const Pages whole = RoundOutward({Page(0), request.size}, os_page_).size;
+  if (request.uncommitted || options_.code || options_.guard != Bytes(0)) {
+    request.size = whole;
+  }
+  if (request.size == whole) {
+    request.alignment = std::max(request.alignment, BytesIn(os_page_));
+  }
+  return request;
+}
+
+inline Result<void*> PageSpace::AcquireUncached(const PageRequest& request) {
+  const auto attempt = [&] {
+    return request.uncommitted ? mappings_.AcquireUncommitted(request)
+                               : pages().Acquire(request);
+  };
+  const Result<void*> block = WithRetries(BytesIn(request.size), attempt);
+  if (block.error() != Error::kNoFit) [[likely]] {
+    return block;
+  }
+  // The pages in the way may only be cached, or in an empty chunk.
+  host().ReclaimIdlePages();
+  return WithRetries(BytesIn(request.size), attempt);
+}
+
 inline Result<void*> PageSpace::AcquireUntracked(const PageRequest& request) {
-  ThreadCache* const cache = IsSmall(request.size) ? MyCache() : nullptr;
-  if (cache != nullptr && request.alignment == Bytes(kPageBytes)) {
+  ThreadCache* const cache =
+      IsSmall(request.size) && !request.uncommitted ? MyCache() : nullptr;
+  if (cache != nullptr && request.at == nullptr &&
+      request.alignment == Bytes(kPageBytes)) {
     if (void* const block = AcquireCached(*cache, request)) return block;
   }
-  const Result<void*> block = WithRetries(
-      BytesIn(request.size), [&] { return pages().Acquire(request); });
+  const Result<void*> block =
+      AcquireUncached(os_page_ == Pages(1) ? request : InWholeOsPages(request));
   if (block.ok() && cache != nullptr && cache->lock().TryEnter()) {
     tags_.Set(addresses_.PageOf(*block),
               BlockTag::Held(pages().tag(), request.size, cache->bias()));
@@ -52,14 +107,15 @@ void* PageSpace::AcquireCached(ThreadCache& cache, const PageRequest& request) {
     block = Pop(cache, request.size);
   }
   if (block != nullptr && request.zeroed) {
-    std::memset(block, 0, BytesIn(request.size).value());
+    ClearWrittenPages(
+        {static_cast<std::byte*>(block), BytesIn(request.size).value()});
   }
   return block;
 }
 
 void PageSpace::Unbias(const void* first) {
   const Page page = addresses_.PageStartingAt(first);
-  if (!addresses_.Contains(page)) return;
+  if (!addresses_.HasReached(page)) return;
   const BlockTag tag = tags_.Get(page);
   if (tag.bias() == Bias::kNone || !tag.IsHeldBy(pages().tag()) ||
       bias_dropped_[static_cast<size_t>(tag.bias())]) {
@@ -92,19 +148,39 @@ Error PageSpace::ReleaseBatch(std::span<void* const> firsts) {
   for (void* const first : firsts) Unbias(first);
   return pages().ReleaseBatch(firsts, [&](void* first) {
     profile::Tracker::Change(tracker(), first).NoteFreed();
+    const Page page = addresses_.PageOf(first);
+    const bool altered = tags_.Get(page).altered();
+    if (altered) mappings_.Release(page);
+    return altered;
   });
 }
 
 Error PageSpace::Release(void* first) {
+  return Release(first, /*may_cache=*/true);
+}
+
+inline Error PageSpace::Release(void* first, bool may_cache) {
   Unbias(first);
   const Result<Page> page = pages().Claim(first);
   if (!page.ok()) return page.error();
   profile::Tracker::Change(tracker(), first).NoteFreed();
   const BlockTag tag = tags_.Get(*page);
-  if (!tag.small() || !CacheClaimed(*page, tag.size())) {
+  if (tag.altered()) [[unlikely]] {
+    mappings_.Release(*page);
+  } else if (!may_cache || !tag.small() || !CacheClaimed(*page, tag.size())) {
     pages().ReleaseClaimed(*page);
   }
   return Error::kOk;
+}
+
+void PageSpace::Reset() {
+  for (auto block = pages().NextBlock(Page(0)); block.has_value();
+       block = pages().NextBlock(block->end())) {
+    // It fails only if another thread has just released the block.
+    static_cast<void>(
+        Release(addresses_.AddressOf(block->first), /*may_cache=*/false));
+  }
+  pages().Rewind();
 }
 
 bool PageSpace::CacheClaimed(Page first, Pages size) {
@@ -121,6 +197,9 @@ bool PageSpace::CacheClaimed(Page first, Pages size) {
 }
 
 Error PageSpace::Resize(void* first, Pages size) {
+  if (options_.code && size.value() % os_page_.value() != 0) {
+    return Error::kMisaligned;
+  }
   const Pages before = tracker().is_active() ? *pages().Size(first) : size;
   {
     profile::Tracker::Change change(tracker(), first);
@@ -135,6 +214,11 @@ Error PageSpace::Resize(void* first, Pages size) {
 Error PageSpace::ResizeUntracked(void* first, Pages size) {
   Unbias(first);
   Error error = pages().Resize(first, size);
+  if (error == Error::kBusy) {
+    error = mappings_.Split(first, size).error;
+    if (error != Error::kOk) return error;
+    return Release(static_cast<std::byte*>(first) + BytesIn(size).value());
+  }
   if (error == Error::kNoFit) {
     // The pages in the way may only be cached.
     Trim();
@@ -156,7 +240,7 @@ void PageSpace::Trim() {
 
 void PageSpace::AddTo(SpaceSnapshot& snapshot, CountPages count_pages) {
   const LockGuard guard(caches_);
-  count_pages();
+  mappings_.AddTo(snapshot, count_pages);
   caches_.ForEach([&](const ThreadCache& cache) { cache.AddTo(snapshot); });
   ForEachInDepot(/*drain=*/false,
                  [&](Pages size, std::span<const uint32_t> blocks) {
@@ -166,8 +250,8 @@ void PageSpace::AddTo(SpaceSnapshot& snapshot, CountPages count_pages) {
 }
 
 absl::Status PageSpace::Verify() {
+  absl::Status status = mappings_.Verify();
   const LockGuard guard(caches_);
-  absl::Status status;
   caches_.ForEach(
       [&](const ThreadCache& cache) { status.Update(cache.Verify()); });
   ForEachInDepot(/*drain=*/false,

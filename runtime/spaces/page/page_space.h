@@ -6,8 +6,10 @@
 #include <array>
 #include <atomic>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <utility>
+#include <vector>
 
 #include "freelist/result.h"
 #include "runtime/base/page.h"
@@ -15,7 +17,10 @@
 #include "runtime/pages/address_range.h"
 #include "runtime/pages/block_tags.h"
 #include "runtime/pages/space.h"
+#include "runtime/spaces/page/code_views.h"
 #include "runtime/spaces/page/depot.h"
+#include "runtime/spaces/page/mappings.h"
+#include "runtime/spaces/page/page_space_options.h"
 #include "runtime/spaces/page/thread_cache.h"
 
 namespace unitheap {
@@ -28,7 +33,8 @@ namespace unitheap {
 // until some other thread first releases one of its blocks.
 class PageSpace final : public Space {
  public:
-  explicit PageSpace(SpaceContext context);
+  explicit PageSpace(SpaceContext context,
+                     const PageSpaceOptions& options = {});
   ~PageSpace() override;
 
   Result<void*> Acquire(const PageRequest& request);
@@ -36,6 +42,19 @@ class PageSpace final : public Space {
   // Releases all the blocks, or none.
   Error ReleaseBatch(std::span<void* const> firsts);
   Error Resize(void* first, Pages size);
+  Outcome Split(void* first, Pages size);
+  // Releases every block.
+  void Reset();
+
+  // These work on ranges of a block; see Mappings.
+  Outcome Commit(void* first, Pages size);
+  Outcome Decommit(void* first, Pages size);
+  Outcome Discard(void* first, Pages size);
+  Outcome Protect(void* first, Pages size, Access access);
+  Outcome MapFile(void* first, Pages size, Access access, FilePart file);
+  Outcome FlushCode(MemoryRange code);
+  // kUnsupported unless it is a code space.
+  Result<void*> WritableView(const void* address) const;
 
   // The paths of a cache hit. They accept any argument, and where they give
   // null or false, nothing has changed and the calls above decide.
@@ -52,7 +71,7 @@ class PageSpace final : public Space {
   [[gnu::always_inline]] bool TryReleaseCached(void* first) {
     ThreadCache* const cache = MyIdleCache();
     const Page page = addresses_.PageStartingAt(first);
-    if (cache == nullptr || !addresses_.Contains(page)) return false;
+    if (cache == nullptr || !addresses_.HasReached(page)) return false;
     const BlockTag tag = tags_.Get(page);
     if (!tag.IsSmallAndHeldBy(pages().tag()) || !cache->lock().TryEnter()) {
       return false;
@@ -64,7 +83,11 @@ class PageSpace final : public Space {
     return cached;
   }
 
+  absl::Status Init() override;
   void Trim() override;
+  void ListExecutable(std::vector<PageRange>& ranges) override {
+    mappings_.ListExecutable(ranges);
+  }
   void AddTo(SpaceSnapshot& snapshot, CountPages count_pages) override;
   absl::Status Verify() override;
 
@@ -102,7 +125,14 @@ class PageSpace final : public Space {
   }
 
   ThreadCache* MyCache();
+  PageRequest InWholeOsPages(PageRequest request) const;
   Result<void*> AcquireUntracked(const PageRequest& request);
+  Result<void*> AcquireUncached(const PageRequest& request);
+  Error Release(void* first, bool may_cache);
+  // Gives `change(range)` for a range that passes the checks. With `retry`, it
+  // is one that needs memory.
+  template <typename Change>
+  Outcome ChangeRange(void* first, Pages size, bool retry, Change change);
   Error ResizeUntracked(void* first, Pages size);
   void* AcquireCached(ThreadCache& cache, const PageRequest& request);
   // Comes before a block is claimed by the page resource. Hold no lock.
@@ -122,6 +152,10 @@ class PageSpace final : public Space {
   // Copies of the reservation's, one load nearer.
   const AddressRange addresses_;
   const BlockTags tags_;
+  const Pages os_page_;
+  const PageSpaceOptions options_;
+  Mappings mappings_;
+  std::unique_ptr<CodeViews> code_views_;
   std::atomic<Depot*> depot_{nullptr};
   std::atomic<size_t> caches_made_{0};
   std::array<std::atomic<bool>, UINT8_MAX + 1> bias_dropped_{};

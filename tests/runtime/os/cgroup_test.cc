@@ -1,4 +1,4 @@
-// Limits as read from mock trees of /proc and /sys/fs/cgroup.
+// Limits and settings as read from mock trees of /proc and /sys.
 
 #include "runtime/os/cgroup.h"
 
@@ -8,6 +8,7 @@
 #include <fstream>
 #include <string>
 
+#include "runtime/os/huge_page_settings.h"
 #include "runtime/os/threads.h"
 
 namespace unitheap {
@@ -38,6 +39,8 @@ TEST_F(Cgroups, Version2TakesTheTightestAncestor) {
   Write("/sys/fs/cgroup/pods/a:b/vm/cpu.max", "max 100000");
   Write("/sys/fs/cgroup/pods/other/memory.max", "1000");
   EXPECT_EQ(UsableMemory(root_), Bytes(2000000));
+  Write("/sys/fs/cgroup/pods/a:b/vm/memory.high", "1500000");
+  EXPECT_EQ(UsableMemory(root_), Bytes(1500000));
   EXPECT_EQ(ReadCgroupLimits(root_).processors, 2U);
   Write("/sys/fs/cgroup/pods/a:b/vm/cpu.max", "1000 100000");
   EXPECT_EQ(UsableProcessors(root_), 1U);
@@ -68,6 +71,24 @@ TEST_F(Cgroups, Version1InAContainerThatMountsItsOwnPart) {
       "/my cgroups/memory/memory.stat",
       "cache 7\nhierarchical_memory_limit 4000000\nhierarchical_memsw_limit 9");
   EXPECT_EQ(UsableMemory(root_), Bytes(4000000));
+}
+
+using HugePageSettings = Cgroups;
+
+TEST_F(HugePageSettings, OfTheSizeOverruleTheGeneralOne) {
+  const auto size = [&] { return ReadHugePageSize(root_.c_str()).value(); };
+  EXPECT_EQ(size(), 0U);
+  Write("/hpage_pmd_size", "2097152");
+  Write("/enabled", "always [madvise] never");
+  EXPECT_EQ(size(), 2097152U);
+  Write("/hugepages-2048kB/enabled", "always inherit madvise [never]");
+  EXPECT_EQ(size(), 0U);
+  Write("/hugepages-2048kB/enabled", "always [inherit] madvise never");
+  EXPECT_EQ(size(), 2097152U);
+  Write("/enabled", "always madvise [never]");
+  EXPECT_EQ(size(), 0U);
+  Write("/hugepages-2048kB/enabled", "always inherit [madvise] never");
+  EXPECT_EQ(size(), 2097152U);
 }
 
 TEST_F(Cgroups, WithoutThemTheMachineIsTheLimit) {

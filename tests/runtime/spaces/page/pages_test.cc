@@ -146,9 +146,9 @@ TEST(Pages, MisuseIsNamedAndChangesNothing) {
   EXPECT_EQ(uh_pages_acquire(space, 1, nullptr), UH_BAD_ARGUMENT);
   EXPECT_EQ(uh_pages_acquire_aligned(space, 1, 12288, 0, &out),
             UH_BAD_ALIGNMENT);
-  EXPECT_EQ(uh_pages_acquire_aligned(space, 1, 8 << 20, 0, &out),
-            UH_BAD_ALIGNMENT);
-  EXPECT_EQ(uh_pages_acquire_aligned(space, 1, 0, 2, &out), UH_BAD_ARGUMENT);
+  EXPECT_EQ(uh_pages_acquire_aligned(space, 1, size_t{1} << 63, 0, &out),
+            UH_OUT_OF_MEMORY);
+  EXPECT_EQ(uh_pages_acquire_aligned(space, 1, 0, 8, &out), UH_BAD_ARGUMENT);
   EXPECT_EQ(out, block);
   EXPECT_EQ(uh_pages_resize(space, block, 0), UH_BAD_SIZE);
   EXPECT_EQ(uh_pages_release(space, nullptr), UH_FOREIGN_ADDRESS);
