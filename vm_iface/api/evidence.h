@@ -19,10 +19,6 @@ namespace unitheap {
 // Destroy it before its heap, once no thread allocates there.
 class Evidence {
  public:
-  static bool NeedsSnapshots(const HeapSettings& settings) {
-    return settings.Find("stats_file") || settings.Find("peak_file");
-  }
-
   // `suffix` goes after each path. It may start the background thread.
   static absl::StatusOr<std::unique_ptr<Evidence>> Create(
       Heap& heap, const HeapSettings& settings, const std::string& suffix = "");

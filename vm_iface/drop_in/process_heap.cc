@@ -167,10 +167,6 @@ void ProcessHeap::StartStats(const std::string& suffix) try {
   const char* const folder = secure_getenv(kStatsFolderVariable);
   const char* const socket = settings_.Find("stats_socket");
   const char* const tcp = settings_.Find("stats_tcp");
-  if (Evidence::NeedsSnapshots(settings_) || folder || socket || tcp) {
-    const absl::Status loaded = LoadStatsLibrary();
-    if (!loaded.ok()) return Say(loaded.message());
-  }
   auto evidence = Evidence::Create(*heap_, settings_, suffix);
   absl::Status status = evidence.status();
   if (status.ok()) evidence_ = evidence->release();

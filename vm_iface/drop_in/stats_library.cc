@@ -14,12 +14,6 @@ namespace {
 
 using Sink = StatsLibrary::Sink;
 
-void Serialize(const HeapRecords& heaps, Sink snapshot) try {
-  snapshot(SerializeSnapshot(heaps));
-} catch (const std::bad_alloc&) {
-  // The sink is not called, so the caller gets an empty string.
-}
-
 constinit std::atomic<StatsLibrary::Source> snapshot_source{nullptr};
 
 absl::StatusOr<std::string> TakeSnapshot(const server::Order& order) {
@@ -42,7 +36,6 @@ void Serve(const char* socket, const char* tcp, StatsLibrary::Source source,
 
 }  // namespace
 
-extern "C" const StatsLibrary uh_private_stats_library{Serialize, Serve,
-                                                       OwnThreads::Without};
+extern "C" const StatsLibrary uh_private_stats_library{Serve, OwnThreads::Without};
 
 }  // namespace unitheap::drop_in

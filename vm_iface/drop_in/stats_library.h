@@ -1,5 +1,5 @@
-// The library that a drop-in loads only when an option asks for stats, since it
-// brings protobuf and the shared C++ library with it.
+// The library that a drop-in loads only when an option asks for the stats
+// server, since it brings nghttp2, Abseil and the shared C++ library with it.
 
 #ifndef UNITHEAP_VM_IFACE_DROP_IN_STATS_LIBRARY_H_
 #define UNITHEAP_VM_IFACE_DROP_IN_STATS_LIBRARY_H_
@@ -12,7 +12,6 @@
 #include <utility>
 
 #include "absl/functional/function_ref.h"
-#include "runtime/stats/serialize.h"
 #include "vm_iface/server/snapshot_source.h"
 
 namespace unitheap::drop_in {
@@ -26,7 +25,6 @@ struct StatsLibrary {
   // Gives a serialized Snapshot and true, or the reason for none and false.
   using Source = bool (*)(const server::Order& order, Sink reply);
 
-  void (*serialize)(const HeapRecords& heaps, Sink snapshot);
   // Starts the stats server. The error is empty if it runs. Either address may
   // be null.
   void (*serve)(const char* socket, const char* tcp, Source source, Sink error);

@@ -10,10 +10,8 @@
 #include "vm_iface/api/stats_file.h"
 #include "vm_iface/drop_in/stats_library.h"
 
-namespace unitheap {
+namespace unitheap::drop_in {
 namespace {
-
-using drop_in::StatsLibrary;
 
 constinit const StatsLibrary* library = nullptr;
 
@@ -29,15 +27,7 @@ bool TakeSnapshot(const server::Order& order, StatsLibrary::Sink reply) try {
   return false;  // The sink was not called, which tells the server why.
 }
 
-}  // namespace
-
-// In a drop-in, this takes the place of runtime/stats.
-std::string SerializeSnapshot(const HeapRecords& heaps) {
-  return drop_in::Receive(
-      [&](StatsLibrary::Sink sink) { library->serialize(heaps, sink); });
-}
-
-absl::Status drop_in::LoadStatsLibrary() {
+absl::Status LoadLibrary() {
   // A drop-in lies in the library's folder, or in the one above.
   void* handle = dlopen("$ORIGIN/libunitheap_stats.so", RTLD_LAZY);
   if (handle == nullptr)
@@ -48,18 +38,21 @@ absl::Status drop_in::LoadStatsLibrary() {
   }
   if (library != nullptr) return absl::OkStatus();
   return absl::UnavailableError(
-      absl::StrCat("there are no stats: ", dlerror()));
+      absl::StrCat("there is no stats server: ", dlerror()));
 }
 
-absl::Status drop_in::ServeStats(const char* socket, const char* tcp) {
+}  // namespace
+
+absl::Status ServeStats(const char* socket, const char* tcp) {
+  if (absl::Status loaded = LoadLibrary(); !loaded.ok()) return loaded;
   const std::string error = Receive([&](StatsLibrary::Sink sink) {
     library->serve(socket, tcp, TakeSnapshot, sink);
   });
   return error.empty() ? absl::OkStatus() : absl::UnavailableError(error);
 }
 
-void drop_in::WithoutStatsThreads(absl::FunctionRef<void()> body) {
+void WithoutStatsThreads(absl::FunctionRef<void()> body) {
   library != nullptr ? library->without_threads(body) : body();
 }
 
-}  // namespace unitheap
+}  // namespace unitheap::drop_in

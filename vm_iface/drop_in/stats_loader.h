@@ -8,10 +8,7 @@
 
 namespace unitheap::drop_in {
 
-// Once this has succeeded, SerializeSnapshot and ServeStats work.
-absl::Status LoadStatsLibrary();
-
-// Either address may be null.
+// Loads the library, and starts its server. Either address may be null.
 absl::Status ServeStats(const char* socket, const char* tcp);
 
 // Runs `body` while the server has no thread. The library need not be loaded.

@@ -14,17 +14,24 @@ import subprocess
 import sys
 
 # The C library and the unwinder. Any other would slow the start of every VM.
-ALWAYS_ALLOWED = re.compile("ld-.*|libc|libm|libgcc_s")
+ALWAYS_ALLOWED = "ld-.*|libc|libm|libgcc_s"
 
 
 def output_of(*command: str) -> list[str]:
     return subprocess.check_output(command, text=True).splitlines()
 
 
+def is_allowed(library: str) -> bool:
+    """Abseil is allowed too on a system that has no static one."""
+    if library.startswith("libabsl_"):
+        return output_of("cc", "-print-file-name=libabsl_status.a") == ["libabsl_status.a"]
+    return re.fullmatch(ALWAYS_ALLOWED, library) is not None
+
+
 def describe(library: pathlib.Path) -> list[str]:
     symbols = output_of("nm", "-D", "--defined-only", "--just-symbols", str(library))
     needed = re.findall(r"\(NEEDED\).*\[(.*)\.so", "\n".join(output_of("readelf", "-d", str(library))))
-    others = sorted(name for name in needed if not ALWAYS_ALLOWED.fullmatch(name))
+    others = sorted(name for name in needed if not is_allowed(name))
     title = f"# {library.name}, which loads {' and '.join(others) or 'no other library'}"
     return [title] + sorted(symbols)
 
