@@ -86,6 +86,14 @@ class Heap final : public SpaceHost {
     return reservation_->SpaceOf(address);
   }
 
+  // It delays only the creation and destruction of spaces.
+  template <typename Visit>
+  void ForEachSpace(Visit visit) {
+    const SharedLockGuard guard(spaces_mutex_);
+    for (const auto& space : spaces_) visit(*space);
+  }
+
+  Pages limit() const { return reservation_->budget().limit(); }
   absl::Status SetLimit(Pages limit);
   absl::Status SetLimit(Space& space, Pages limit);
   void SetLimitCallback(LimitCallback callback);

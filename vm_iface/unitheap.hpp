@@ -9,6 +9,7 @@
 #include "unitheap.hpp needs C++17: add -std=c++17, or use the C headers"
 #endif
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -70,6 +71,17 @@ class SideTable {
   uh_side_table table_{};
 };
 
+namespace internal {
+template <typename Handle>
+Expected<uh_figures> Read(uh_status (*read)(const Handle*, uh_figures*, size_t),
+                          const Handle* handle) {
+  uh_figures figures;
+  const uh_status failure = read(handle, &figures, sizeof figures);
+  if (failure != UH_OK) return failure;
+  return figures;
+}
+}  // namespace internal
+
 // Owns a heap. Destroy its spaces' and blocks' owners first, as declaring them
 // after it does.
 class Heap {
@@ -115,6 +127,9 @@ class Heap {
     return uh_heap_space_of(get(), address);
   }
 
+  Expected<uh_figures> Figures() const {
+    return internal::Read(uh_heap_figures, get());
+  }
   // A serialized unitheap.v1.HeapStats.
   Expected<std::string> Stats() const {
     uh_buffer buffer{};
@@ -198,6 +213,12 @@ class SpaceOwner {
   const char* name() const { return uh_space_name(space()); }
   uh_status SetLimit(size_t bytes) {
     return uh_space_set_limit(space(), bytes);
+  }
+  Expected<uh_figures> Figures() const {
+    return internal::Read(uh_space_figures, space());
+  }
+  uh_status SetCounter(const char* name, uint64_t value) {
+    return uh_space_set_counter(space(), name, value);
   }
 
  private:
@@ -284,6 +305,38 @@ class Space
   uh_status Release(void* first) { return uh_pages_release(get(), first); }
   uh_status ReleaseBatch(void* const* firsts, size_t count) {
     return uh_pages_release_batch(get(), firsts, count);
+  }
+
+  uh_status SetLiveBytes(size_t bytes) {
+    return uh_space_set_live_bytes(get(), bytes);
+  }
+  uh_status AddCollection(uh_collection_kind kind,
+                          std::chrono::nanoseconds pause) {
+    return uh_space_add_collection(get(), kind,
+                                   static_cast<uint64_t>(pause.count()));
+  }
+
+  // Tells whether the object was sampled.
+  Expected<bool> SampleObject(uh_sampler& sampler, void* object, size_t bytes) {
+    int sampled = 0;
+    if (bytes != 0 && bytes <= sampler.bytes_left) {
+      sampler.bytes_left -= bytes;
+    } else if (const uh_status failure = uh_space_sample_object(
+                   get(), &sampler, object, bytes, &sampled)) {
+      return failure;
+    }
+    return sampled != 0;
+  }
+  uh_status MoveObject(void* object, void* to) {
+    return uh_space_move_object(get(), object, to);
+  }
+  // `locate(object)` gives the object's address now, or null.
+  template <typename Locate>
+  uh_status LocateObjects(Locate locate) {
+    const uh_object_locator call = [](void* object, void* context) -> void* {
+      return (*static_cast<Locate*>(context))(object);
+    };
+    return uh_space_locate_objects(get(), call, &locate);
   }
 };
 

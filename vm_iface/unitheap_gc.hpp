@@ -39,6 +39,12 @@ class Collector {
   uh_status SetLimit(size_t bytes) {
     return uh_space_set_limit(space(), bytes);
   }
+  Expected<uh_figures> Figures() const {
+    return internal::Read(uh_space_figures, space());
+  }
+  uh_status SetCounter(const char* name, uint64_t value) {
+    return uh_space_set_counter(space(), name, value);
+  }
 
   uh_status AddRange(const void* first, size_t bytes) {
     return uh_gc_add_range(get(), first, bytes);

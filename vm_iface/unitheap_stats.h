@@ -1,6 +1,6 @@
-/* What a VM tells unitheap about its own objects, for the stats and the
- * profile. unitheap.h includes this header, and its rules hold here;
- * docs/vm_stats.md is the manual. */
+/* The figures that a VM reads, and what it reports about its own objects for
+ * the stats and the profile. unitheap.h includes this header, and its rules
+ * hold here; docs/vm_stats.md is the manual. */
 
 #ifndef UNITHEAP_VM_IFACE_UNITHEAP_STATS_H_
 #define UNITHEAP_VM_IFACE_UNITHEAP_STATS_H_
@@ -13,6 +13,38 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+/* ---- Reading figures ---------------------------------------------------- */
+
+/* Later releases may add fields at the end. */
+typedef struct uh_figures {
+  uint64_t limit_bytes;       /* UH_NO_LIMIT without one. */
+  uint64_t held_bytes;        /* Used and cached pages: what a limit counts. */
+  uint64_t peak_bytes;        /* The most that was held. */
+  uint64_t free_bytes;        /* Free pages that still take memory. */
+  uint64_t returned_bytes;    /* Free pages that take none. */
+  uint64_t uncommitted_bytes; /* Pages that are addresses only. */
+  uint64_t failures;          /* Requests that ended as out of memory. */
+
+  /* As of our collector's last collection, or the VM's last report. */
+  uint64_t live_bytes;
+  uint64_t allocated_bytes;
+  uint64_t reclaimed_bytes;
+  uint64_t full_collections;
+  uint64_t minor_collections;
+  uint64_t full_pause_nanos; /* The sum for the full collections. */
+  uint64_t minor_pause_nanos;
+  uint64_t max_pause_nanos;
+  uint64_t last_pause_nanos;
+} uh_figures;
+
+/* `size` is sizeof *out; fields that the library does not know are set to 0. It
+ * takes no lock, so the figures need not all be of the same instant. */
+uh_status uh_space_figures(const uh_space* space, uh_figures* out, size_t size);
+
+/* The sums over the heap's spaces, but with its own limit and with the greatest
+ * of their longest and last pauses. No allocation waits for it. */
+uh_status uh_heap_figures(const uh_heap* heap, uh_figures* out, size_t size);
 
 /* ---- Reporting ---------------------------------------------------------- */
 

@@ -372,6 +372,12 @@ void PageResource::Trim() {
   });
 }
 
+PageCounts PageResource::Glance() const {
+  PageCounts pages;
+  ForEachShard([&](const Shard& shard) { shard.AddTo(pages); });
+  return pages;
+}
+
 void PageResource::AddTo(SpaceSnapshot& snapshot) const {
   snapshot.contiguous = extent_.has_value();
   snapshot.limit = budget_.limit();

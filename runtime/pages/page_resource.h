@@ -110,8 +110,12 @@ class PageResource {
   VirtualMemory& memory() const { return *memory_; }
   const Habits& habits() const { return habits_; }
   Budget& budget() { return budget_; }
+  const Budget& budget() const { return budget_; }
   SpaceTag tag() const { return space_info_.tag; }
   const std::optional<PageRange>& extent() const { return extent_; }
+
+  // Takes no lock, and counts cached pages as used.
+  PageCounts Glance() const;
 
   // Call these with the reservation's lock held.
   void AddTo(SpaceSnapshot& snapshot) const;

@@ -346,11 +346,19 @@ Freed Shard::FreeUnits(Unit first) {
   return freed;
 }
 
+void Shard::AddTo(PageCounts& pages) const {
+  const Pages acquired = acquired_;
+  const Pages uncommitted = uncommitted_;
+  const Pages resident = std::max<Pages>(resident_, acquired);
+  const Pages owned = std::max<Pages>(owned_, resident + uncommitted);
+  pages.used += acquired;
+  pages.resident += resident - acquired;
+  pages.returned += owned - resident - uncommitted;
+  pages.uncommitted += uncommitted;
+}
+
 void Shard::AddTo(SpaceSnapshot& snapshot) const {
-  snapshot.pages.used += acquired_;
-  snapshot.pages.resident += resident_ - acquired_;
-  snapshot.pages.returned += owned_ - resident_ - uncommitted_;
-  snapshot.pages.uncommitted += uncommitted_;
+  AddTo(snapshot.pages);
   snapshot.largest_free_run =
       std::max(snapshot.largest_free_run,
                ToPages(list_.LargestFreeLump(kMostRunsExamined)));

@@ -17,6 +17,7 @@
 #include "runtime/pages/block_tags.h"
 #include "runtime/pages/budget.h"
 #include "runtime/pages/chunk_map.h"
+#include "runtime/pages/observable.h"
 #include "runtime/pages/page_states.h"
 
 namespace unitheap {
@@ -121,7 +122,9 @@ class alignas(64) Shard {
     resident_ -= pages;
   }
 
-  // Adds its figures, counting every acquired page as used.
+  // These add its figures, counting every acquired page as used. The first is
+  // exact only with the lock held.
+  void AddTo(PageCounts& pages) const;
   void AddTo(SpaceSnapshot& snapshot) const
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_);
   Pages charged() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(lock_) {
@@ -190,10 +193,11 @@ class alignas(64) Shard {
   const BlockTags tags_;
   SpaceInfo space_info_ ABSL_GUARDED_BY(lock_);
 
-  Pages owned_ ABSL_GUARDED_BY(lock_);
-  Pages acquired_ ABSL_GUARDED_BY(lock_);  // And committed.
-  Pages uncommitted_ ABSL_GUARDED_BY(lock_);
-  Pages resident_ ABSL_GUARDED_BY(lock_);  // Includes the acquired pages.
+  // These four change only with the lock held.
+  Observable<Pages> owned_;
+  Observable<Pages> acquired_;  // And committed.
+  Observable<Pages> uncommitted_;
+  Observable<Pages> resident_;  // Includes the acquired pages.
   // Released pages that stay charged to the budget, so that a steady load does
   // not write to counters that all threads share.
   Pages credit_ ABSL_GUARDED_BY(lock_);

@@ -36,6 +36,7 @@ void Serve(const char* socket, const char* tcp, StatsLibrary::Source source,
 
 }  // namespace
 
-extern "C" const StatsLibrary uh_private_stats_library{Serve, OwnThreads::Without};
+extern "C" const StatsLibrary uh_private_stats_library{Serve,
+                                                       OwnThreads::Without};
 
 }  // namespace unitheap::drop_in

@@ -66,7 +66,8 @@ TEST(ReportTest, ABadReportChangesNothing) {
 
   uh_pool* pool = nullptr;
   ASSERT_UH_OK(uh_pool_create(heap, "pool", nullptr, &pool));
-  for (uh_space* const other : {uh_pool_space(pool), static_cast<uh_space*>(nullptr)}) {
+  for (uh_space* const other :
+       {uh_pool_space(pool), static_cast<uh_space*>(nullptr)}) {
     uh_sampler sampler{};
     EXPECT_EQ(uh_space_set_live_bytes(other, 1), UH_BAD_ARGUMENT);
     EXPECT_EQ(uh_space_add_collection(other, UH_FULL_COLLECTION, 1),
