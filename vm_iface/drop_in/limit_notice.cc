@@ -53,8 +53,7 @@ Bytes FieldOf(const char* status, const char* name) {
     return;
   std::snprintf(text.data(), text.size(),
                 "the limit of %zu MiB did not bind: %zu MiB were resident at "
-                "the peak, and memory that the program maps by itself is not "
-                "counted",
+                "the peak, and it counts only memory from unitheap",
                 limit.value() >> 20, peak.value() >> 20);
   Say(text.data());
 }

@@ -5,8 +5,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <cerrno>
+#include <cstdarg>
 
 #include "vm_iface/drop_in/process_heap.h"
 #include "vm_iface/drop_in/symbol_table.h"
@@ -14,25 +16,32 @@
 namespace unitheap::drop_in {
 namespace {
 
-// On x86-64 and AArch64 this is how the C library's variadic function is
-// called.
-using SystemCall = long(long, long, long, long, long, long, long);
+using SystemCall = long(long number, ...);
 
 constinit std::atomic<SystemCall*> hidden_syscall{nullptr};
 
 // As a constructor, it spares signal handlers and forked children the loader's
 // lock.
-[[gnu::constructor, gnu::cold]] void FindHiddenSyscall() {
+[[gnu::constructor]] void FindHiddenSyscall() {
   hidden_syscall = reinterpret_cast<SystemCall*>(HiddenDefinition("syscall"));
 }
 
+// It may be the next drop-in's, which then sends its own threads away too.
+SystemCall& HiddenSyscall() {
+  if (hidden_syscall.load(std::memory_order_relaxed) == nullptr) [[unlikely]] {
+    FindHiddenSyscall();
+  }
+  return *hidden_syscall.load(std::memory_order_relaxed);
+}
+
 // A refused call has changed nothing, so it can be made again.
-[[gnu::cold]] long ChangeNamespaces(long number, long first, long second) {
+[[gnu::cold, gnu::noinline]] long ChangeNamespaces(long number, long first,
+                                                   long second) {
   long result = 0;
   const int before = errno;
   int error = 0;
   const auto attempt = [&] {
-    result = hidden_syscall.load()(number, first, second, 0, 0, 0, 0);
+    result = HiddenSyscall()(number, first, second);
     error = result == -1 ? errno : before;
     return result != -1;
   };
@@ -47,28 +56,30 @@ constinit std::atomic<SystemCall*> hidden_syscall{nullptr};
 
 }  // namespace
 
-// Perl, for one, has no other way to make the two calls.
-SystemCall Syscall asm("syscall");
-long Syscall(long number, long a, long b, long c, long d, long e, long f) {
-  if (hidden_syscall.load(std::memory_order_relaxed) == nullptr) [[unlikely]] {
-    FindHiddenSyscall();
-  }
-  if (number == SYS_unshare || number == SYS_setns) [[unlikely]] {
-    return ChangeNamespaces(number, a, b);
-  }
-  return hidden_syscall.load(std::memory_order_relaxed)(number, a, b, c, d, e,
-                                                        f);
-}
-
-// These go through the process's first `syscall`, so that where two drop-ins
-// are loaded, both send their threads away.
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
 extern "C" int unshare(int flags) noexcept {
-  return static_cast<int>(Syscall(SYS_unshare, flags, 0, 0, 0, 0, 0));
+  return static_cast<int>(ChangeNamespaces(SYS_unshare, flags, 0));
 }
 
 extern "C" int setns(int descriptor, int types) noexcept {
-  return static_cast<int>(Syscall(SYS_setns, descriptor, types, 0, 0, 0, 0));
+  return static_cast<int>(ChangeNamespaces(SYS_setns, descriptor, types));
+}
+
+// Perl, for one, has no other way to make those calls. Like the C library's, it
+// reads six arguments however many were given. It is not declared noexcept, as
+// the header has it, since a cancelled thread unwinds through it.
+long Syscall(long number, ...) asm("syscall");
+long Syscall(long number, ...) {
+  std::array<long, 6> arguments;
+  va_list list;
+  va_start(list, number);
+  for (long& argument : arguments) argument = va_arg(list, long);
+  va_end(list);
+  const auto [a, b, c, d, e, f] = arguments;
+  if (number == SYS_unshare || number == SYS_setns) [[unlikely]] {
+    return ChangeNamespaces(number, a, b);
+  }
+  return HiddenSyscall()(number, a, b, c, d, e, f);
 }
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)
 

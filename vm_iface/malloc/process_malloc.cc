@@ -8,6 +8,7 @@
 #include <new>
 #include <utility>
 
+#include "runtime/base/fork.h"
 #include "runtime/base/locks.h"
 #include "runtime/os/own_threads.h"
 #include "vm_iface/malloc/python_arenas.h"
@@ -55,11 +56,16 @@ void ProcessMalloc::FinishLoading() {
       kNoLimit) {
     ServePythonArenas();
   }
+  // A forked child has one thread again, and may need to stay so.
+  static const Fork::InChild forget_threads([] {
+    GetIfMade()->first_arena_ = nullptr;
+    GetIfMade()->is_shared_ = false;
+  });
   self->heap_.StartStats();
   self->loaded_ = true;
 }
 
-bool ProcessMalloc::IsShared(const malloc_heap::Arena* arena) {
+inline bool ProcessMalloc::IsShared(const malloc_heap::Arena* arena) {
   if (is_shared_.load(std::memory_order_relaxed)) return true;
   const malloc_heap::Arena* first =
       first_arena_.load(std::memory_order_relaxed);
@@ -70,7 +76,7 @@ bool ProcessMalloc::IsShared(const malloc_heap::Arena* arena) {
   return is_shared_ = true;
 }
 
-bool ProcessMalloc::WantsThread() {
+inline bool ProcessMalloc::WantsThread() {
   const Reservation& reservation = space_.pages().reservation();
   const malloc_heap::Arena* const arena = space_.MyArena();
   // What waits in the caches and inboxes of idle threads cannot be told from

@@ -65,6 +65,8 @@ class DropInTest(unittest.TestCase):
             "threads_that_never_allocate",
             "a_sparse_block_moves_sparsely",
             "stays_single_threaded",
+            "the_child_of_a_threaded_program_stays_single_threaded",
+            "cancels_a_thread_in_a_raw_system_call",
             "scatters_mappings_over_46_bits",
             "asks_for_more_than_the_machine",
         ):

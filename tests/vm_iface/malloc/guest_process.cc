@@ -20,6 +20,8 @@
 #include <cstring>
 #include <fstream>
 #include <latch>
+#include <memory>
+#include <string>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -224,6 +226,44 @@ SCENARIO(stays_single_threaded) {
     Churn();
     CHECK(Status("Threads:") == 1);
   }
+}
+
+SCENARIO(the_child_of_a_threaded_program_stays_single_threaded) {
+  Touched(16 * kMi);
+  std::thread(Churn).join();
+  const pid_t child = fork();
+  if (child == 0) {
+    Churn();
+    _exit(Status("Threads:") == 1 ? 0 : 1);
+  }
+  int status = -1;
+  CHECK(waitpid(child, &status, 0) == child && status == 0);
+}
+
+// The thread is inside `syscall` when it is unwound.
+SCENARIO(cancels_a_thread_in_a_raw_system_call) {
+  static std::atomic<bool> unwound{false};
+  static std::atomic<pid_t> sleeper{0};
+  const auto sleep_for_good = [](void*) -> void* {
+    sleeper = gettid();
+    const std::shared_ptr<void> guard(nullptr, [](void*) { unwound = true; });
+    // NOLINTNEXTLINE(cert-pos47-c, concurrency-thread-canceltype-asynchronous)
+    pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, nullptr);
+    // The compiler drops the cleanup around a call that it knows not to throw.
+    Opaque<long (*)(long, ...)>(syscall)(SYS_ppoll, nullptr, 0, nullptr,
+                                         nullptr, 0);
+    return nullptr;
+  };
+  pthread_t thread{};
+  CHECK(pthread_create(&thread, nullptr, sleep_for_good, nullptr) == 0);
+  CHECK(Eventually([] {
+    std::ifstream call("/proc/self/task/" + std::to_string(sleeper) +
+                       "/syscall");
+    long number = -1;
+    return call >> number && number == SYS_ppoll;
+  }));
+  CHECK(pthread_cancel(thread) == 0 && pthread_join(thread, nullptr) == 0);
+  CHECK(unwound);
 }
 
 SCENARIO(gives_much_back_when_idle) {
