@@ -101,7 +101,6 @@ class Encoder {
     for (size_t i = 0; i < profile.modules.size(); ++i) {
       AddMapping(i + 1, profile.modules[i]);
     }
-    // pprof would seek a binary for a profile that has no mapping.
     const size_t no_module = profile.modules.size() + 1;
     AddMapping(no_module, {"[vm]", ""});
     for (size_t i = 0; i < profile.frames.size(); ++i) {

@@ -62,7 +62,7 @@ struct Profile {
   std::vector<std::string> notes;
   uint64_t unix_time_nanos = 0;
   uint64_t sample_bytes = 0;
-  std::vector<Module> modules;
+  std::vector<Module> modules;  // The program is first.
   std::vector<Frame> frames;
   std::vector<Site> sites;
 };

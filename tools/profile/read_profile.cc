@@ -73,6 +73,25 @@ std::set<std::string> OneSidedBinaries(const v1::Snapshot& now,
   return names;
 }
 
+// A profile lists the program first, but release 1.1 listed it anywhere or not
+// at all.
+v1::Profile::Module ProgramOf(const v1::Snapshot& snapshot) {
+  const v1::Profile::Module* likely = nullptr;
+  for (const v1::HeapStats& heap : snapshot.heaps()) {
+    for (const v1::Profile::Module& module : heap.profile().modules()) {
+      const std::string name = FileName(module.path());
+      if (name == snapshot.program()) return module;
+      const bool is_library =
+          name.ends_with(".so") || name.find(".so.") != std::string::npos;
+      if (likely == nullptr && !is_library) likely = &module;
+    }
+  }
+  if (likely != nullptr) return *likely;
+  v1::Profile::Module named;
+  named.set_path(snapshot.program());
+  return named;
+}
+
 // Gathers sites from any number of snapshots.
 class Merger {
  public:
@@ -82,6 +101,11 @@ class Merger {
   // `sign` is -1 for the base.
   void Add(const v1::Snapshot& snapshot, int64_t sign) {
     for (const v1::HeapStats& heap : snapshot.heaps()) AddHeap(heap, sign);
+  }
+
+  // Call it first: the first module is the program.
+  void AddProgram(const v1::Snapshot& snapshot) {
+    AddModule(ProgramOf(snapshot));
   }
 
   const std::set<std::string>& space_names() const { return space_names_; }
@@ -258,6 +282,7 @@ absl::StatusOr<Profile> ReadProfile(const v1::Snapshot& snapshot,
     unread = OneSidedBinaries(snapshot, *options.base);
   }
   Merger merger(options, unread);
+  merger.AddProgram(snapshot);
   merger.Add(snapshot, 1);
   if (options.base != nullptr) merger.Add(*options.base, -1);
   if (options.space.has_value() &&

@@ -126,6 +126,17 @@ class PprofTest(TestCase):
         self.assertRegex(raw, rf"102400 +{100 * MIB} +1024 +{MIB}: ")
         self.assertIn("/absent/0/vm 1234 [FN][FL][LN][IN]", raw)
 
+    def test_the_first_mapping_is_the_program(self) -> None:
+        for paths, program in [(["/lib/libc.so.6", "/opt/add.node", "/absent/vm"], "/absent/vm"),
+                               (["/lib/libc.so.6", "/absent/vm3.11"], "/absent/vm3.11"),
+                               (["/lib/plugin.so"], "vm")]:
+            snapshot = bare()
+            for number, path in enumerate(paths, 1):
+                snapshot.heaps[0].profile.modules.add(path=path)
+                add_site(snapshot, [Frame(function=f"f{number}", module=number, address=1)], MIB)
+            output("profile", save(snapshot), "--format", "pprof", "--out", "heap.pb.gz")
+            self.assertRegex(pprof("-raw", "heap.pb.gz"), rf"Mappings\n1: \S+ {program} ")
+
     def test_a_comparison_keeps_its_signs(self) -> None:
         save(profiled(leak=2 * MIB, churn=4 * MIB, shift=64), "base")
         output("profile", save(profiled()), "--base", "base", "--format", "pprof", "--out", "heap.pb.gz")
