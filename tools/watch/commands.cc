@@ -88,7 +88,8 @@ void AddTop(CLI::App& app, Command& chosen) {
   unitheap top vm.sock
   unitheap top vm.sock --interval 10s >> memory.log
 
-Into a pipe or a file it writes one plain line for each space at each update.)");
+Into a pipe or a file it writes one plain line for each space and for each
+counter, at each update.)");
   command.callback([flags, &chosen] {
     chosen = [flags] {
       return watch::RunTop(flags->target, Millis(flags->interval),

@@ -31,19 +31,31 @@ std::optional<uint64_t> LiveBytes(const v1::SpaceStats& space) {
   return std::nullopt;
 }
 
+bool KnowsEachKindsPauses(const v1::GcStats& gc) {
+  return gc.has_minor_pauses() || gc.minor_collections() == 0;
+}
+
 Collections Collections::All(const v1::GcStats& gc) {
-  return {gc.collections(), gc.total_pause_nanos()};
+  return {gc.collections(), gc.total_pause_nanos(), gc.max_pause_nanos()};
 }
 
 Collections Collections::Minor(const v1::GcStats& gc) {
-  return {std::min(gc.minor_collections(), gc.collections()),
-          std::min(gc.minor_pause_nanos(), gc.total_pause_nanos())};
+  Collections minor = {std::min(gc.minor_collections(), gc.collections()),
+                       std::min(gc.minor_pause_nanos(), gc.total_pause_nanos()),
+                       std::nullopt};
+  if (KnowsEachKindsPauses(gc))
+    minor.max_pause_nanos = gc.max_minor_pause_nanos();
+  return minor;
 }
 
 Collections Collections::Full(const v1::GcStats& gc) {
   const Collections minor = Minor(gc);
-  return {gc.collections() - minor.count,
-          gc.total_pause_nanos() - minor.pause_nanos};
+  if (minor.count == 0) return All(gc);
+  Collections full = {gc.collections() - minor.count,
+                      gc.total_pause_nanos() - minor.pause_nanos, std::nullopt};
+  if (KnowsEachKindsPauses(gc))
+    full.max_pause_nanos = gc.max_full_pause_nanos();
+  return full;
 }
 
 double Collections::mean_pause_nanos() const {

@@ -25,6 +25,9 @@ inline bool HasUncommittedOrExecutable(const v1::PageCounts& pages) {
   return pages.uncommitted() > 0 || pages.executable() > 0;
 }
 
+// Releases up to 1.1 gave only the count and the total pause of minor ones.
+bool KnowsEachKindsPauses(const v1::GcStats& gc);
+
 // Some of a collector's collections, since it was created.
 struct Collections {
   static Collections All(const v1::GcStats& gc);
@@ -35,6 +38,7 @@ struct Collections {
 
   uint64_t count = 0;
   uint64_t pause_nanos = 0;
+  std::optional<uint64_t> max_pause_nanos;
 };
 
 }  // namespace unitheap::watch

@@ -41,6 +41,9 @@ std::string StatsAsJson(v1::Snapshot& snapshot) {
     for (v1::SpaceStats& space : *heap.mutable_spaces()) {
       if (space.has_gc()) space.mutable_gc()->clear_census();
       space.set_name(Printable(space.name()));
+      for (v1::Counter& counter : *space.mutable_counters()) {
+        counter.set_name(Printable(counter.name()));
+      }
       space.set_fragmentation(StrandedShare(space));  // As the other views.
     }
   }

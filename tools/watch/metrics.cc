@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <functional>
 #include <initializer_list>
 #include <optional>
 #include <utility>
@@ -63,17 +64,18 @@ class Scope {
     return inner;
   }
 
-  void Gauge(const std::string& name, double value, const char* help) const {
+  void Gauge(const std::string& name, double value,
+             const std::string& help) const {
     Add(name, MetricType::Gauge, help).gauge.value = value;
   }
 
   void Counter(const std::string& name, uint64_t value,
-               const char* help) const {
+               const std::string& help) const {
     Add(name, MetricType::Counter, help).counter.value = Real(value);
   }
 
   ClientMetric& Add(const std::string& name, MetricType type,
-                    const char* help) const {
+                    const std::string& help) const {
     MetricFamily& family = families_[name];
     if (family.metric.empty()) {
       family = {absl::StrCat("unitheap_", name), help, type, {}};
@@ -135,40 +137,55 @@ void AddMalloc(const Scope& scope, const v1::MallocStats& heap) {
               "Headers and other bookkeeping.");
 }
 
-void AddCollections(const Scope& scope, const std::string& kind,
-                    const Collections& collections) {
-  scope.Counter("gc_" + kind + "_collections_total", collections.count,
-                "Collections of this kind.");
-  scope
-      .Add("gc_" + kind + "_pause_seconds_total", MetricType::Counter,
-           "The pauses of the collections of this kind.")
-      .counter.value = Seconds(collections.pause_nanos);
+// `up_to` counts the pauses of at most so many nanoseconds. It is null if that
+// is not known, and then the histogram has only its count and its sum.
+void AddCollections(const Scope& scope, const std::string& prefix,
+                    const std::string& noun, const Collections& collections,
+                    const std::function<uint64_t(uint64_t)>& up_to) {
+  scope.Counter(prefix + "collections_total", collections.count, noun + ".");
+  if (collections.max_pause_nanos.has_value()) {
+    scope.Gauge(prefix + "max_pause_seconds",
+                Seconds(*collections.max_pause_nanos),
+                noun + ": the longest pause.");
+  }
+  ClientMetric::Histogram& pauses =
+      scope
+          .Add(prefix + "pause_seconds", MetricType::Histogram,
+               noun + " by their pause.")
+          .histogram;
+  pauses.sample_count = up_to ? up_to(UINT64_MAX) : collections.count;
+  pauses.sample_sum = Seconds(collections.pause_nanos);
+  if (!up_to) return;
+  // Every VM has the same bounds, 16 us to 8.6 s, so that they can be summed.
+  for (uint64_t nanos = 1 << 14; nanos <= uint64_t{1} << 33; nanos *= 2) {
+    pauses.bucket.push_back({up_to(nanos), Seconds(nanos)});
+  }
 }
 
 void AddGc(const Scope& scope, const v1::GcStats& gc) {
-  scope.Counter("gc_collections_total", gc.collections(),
-                "Collections, minor and full.");
-  AddCollections(scope, "minor", Collections::Minor(gc));
-  AddCollections(scope, "full", Collections::Full(gc));
+  const auto all = [&](uint64_t max) { return CountUpTo(gc.pauses(), max); };
+  std::function<uint64_t(uint64_t)> minor;
+  std::function<uint64_t(uint64_t)> full;
+  if (KnowsEachKindsPauses(gc)) {
+    minor = [&](uint64_t max) {
+      return std::min(all(max), CountUpTo(gc.minor_pauses(), max));
+    };
+    full = [&](uint64_t max) { return all(max) - minor(max); };
+  }
+  AddCollections(scope, "gc_", "Collections", Collections::All(gc), all);
+  AddCollections(scope, "gc_minor_", "Minor collections",
+                 Collections::Minor(gc), minor);
+  AddCollections(scope, "gc_full_", "Full collections", Collections::Full(gc),
+                 full);
   scope.Counter("gc_allocated_bytes_total", gc.allocated_bytes(),
                 "Handed to mutators.");
   scope.Counter("gc_reclaimed_bytes_total", gc.reclaimed_bytes(),
                 "Found unreachable.");
-  scope.Gauge("gc_live_bytes", Real(gc.live_bytes()),
-              "Found reachable by the last collection.");
+  scope.Gauge(
+      "gc_live_bytes", Real(gc.live_bytes()),
+      "Found reachable by the last collection, or last reported by the VM.");
   scope.Gauge("gc_last_pause_seconds", Seconds(gc.last_pause_nanos()),
               "The latest pause.");
-  scope.Gauge("gc_max_pause_seconds", Seconds(gc.max_pause_nanos()),
-              "The longest pause.");
-
-  // Every VM has the same bounds, 16 us to 8.6 s, so that they can be summed.
-  ClientMetric::Histogram& pauses =
-      scope.Add("gc_pause_seconds", MetricType::Histogram, "Pauses.").histogram;
-  pauses.sample_count = CountUpTo(gc.pauses(), UINT64_MAX);
-  pauses.sample_sum = Seconds(gc.total_pause_nanos());
-  for (uint64_t nanos = 1 << 14; nanos <= uint64_t{1} << 33; nanos *= 2) {
-    pauses.bucket.push_back({CountUpTo(gc.pauses(), nanos), Seconds(nanos)});
-  }
 }
 
 void AddSpace(const Scope& scope, const v1::HeapStats& heap,
@@ -196,6 +213,11 @@ void AddSpace(const Scope& scope, const v1::HeapStats& heap,
                 "Page blocks released.");
   scope.Counter("space_failures_total", space.failures(),
                 "Requests that ran out of memory.");
+  for (const v1::Counter& counter : space.counters()) {
+    scope.With({{"counter", NameLabel(counter.name())}})
+        .Gauge("space_reported_value", Real(counter.value()),
+               "A number of the VM's own, in a unit of its choice.");
+  }
   if (space.has_pool()) AddPool(scope, space.pool());
   if (space.has_malloc()) AddMalloc(scope, space.malloc());
   if (space.has_gc()) AddGc(scope, space.gc());

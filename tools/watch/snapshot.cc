@@ -22,10 +22,12 @@ constexpr uint32_t kFormatVersion = 1;
 constexpr int kMaxHeaps = 4096;
 constexpr int kMaxSpaces = 4096;
 constexpr int kMaxBuckets = 65536;
+constexpr int kMaxCounters = 65536;
 constexpr int kMaxModules = 65536;
 constexpr int kMaxStackEntries = 1 << 23;
 
 constexpr int kMaxStackDepth = 4096;
+constexpr int kMaxCountersOfASpace = 1024;  // With room for later releases.
 // Sums and differences of a profile's figures then fit in an int64_t.
 constexpr uint64_t kMaxSum = uint64_t{1} << 62;
 constexpr size_t kMaxNameBytes = 256;
@@ -142,6 +144,21 @@ absl::Status CheckName(const std::string& name) {
   return Refuse("a name may have ", kMaxNameBytes, " bytes, not ", name.size());
 }
 
+absl::Status CheckCounters(const v1::SpaceStats& space) {
+  if (space.counters_size() > kMaxCountersOfASpace) {
+    return TooMany(kMaxCountersOfASpace, "counters in a space");
+  }
+  absl::Status status;
+  std::set<std::string> names;
+  for (const v1::Counter& counter : space.counters()) {
+    status.Update(CheckName(counter.name()));
+    if (!names.insert(counter.name()).second) {
+      return Refuse("space ", space.id(), " has two counters of one name");
+    }
+  }
+  return status;
+}
+
 absl::Status CheckHeap(const v1::HeapStats& heap) {
   if (heap.page_bytes() == 0) {
     return Refuse("heap ", heap.id(), " has no page size");
@@ -157,6 +174,7 @@ absl::Status CheckHeap(const v1::HeapStats& heap) {
                     " is not between 0 and 1");
     }
     status.Update(CheckName(space.name()));
+    status.Update(CheckCounters(space));
   }
   return status;
 }
@@ -254,6 +272,7 @@ absl::Status CheckProfiles(const v1::Snapshot& snapshot) {
 absl::Status CheckCounts(const v1::Snapshot& snapshot) {
   int spaces = 0;
   int buckets = 0;
+  int counters = 0;
   int modules = 0;
   int stack_entries = 0;
   for (const v1::HeapStats& heap : snapshot.heaps()) {
@@ -265,12 +284,15 @@ absl::Status CheckCounts(const v1::Snapshot& snapshot) {
     for (const v1::SpaceStats& space : heap.spaces()) {
       buckets += space.free_runs().buckets_size() +
                  space.malloc().live_sizes().buckets_size() +
-                 space.gc().pauses().buckets_size();
+                 space.gc().pauses().buckets_size() +
+                 space.gc().minor_pauses().buckets_size();
+      counters += space.counters_size();
     }
   }
   if (snapshot.heaps_size() > kMaxHeaps) return TooMany(kMaxHeaps, "heaps");
   if (spaces > kMaxSpaces) return TooMany(kMaxSpaces, "spaces");
   if (buckets > kMaxBuckets) return TooMany(kMaxBuckets, "histogram buckets");
+  if (counters > kMaxCounters) return TooMany(kMaxCounters, "counters");
   if (modules > kMaxModules) return TooMany(kMaxModules, "modules");
   if (stack_entries > kMaxStackEntries) {
     return TooMany(kMaxStackEntries, "frames in its stacks");

@@ -44,23 +44,30 @@ Lines SpaceTable(const v1::HeapStats& heap) {
   return Tabulate(rows, 2);
 }
 
-// "4 collections in 6.00 ms: mean pause 1.50 ms"
+// "4 collections in 6.00 ms: mean pause 1.50 ms, longest 3.00 ms"
 std::string Describe(const Collections& collections, const char* noun) {
-  const std::string count = Counted(Real(collections.count), noun);
-  if (collections.count == 0) return count;
-  return absl::StrCat(
-      count, " in ", HumanDuration(Real(collections.pause_nanos)),
-      ": mean pause ", HumanDuration(collections.mean_pause_nanos()));
+  std::string text = Counted(Real(collections.count), noun);
+  if (collections.count == 0) return text;
+  absl::StrAppend(&text, " in ", HumanDuration(Real(collections.pause_nanos)),
+                  ": mean pause ",
+                  HumanDuration(collections.mean_pause_nanos()));
+  if (collections.max_pause_nanos.has_value()) {
+    text += ", longest " + HumanDuration(Real(*collections.max_pause_nanos));
+  }
+  return text;
 }
 
 Lines GcNotes(const v1::GcStats& gc) {
+  const std::string live = Size(gc.live_bytes()) + " live, ";
   const std::string allocated = Size(gc.allocated_bytes()) + " allocated";
-  if (gc.collections() == 0) return {allocated + ", no collection yet"};
-  Lines notes = {
-      absl::StrCat(Size(gc.live_bytes()), " live, ", allocated, ", ",
-                   Size(gc.reclaimed_bytes()), " reclaimed"),
-      absl::StrCat(Describe(Collections::All(gc), "collection"), ", longest ",
-                   HumanDuration(Real(gc.max_pause_nanos())))};
+  if (gc.collections() == 0) {
+    // A VM may report its live bytes at any time.
+    return {(gc.live_bytes() > 0 ? live : "") + allocated +
+            ", no collection yet"};
+  }
+  Lines notes = {absl::StrCat(live, allocated, ", ", Size(gc.reclaimed_bytes()),
+                              " reclaimed"),
+                 Describe(Collections::All(gc), "collection")};
   if (gc.minor_collections() > 0) {
     notes.push_back("  " +
                     Describe(Collections::Minor(gc), "minor collection"));
@@ -106,6 +113,18 @@ Lines NoteTable(const v1::HeapStats& heap) {
   return Tabulate(rows, 2);
 }
 
+// A counter's unit is not known, so its value is shown in full.
+Lines CounterTable(const v1::HeapStats& heap) {
+  std::vector<Row> rows = {{"SPACE", "COUNTER", "VALUE"}};
+  for (const v1::SpaceStats& space : heap.spaces()) {
+    for (const v1::Counter& counter : space.counters()) {
+      rows.push_back({Printable(space.name()), Printable(counter.name()),
+                      absl::StrCat(counter.value())});
+    }
+  }
+  return rows.size() == 1 ? Lines() : Tabulate(rows, 2);
+}
+
 }  // namespace
 
 Lines StatsView(const v1::Snapshot& snapshot) {
@@ -132,6 +151,7 @@ Lines StatsView(const v1::Snapshot& snapshot) {
         lines);
     AppendParagraph(CommitmentTable(heap, kAnyWidth), lines);
     AppendParagraph(NoteTable(heap), lines);
+    AppendParagraph(CounterTable(heap), lines);
   }
   return lines;
 }

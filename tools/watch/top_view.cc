@@ -118,15 +118,37 @@ Figures GcFigures(const v1::GcStats& gc, const CollectionKind& kind,
   const auto of_all = [&](const std::string& value) {
     return *kind.name == '\0' ? value : "";
   };
-  return {{"alloc/s", "ALLOC/s", 8, of_all(allocation)},
-          {"collections", "GCS", 5, HumanCount(Real(now.count))},
-          {"collections/s", "GC/s", 5, frequency},
-          {"paused", "PAUSED", 6, paused},
-          {"last_pause", "LAST PAUSE", 10,
-           of_all(HumanDuration(Real(gc.last_pause_nanos())))},
-          {"mean_pause", "MEAN", 8, HumanDuration(now.mean_pause_nanos())},
-          {"max_pause", "LONGEST", 8,
-           of_all(HumanDuration(Real(gc.max_pause_nanos())))}};
+  return {
+      {"alloc/s", "ALLOC/s", 8, of_all(allocation)},
+      {"collections", "GCS", 5, HumanCount(Real(now.count))},
+      {"collections/s", "GC/s", 5, frequency},
+      {"paused", "PAUSED", 6, paused},
+      {"last_pause", "LAST PAUSE", 10,
+       of_all(HumanDuration(Real(gc.last_pause_nanos())))},
+      {"mean_pause", "MEAN", 8, HumanDuration(now.mean_pause_nanos())},
+      {"max_pause", "LONGEST", 8,
+       now.max_pause_nanos ? HumanDuration(Real(*now.max_pause_nanos)) : ""}};
+}
+
+// A counter may fall.
+Figures CounterFigures(const v1::Counter& counter,
+                       const std::optional<Earlier>& earlier) {
+  std::string change = kUnknown;
+  if (earlier) {
+    for (const v1::Counter& old : earlier->space.counters()) {
+      if (old.name() != counter.name()) continue;
+      change = SignedCount(earlier->Rate(counter.value(), old.value()) -
+                           earlier->Rate(old.value(), counter.value()));
+    }
+  }
+  return {{"value", "VALUE", 12, absl::StrCat(counter.value())},
+          {"change/s", "CHANGE/s", 8, change}};
+}
+
+std::string Quoted(const std::string& name) {
+  const std::string escaped =
+      absl::StrReplaceAll(Printable(name), {{"\\", "\\\\"}, {"\"", "\\\""}});
+  return absl::StrCat("\"", escaped, "\"");
 }
 
 void AppendPair(const std::string& key, const std::string& value,
@@ -230,6 +252,7 @@ void TopView::Update(v1::Snapshot snapshot) {
 Lines TopView::Screen(size_t columns) const {
   constexpr size_t kFigureColumns = 66;
   constexpr size_t kMinNameColumns = 10;
+  constexpr size_t kMoreForACounter = 34;  // Its figures are so much narrower.
   const size_t name_columns =
       std::max(columns, kFigureColumns + kMinNameColumns) - kFigureColumns;
 
@@ -240,6 +263,7 @@ Lines TopView::Screen(size_t columns) const {
     Append(Gauge(heap), lines);
     std::vector<Row> spaces;
     std::vector<Row> collectors;
+    std::vector<Row> counters;
     for (const v1::SpaceStats& space : heap.spaces()) {
       const std::string name = Clip(Printable(space.name()), name_columns);
       const auto earlier = FindEarlier(heap, space, previous_);
@@ -249,10 +273,16 @@ Lines TopView::Screen(size_t columns) const {
                *kind.name == '\0' ? name : absl::StrCat("  ", kind.name),
                GcFigures(space.gc(), kind, earlier), collectors);
       }
+      for (const v1::Counter& counter : space.counters()) {
+        AddRow("COUNTER",
+               Clip(name + ": " + Printable(counter.name()),
+                    name_columns + kMoreForACounter),
+               CounterFigures(counter, earlier), counters);
+      }
     }
     for (const Lines& table :
          {Tabulate(spaces, 1), CommitmentTable(heap, name_columns),
-          Tabulate(collectors, 1)}) {
+          Tabulate(collectors, 1), Tabulate(counters, 1)}) {
       if (!table.empty()) lines.emplace_back();
       Append(table, lines);
     }
@@ -266,14 +296,20 @@ Lines TopView::Log() const {
   Lines lines;
   for (const v1::HeapStats& heap : current_.heaps()) {
     for (const v1::SpaceStats& space : heap.spaces()) {
-      const std::string name = absl::StrReplaceAll(
-          Printable(space.name()), {{"\\", "\\\\"}, {"\"", "\\\""}});
-      std::string& line = lines.emplace_back(absl::StrCat(
-          time, " heap=", heap.id(), " space=\"", name, "\"",
-          Pairs(heap, space, FindEarlier(heap, space, previous_))));
+      const std::string start = absl::StrCat(time, " heap=", heap.id(),
+                                             " space=", Quoted(space.name()));
+      const auto earlier = FindEarlier(heap, space, previous_);
+      lines.push_back(start + Pairs(heap, space, earlier));
       if (current_.process_resident_bytes() > 0) {
         AppendPair("process_resident",
-                   HumanBytes(Real(current_.process_resident_bytes())), line);
+                   HumanBytes(Real(current_.process_resident_bytes())),
+                   lines.back());
+      }
+      for (const v1::Counter& counter : space.counters()) {
+        lines.push_back(start + " counter=" + Quoted(counter.name()));
+        for (const Figure& figure : CounterFigures(counter, earlier)) {
+          AppendPair(figure.key, figure.value, lines.back());
+        }
       }
     }
   }

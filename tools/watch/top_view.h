@@ -20,7 +20,8 @@ class TopView {
   // A screenful, with no line wider than `columns`.
   Lines Screen(size_t columns) const;
 
-  // One line of key=value pairs for each space, for a pipe or a log.
+  // One line of key=value pairs for each space and each counter, for a pipe or
+  // a log.
   Lines Log() const;
 
  private:

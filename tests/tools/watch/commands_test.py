@@ -160,10 +160,11 @@ class StatsTest(TestCase):
             self.assertRegex(vm.ask(f"space {name.hex()}"), "^UH_BAD_ARGUMENT")
 
     def test_a_program_may_have_any_name(self) -> None:
-        program = Path(os.fsdecode(b"./\xff\x1b[2J<b>")).absolute()
+        program = Path(os.fsdecode(b'./\xff"\xc3\xb6\x1b[2J<b>')).absolute()
         shutil.copy(harness.PUPPET, program)
         self.puppet("stats_socket=vm.sock", program).do("serve")
         self.assertRegex(output("stats", "vm.sock").decode(), r"\A[^\x1b]*\[2J<b> \(pid")
+        self.assertIn(r'program="\\xff\"ö\\x1b[2J<b>"', output("stats", "vm.sock", "--format", "prometheus").decode())
 
     def test_reads_the_first_releases_snapshot(self) -> None:
         """The fixture is never regenerated: users keep such files."""
@@ -174,6 +175,26 @@ class StatsTest(TestCase):
         self.assertRegex(output("stats", saved).decode(), "objects +gc")
         self.assertIn(b"objects", output("map", saved, "--out", "-"))
         self.assert_promtool_accepts(output("stats", saved, "--format", "prometheus").decode())
+
+    def test_reads_the_second_releases_snapshot(self) -> None:
+        saved = HERE / "corpus/snapshot/release_1_1.snapshot"
+        self.assertEqual(output("stats", saved, "--format", "binary"), saved.read_bytes())
+        self.assertIn(b"6 minor collections in 10.6 ms: mean pause 1.76 ms\n", output("stats", saved))
+        self.assertIn(b"java", output("map", saved, "--out", "-"))
+        self.assertIn(b"Churn.java:6", output("profile", saved))
+        self.assertIn(b"a local of Churn.main -> int[][] -> int[]", output("census", saved))
+        self.assert_promtool_accepts(output("stats", saved, "--format", "prometheus").decode())
+
+    def test_shows_what_a_vm_reports_of_itself(self) -> None:
+        self.serving().do(f"report {AWKWARD_NAME.encode().hex()}")
+        text = output("stats", "vm.sock").decode()
+        self.assertRegex(text, "main +1.00 MiB live(.|\n)*1 minor collection in 2.00 ms.*longest 2.00 ms")
+        self.assertIn(f"{AWKWARD_NAME}     42\n", text)
+        self.assertRegex(output("top", "vm.sock", "--count", 1).decode(),
+                         "live=1.00MiB .* minor_max_pause=2.00ms .*\n.* counter=.* value=42\n")
+        metrics = output("stats", "vm.sock", "--format", "prometheus").decode()
+        self.assert_promtool_accepts(metrics)
+        self.assertIn(f"counter={json.dumps(AWKWARD_NAME, ensure_ascii=False)}}} 42\n", metrics)
 
     def test_reaches_tcp_with_no_proxy(self) -> None:
         port = free_port()

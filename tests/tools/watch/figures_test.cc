@@ -103,8 +103,43 @@ TEST(Figures, MinorAndFullCollectionsStandApart) {
               AllOf(HasMetric("gc_collections_total", "12"),
                     HasMetric("gc_minor_collections_total", "10"),
                     HasMetric("gc_full_collections_total", "2"),
-                    HasMetric("gc_minor_pause_seconds_total", "0.25"),
-                    HasMetric("gc_full_pause_seconds_total", "0.5")));
+                    HasMetric("gc_minor_pause_seconds_sum", "0.25"),
+                    HasMetric("gc_full_pause_seconds_sum", "0.5")));
+}
+
+TEST(Figures, EachKindOfCollectionHasItsOwnPauses) {
+  const Views views(R"(gc {
+      collections: 3 minor_collections: 2 max_pause_nanos: 500000000
+      max_minor_pause_nanos: 1000 max_full_pause_nanos: 500000000
+      pauses { buckets { max: 1023 count: 2 } buckets { max: 536870911 count: 1 } }
+      minor_pauses { buckets { max: 1023 count: 2 } } })");
+  EXPECT_THAT(views.stats, ContainsRegex("2 minor[^\n]*longest 1.00 us\n"
+                                         " *1 full[^\n]*longest 500 ms"));
+  EXPECT_THAT(views.log, HasSubstr(" minor_max_pause=1.00us "));
+  EXPECT_THAT(views.metrics, HasMetric("gc_full_max_pause_seconds", "0.5"));
+  const auto has_bucket = [](const std::string& kind, const std::string& end) {
+    return ContainsRegex("gc_" + kind + "_pause_seconds_bucket[^\n]*" + end);
+  };
+  EXPECT_THAT(views.metrics, AllOf(has_bucket("minor", R"(0.268[0-9]*"\} 2)"),
+                                   has_bucket("full", R"(0.268[0-9]*"\} 0)"),
+                                   has_bucket("full", R"(0.536[0-9]*"\} 1)")));
+}
+
+TEST(Figures, AVmsOwnLiveBytesAndCounters) {
+  const Views views(R"(kind: SPACE_KIND_PAGES gc { live_bytes: 2048 }
+                       counters { name: 'a "b"' value: 1234567 }
+                       counters { name: 'new' value: 18446744073709551615 })",
+                    R"(counters { name: 'a "b"' value: 1234667 })");
+  EXPECT_THAT(views.stats, HasSubstr("2.00 KiB live"));
+  EXPECT_THAT(views.stats, ContainsRegex("s +a \"b\" +1234567\n"
+                                         " +s +new +18446744073709551615\n"));
+  EXPECT_THAT(views.screen, ContainsRegex("s: a \"b\" +1234567 +-100\n"));
+  EXPECT_THAT(views.log, HasSubstr(" live=2.00KiB "));
+  EXPECT_THAT(
+      views.log,
+      HasSubstr(R"(space="s" counter="a \"b\"" value=1234567 change/s=-100)"));
+  EXPECT_THAT(views.metrics, HasMetric("gc_live_bytes", "2048"));
+  EXPECT_THAT(views.metrics, HasSubstr(R"(counter="a \"b\""} 1234567)"));
 }
 
 TEST(Figures, ALabelIsEscapedOnce) {

@@ -68,6 +68,9 @@ inline bool NamesStayText(const v1::Snapshot& snapshot) {
     defuse(heap.mutable_name());
     for (v1::SpaceStats& space : *heap.mutable_spaces()) {
       defuse(space.mutable_name());
+      for (v1::Counter& counter : *space.mutable_counters()) {
+        defuse(counter.mutable_name());
+      }
     }
   }
   const std::vector<std::string> views = RenderAll(snapshot);

@@ -200,6 +200,14 @@ TEST(ParseSnapshot, RefusesWhatWouldNotFitInMemory) {
               }),
               HasSubstr("256 bytes"));
   EXPECT_THAT(RefusalAfter([](v1::Snapshot& s) {
+                FirstSpace(s).add_counters()->set_name(std::string(257, 'x'));
+              }),
+              HasSubstr("256 bytes"));
+  EXPECT_THAT(RefusalAfter([](v1::Snapshot& s) {
+                for (int i = 0; i <= 1024; ++i) FirstSpace(s).add_counters();
+              }),
+              HasSubstr("1024 counters"));
+  EXPECT_THAT(RefusalAfter([](v1::Snapshot& s) {
                 auto& type =
                     *FirstSpace(s).mutable_gc()->mutable_census()->add_types();
                 for (int i = 0; i < kMaxRecords; ++i) type.add_path();
@@ -215,6 +223,10 @@ TEST(ParseSnapshot, RefusesTheImpossible) {
               HasSubstr("format 2"));
   EXPECT_THAT(RefusalAfter([](S& s) { FirstSpace(s).set_id(2); }),
               HasSubstr("space 2 twice"));
+  EXPECT_THAT(RefusalAfter([](S& s) {
+                for (int i = 0; i < 2; ++i) FirstSpace(s).add_counters();
+              }),
+              HasSubstr("two counters of one name"));
   EXPECT_THAT(RefusalAfter([](S& s) { FirstSpace(s).set_fragmentation(NAN); }),
               HasSubstr("fragmentation"));
   EXPECT_THAT(RefusalAfter([](S& s) { s.add_maps()->set_heap_id(1); }),
@@ -363,6 +375,7 @@ TEST(Views, NamesStayText) {
     snapshot.set_program(name);
     snapshot.mutable_heaps(0)->set_name(name);
     FirstSpace(snapshot).set_name(name);
+    FirstSpace(snapshot).add_counters()->set_name(name);
     EXPECT_TRUE(NamesStayText(snapshot)) << Printable(name);
   }
 }

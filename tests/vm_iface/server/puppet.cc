@@ -44,6 +44,12 @@ class Puppet {
       void* block = nullptr;
       return uh_pages_acquire(space_, std::stoul(argument), &block);
     }
+    if (verb == "report") {
+      uh_space_set_live_bytes(space_, 1 << 20);
+      uh_space_add_collection(space_, UH_MINOR_COLLECTION, 2'000'000);
+      const std::string name = absl::HexStringToBytes(argument);
+      return uh_space_set_counter(space_, name.c_str(), 42);
+    }
     if (verb == "holes") return MakeHoles(std::stoul(argument));
     if (verb == "churn") {
       threads_.emplace_back(&Puppet::Churn, this, space_);

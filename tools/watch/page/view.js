@@ -200,6 +200,7 @@ function describeSpace(space) {
     space.limit_pages && `Limit: ${size(space.limit_pages)}`,
     `Longest free run: ${size(space.largest_free_run_pages)}`,
     space.failures > 0 && `${counted(space.failures, 'request')} ran out of memory`,
+    ...space.counters.map(({name, value}) => `${name}: ${value}`),
   ].filter(Boolean);
 }
 
