@@ -7,6 +7,9 @@
 #include <atomic>
 #include <cstddef>
 
+#include "runtime/base/fallible_array.h"
+#include "runtime/base/locks.h"
+#include "runtime/base/metadata.h"
 #include "runtime/os/bare_memory.h"
 
 namespace unitheap::drop_in::stopgap {
@@ -19,7 +22,10 @@ class Slots {
   std::atomic<void*>* Add(void* address) {
     for (std::atomic<void*>& slot : slots_) {
       void* vacant = nullptr;
-      if (!slot.compare_exchange_strong(vacant, address)) continue;
+      if (slot.load(std::memory_order_relaxed) != nullptr ||
+          !slot.compare_exchange_strong(vacant, address)) {
+        continue;
+      }
       may_hold_any_ = true;
       return &slot;
     }
@@ -57,6 +63,33 @@ constinit Slots blocks;
 constinit std::array<Bytes, Slots::kCount> sizes{};
 constinit Slots postponed;
 
+// A collector's callback may free any number of blocks. It runs in a critical
+// section, and so may take a lock, though not wait for one that a signal
+// handler has interrupted.
+class Overflow {
+ public:
+  void Add(void* block) {
+    if (!CriticalSection::Inside() || !lock_.try_lock()) return;
+    if (blocks_ == nullptr) blocks_ = metadata::New<FallibleArray<void*>>();
+    if (blocks_ != nullptr && blocks_->Push(block)) holds_any_ = true;
+    lock_.unlock();
+  }
+  void* TakeAny() {
+    if (!holds_any_.load(std::memory_order_relaxed)) return nullptr;
+    const LockGuard guard(lock_);
+    if (!blocks_->empty()) return blocks_->Pop();
+    blocks_->Clear();
+    holds_any_ = false;
+    return nullptr;
+  }
+
+ private:
+  SpinLock lock_;
+  std::atomic<bool> holds_any_{false};
+  FallibleArray<void*>* blocks_ ABSL_GUARDED_BY(lock_) = nullptr;
+};
+constinit Overflow overflow;
+
 }  // namespace
 
 void* Allocate(Bytes bytes) {
@@ -84,8 +117,13 @@ bool Free(void* block) {
   return true;
 }
 
-void Postpone(void* block) { postponed.Add(block); }
+void Postpone(void* block) {
+  if (postponed.Add(block) == nullptr) overflow.Add(block);
+}
 
-void* TakePostponed() { return postponed.TakeAny(); }
+void* TakePostponed() {
+  void* const block = postponed.TakeAny();
+  return block != nullptr ? block : overflow.TakeAny();
+}
 
 }  // namespace unitheap::drop_in::stopgap

@@ -14,8 +14,8 @@ void* Allocate(Bytes bytes);
 Bytes SizeOf(const void* block);
 bool Free(void* block);
 
-// Keeps a block that a stalled or nested call cannot free; or loses it, if too
-// many wait.
+// Keeps a block that a stalled or nested call cannot free. Outside a critical
+// section it loses the block if too many wait.
 void Postpone(void* block);
 // Null if none waits.
 void* TakePostponed();
