@@ -41,12 +41,14 @@ class Fork {
   // For a host's child handler that calls us before ours has run.
   static void FinishIfInChild(ThreadRecord& thread);
 
- private:
-  [[gnu::constructor(101)]] static void RegisterHandlers();
+  // The handlers, for a host that forks without running those of the C library.
   static void Prepare();
-  static void StopOtherThreads();
   static void FinishInParent();
   static void FinishInChild();
+
+ private:
+  [[gnu::constructor(101)]] static void RegisterHandlers();
+  static void StopOtherThreads();
 };
 
 }  // namespace unitheap

@@ -15,17 +15,18 @@ void RemoveFaultSignals(sigset_t& set) {
 
 }  // namespace
 
-absl::Status HandleStopSignal(int signal, void (*handler)(int)) {
+absl::Status HandleStopSignal(int signal,
+                              void (*handler)(int, siginfo_t*, void*)) {
   struct sigaction action {};
   if (sigaction(signal, nullptr, &action) == 0) {
     if (action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN &&
-        action.sa_handler != handler) {
+        action.sa_sigaction != handler) {
       return absl::InvalidArgumentError(
           absl::StrCat("the program handles signal ", signal, " itself"));
     }
     action = {};
-    action.sa_handler = handler;
-    action.sa_flags = SA_RESTART;
+    action.sa_sigaction = handler;
+    action.sa_flags = SA_RESTART | SA_SIGINFO;
     // sigfillset would leave out the signal by which glibc cancels a thread.
     std::memset(&action.sa_mask, 0xFF, sizeof action.sa_mask);
     RemoveFaultSignals(action.sa_mask);

@@ -11,7 +11,8 @@ namespace unitheap {
 
 // Has `handler` run for the signal, with every other blocked but those that a
 // fault causes. It is refused if the host has a handler of its own there.
-absl::Status HandleStopSignal(int signal, void (*handler)(int));
+absl::Status HandleStopSignal(int signal,
+                              void (*handler)(int, siginfo_t*, void*));
 
 // These are for this thread.
 void UnblockSignal(int signal);

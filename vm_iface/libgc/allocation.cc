@@ -1,4 +1,4 @@
-// Allocating and freeing.
+#include "vm_iface/libgc/allocation.h"
 
 #include <algorithm>
 #include <bit>
@@ -6,10 +6,12 @@
 #include <cstdint>
 #include <cstring>
 
+#include "runtime/os/virtual_memory.h"
 #include "vm_iface/libgc/boehm.h"
 #include "vm_iface/libgc/kinds.h"
 #include "vm_iface/libgc/messages.h"
 #include "vm_iface/libgc/process_collector.h"
+#include "vm_iface/libgc/settings.h"
 #include "vm_iface/libgc/threads.h"
 
 namespace unitheap::libgc {
@@ -21,13 +23,27 @@ using gc::Mutator;
 // A finalizer may register its object again.
 constexpr int kMostFinalizationRounds = 4;
 
-// While interior pointers count, one just past the end must too.
-size_t Padding() { return GC_all_interior_pointers != 0 ? 1 : 0; }
+// Whole chunks keep the process's mappings few. False if the system refuses.
+bool AllowExecutionAround(const gc::Collector& collector, const void* object) {
+  const gc::Block& block = collector.table().BlockOf(object);
+  const AddressRange& addresses = collector.pages().reservation().addresses();
+  const Page first = addresses.PageOf(collector.table().StartOf(block));
+  const Page start = PagesOf(ChunkOf(first)).first;
+  const Page end = PagesOf(ChunkOf(first + Pages(block.pages - 1))).end();
+  const auto any_use =
+      static_cast<Access>(static_cast<int>(Access::kReadWrite) |
+                          static_cast<int>(Access::kExecute));
+  return collector.pages()
+      .memory()
+      .SetAccess(addresses.MemoryOf({start, end - start}), any_use)
+      .ok();
+}
 
 // Null if memory ran out. It may collect, and run finalizers.
 [[gnu::noinline]] void* AllocateOrCollect(size_t bytes, KindId kind) {
   ProcessCollector& process = ProcessCollector::Get();
   if (drop_in::ExceedsTheMachine(Bytes(bytes))) return nullptr;
+  GC_word retries_left = GC_max_retries;
   for (int rounds_left = kMostFinalizationRounds;;) {
     void* object = nullptr;
     absl::StatusCode status{};
@@ -38,12 +54,20 @@ size_t Padding() { return GC_all_interior_pointers != 0 ? 1 : 0; }
       status = result.status().code();
       object = result.value_or(nullptr);
     });
+    if (object != nullptr && settings.pages_executable &&
+        !AllowExecutionAround(process.collector(), object)) {
+      Abort("the system does not let the heap's pages be executable");
+    }
     const bool finalizers_wait = process.collector().AnyFinalizerIsReady();
     process.Settle(status);
     if (status == absl::StatusCode::kFailedPrecondition) continue;
+    if (object != nullptr) return object;
     // The next collection frees the objects whose finalizers have just run.
-    if (object != nullptr || !finalizers_wait || rounds_left-- == 0)
-      return object;
+    if (finalizers_wait && rounds_left > 0) {
+      --rounds_left;
+    } else if (retries_left-- == 0) {
+      return nullptr;
+    }
   }
 }
 
@@ -83,6 +107,8 @@ void AllocateList(size_t bytes, KindId kind, void** first) {
   *first = bytes < gc::Collector::kMaxObjectBytes
                ? AllocateOrCollect(bytes, kind)
                : nullptr;
+  // A large atomic object is not cleared.
+  if (*first != nullptr) GC_NEXT(*first) = nullptr;
 }
 
 char* Duplicate(const char* text, size_t length) {
@@ -92,19 +118,16 @@ char* Duplicate(const char* text, size_t length) {
     errno = ENOMEM;
     return nullptr;
   }
+  copy[length] = '\0';
   return static_cast<char*>(std::memcpy(copy, text, length));
 }
 
-// Only a warning: Boehm GC overlooks some bad frees, so a program that works
-// there may make them.
-[[gnu::cold]] void WarnOfBadFree(const void* object, Error error) {
-  Warn(error == Error::kAlreadyFree
-           ? "GC Warning: %p is free already\n"
-           : "GC Warning: %p is not an object, so it cannot be freed\n",
-       object);
-}
-
 }  // namespace
+
+void* AllocateOfKind(size_t bytes, KindId kind) {
+  return gc::IndexOf(kind) < gc::kBuiltInKinds ? AllocateInline(bytes, kind)
+                                               : Allocate(bytes, kind);
+}
 
 extern "C" {
 
@@ -207,47 +230,6 @@ char* GC_strdup(const char* text) {
 }
 char* GC_strndup(const char* text, size_t most) {
   return Duplicate(text, strnlen(text, most));
-}
-
-void GC_free(void* object) {
-  if (object == nullptr) return;
-  Error error = Error::kOk;
-  if (Mutator* const self = RunningMutator()) {
-    error = self->collector.Free(*self, object);
-  } else {
-    AsMutator(
-        [&](Mutator& slow) { error = slow.collector.Free(slow, object); });
-  }
-  if (error != Error::kOk) WarnOfBadFree(object, error);
-}
-
-void* GC_realloc(void* object, size_t bytes) {
-  if (object == nullptr) return GC_malloc(bytes);
-  if (bytes == 0) {
-    GC_free(object);
-    return nullptr;
-  }
-  const gc::BlockTable& table = TheCollector().table();
-  const std::span<std::byte> old = table.ObjectAround(object);
-  if (old.data() != object) Abort("GC_realloc: the address is not an object's");
-  if (bytes <= old.size() - Padding() &&
-      2 * (bytes + gc::kGranuleBytes) > old.size()) {
-    std::fill(old.begin() + static_cast<ptrdiff_t>(bytes), old.end(),
-              std::byte{0});
-    return object;
-  }
-  const KindId kind = table.RecordOf(object).kind;
-  // The rest of its last page lets it grow in place.
-  if (bytes > gc::kMaxSmallBytes && bytes < gc::Collector::kMaxObjectBytes) {
-    bytes = (bytes | (kPageBytes - 1)) + 1 - Padding();
-  }
-  void* const moved = gc::IndexOf(kind) < gc::kBuiltInKinds
-                          ? AllocateInline(bytes, kind)
-                          : Allocate(bytes, kind);
-  if (moved == nullptr) return nullptr;
-  std::memcpy(moved, object, std::min(bytes, old.size()));
-  GC_free(object);
-  return moved;
 }
 
 // There is no write barrier.

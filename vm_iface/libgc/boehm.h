@@ -13,6 +13,7 @@
 
 #define GC_THREADS
 #define GC_NO_THREAD_REDIRECTS
+#define GC_SUSPEND_THREAD_ID pthread_t
 #define GC_ATTR_DEPRECATED
 #define GC_ATTR_NONNULL(argument)
 

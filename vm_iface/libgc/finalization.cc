@@ -4,7 +4,10 @@
 #include <atomic>
 #include <optional>
 
+#include "vm_iface/libgc/allocation.h"
+#include "vm_iface/libgc/allocation_lock.h"
 #include "vm_iface/libgc/boehm.h"
+#include "vm_iface/libgc/kinds.h"
 #include "vm_iface/libgc/messages.h"
 #include "vm_iface/libgc/process_collector.h"
 
@@ -27,6 +30,9 @@ using Order = Finalizer::Order;
 
 constinit std::atomic<GC_word> announced_after{0};
 
+// A program may make many between two of the allocations that ask the pacer.
+constexpr size_t kFinalizersBetweenLooks = 32;
+
 void Register(void* object, Finalizer finalizer,
               GC_finalization_proc* old_function, void** old_data) {
   const Lock lock;
@@ -35,6 +41,11 @@ void Register(void* object, Finalizer finalizer,
   if (start != nullptr && object < start + gc::kGranuleBytes)
     before = lock.finalizers.Exchange(object, finalizer);
   if (!before.has_value()) return;
+  if (before->function == nullptr &&
+      lock.finalizers.fresh() % kFinalizersBetweenLooks ==
+          kFinalizersBetweenLooks - 1) {
+    TheCollector().CloseGateIfDue(lock);
+  }
   if (old_function != nullptr) *old_function = before->function;
   if (old_data != nullptr) *old_data = before->data;
 }
@@ -75,6 +86,12 @@ void RunOrAnnounceFinalizers() {
   if (finalizing.depth == 0 ||
       (now - finalizing.since) >> finalizing.depth != 0)
     GC_invoke_finalizers();
+}
+
+void ForgetClosureSlowly(void* object) {
+  const gc::BlockTable& table = TheCollector().table();
+  if (table.HasState(object) && table.RecordOf(object).kind == finalized_kind)
+    Register(object, {}, nullptr, nullptr);
 }
 
 extern "C" {
@@ -130,19 +147,25 @@ int GC_invoke_finalizers() {
 }
 
 void GC_finalize_all() {
+  if (GC_is_init_called() == 0) return;
   do {
     GC_invoke_finalizers();
   } while (Lock().finalizers.MakeAllReady());
 }
 
-void GC_init_finalized_malloc() { GC_init(); }
+void GC_init_finalized_malloc() {
+  if (finalized_kind != gc::KindId::kTraced) return;
+  const AllocationLock lock;
+  if (finalized_kind == gc::KindId::kTraced) finalized_kind = NewNormalKind();
+}
 
 void* GC_finalized_malloc(size_t bytes, const GC_finalizer_closure* closure) {
   const auto finalize = [](void* object, void* data) {
     const auto& known = *static_cast<const GC_finalizer_closure*>(data);
     known.proc(object, known.cd);
   };
-  void* const object = GC_malloc(bytes);
+  GC_init_finalized_malloc();
+  void* const object = AllocateOfKind(bytes, finalized_kind);
   Register(object,
            {finalize, const_cast<GC_finalizer_closure*>(closure),
             Order::kIgnoringSelf},
@@ -162,7 +185,7 @@ int GC_move_disappearing_link(void** link, void** new_link) {
   return CodeOf(Lock().short_links.Move(link, Checked(new_link)));
 }
 int GC_unregister_disappearing_link(void** link) {
-  return Lock().short_links.Remove(link) ? 1 : 0;
+  return GC_is_init_called() != 0 && Lock().short_links.Remove(link) ? 1 : 0;
 }
 
 int GC_register_long_link(void** link, const void* object) {
@@ -172,7 +195,7 @@ int GC_move_long_link(void** link, void** new_link) {
   return CodeOf(Lock().long_links.Move(link, Checked(new_link)));
 }
 int GC_unregister_long_link(void** link) {
-  return Lock().long_links.Remove(link) ? 1 : 0;
+  return GC_is_init_called() != 0 && Lock().long_links.Remove(link) ? 1 : 0;
 }
 
 }  // extern "C"

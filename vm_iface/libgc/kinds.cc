@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "vm_iface/libgc/allocation_lock.h"
 #include "vm_iface/libgc/messages.h"
 #include "vm_iface/libgc/process_collector.h"
 
@@ -68,10 +69,9 @@ class Layouts {
   const std::string& TextOf(KindId kind) { return texts_[kind]; }
 
  private:
-  std::map<std::string, KindId> kinds_{{kAnything, KindId::kTraced},
-                                       {"", KindId::kLeaf}};
-  std::map<KindId, std::string> texts_{{KindId::kTraced, kAnything},
-                                       {KindId::kLeaf, ""}};
+  // The empty layout gets a kind too, since a typed object is always cleared.
+  std::map<std::string, KindId> kinds_{{kAnything, KindId::kTraced}};
+  std::map<KindId, std::string> texts_{{KindId::kTraced, kAnything}};
 };
 
 template <typename MayPoint>
@@ -169,6 +169,10 @@ int NewKind(GC_word descriptor, bool add_size) {
     kind.trace = {Trace, new Template{descriptor, add_size}};
     // A program with one thread may not expect another in its procedure.
     kind.serial = true;
+  } else if (add_size && (descriptor & GC_DS_TAGS) == GC_DS_LENGTH &&
+             static_cast<GC_signed_word>(descriptor) < 0) {
+    // No layout counts from an object's end.
+    kind.trace = {Trace, new Template{descriptor, add_size}};
   } else {
     kind.layout = *gc::Layout::Parse(
         add_size ? kAnything : LayoutOf(descriptor, Layouts::Get(lock)));
@@ -206,6 +210,8 @@ KindId UncollectableLike(int number) {
   return KindNumbered(atomic ? kAtomicUncollectable : kUncollectable);
 }
 
+KindId NewNormalKind() { return KindNumbered(NewKind(GC_DS_LENGTH, true)); }
+
 KindId KindDescribedBy(GC_descr descriptor) {
   if (IsTyped(descriptor)) return static_cast<KindId>(ArgumentOf(descriptor));
   const Lock lock;
@@ -217,7 +223,7 @@ KindId KindOfArray(GC_descr descriptor, size_t element_bytes) {
   const Lock lock;
   Layouts& layouts = Layouts::Get(lock);
   std::string element = LayoutOf(descriptor, layouts);
-  if (element.empty()) return KindId::kLeaf;
+  if (element.empty()) return layouts.KindFor(element);
   const size_t words = element_bytes / kWordBytes;
   if (element == kAnything || element_bytes % kWordBytes != 0 ||
       words < element.size() || words > gc::Layout::kMaxWords) {
@@ -251,7 +257,7 @@ unsigned GC_new_kind_inner(void** lists, GC_word descriptor, int add_size,
 }
 
 unsigned GC_new_proc(GC_mark_proc proc) {
-  const Lock lock;
+  const AllocationLock lock;
   if (proc_count == procs.size()) Abort("there are too many mark procedures");
   procs[proc_count] = proc;
   return static_cast<unsigned>(proc_count++);
@@ -274,7 +280,7 @@ GC_descr GC_make_descriptor(const GC_word* bitmap, size_t words) {
 
 // The descriptor is the second word of what an object's first points to.
 void GC_init_gcj_malloc(int proc_number, void* proc) {
-  const Lock lock;
+  const AllocationLock lock;
   if (GC_gcj_kind != 0) return;
   if (static_cast<size_t>(proc_number) >= procs.size())
     Abort("GC_init_gcj_malloc: no procedure has that number");

@@ -23,6 +23,9 @@ int NumberOf(gc::KindId kind);
 // One that is scanned as `number` is, and never collected.
 gc::KindId UncollectableLike(int number);
 
+// A further kind that is scanned as the normal one is.
+gc::KindId NewNormalKind();
+
 // For an object that `descriptor` describes, or an array of them.
 gc::KindId KindDescribedBy(GC_descr descriptor);
 gc::KindId KindOfArray(GC_descr descriptor, size_t element_bytes);

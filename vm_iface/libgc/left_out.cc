@@ -19,13 +19,8 @@ namespace unitheap::libgc {
 extern "C" {
 
 UNITHEAP_LEFT_OUT(void, GC_clear_mark_bit, const void*)
-UNITHEAP_LEFT_OUT(int, GC_is_thread_suspended, pthread_t)
 UNITHEAP_LEFT_OUT(void, GC_print_free_list, int, size_t)
 UNITHEAP_LEFT_OUT(void, GC_register_disclaim_proc, int, GC_disclaim_proc, int)
-UNITHEAP_LEFT_OUT(void, GC_resume_thread, pthread_t)
-UNITHEAP_LEFT_OUT(void, GC_start_world_external)
-UNITHEAP_LEFT_OUT(void, GC_stop_world_external)
-UNITHEAP_LEFT_OUT(void, GC_suspend_thread, pthread_t)
 UNITHEAP_LEFT_OUT(int, GC_toggleref_add, void*, int)
 
 UNITHEAP_LEFT_OUT_CALLBACK(GC_await_finalize_proc, await_finalize_proc)

@@ -4,10 +4,14 @@
 #include <cstdint>
 #include <span>
 
+#include "runtime/base/fallible_array.h"
+#include "vm_iface/libgc/allocation.h"
+#include "vm_iface/libgc/allocation_lock.h"
 #include "vm_iface/libgc/boehm.h"
 #include "vm_iface/libgc/kinds.h"
 #include "vm_iface/libgc/messages.h"
 #include "vm_iface/libgc/process_collector.h"
+#include "vm_iface/libgc/roots.h"
 
 namespace unitheap::libgc {
 namespace {
@@ -40,8 +44,7 @@ int GC_get_kind_and_size(const void* object, size_t* bytes) {
 }
 
 size_t GC_get_size_map_at(int bytes) {
-  const size_t padded =
-      static_cast<size_t>(bytes) + (GC_all_interior_pointers != 0 ? 1 : 0);
+  const size_t padded = static_cast<size_t>(bytes) + Padding();
   if (bytes < 0 || padded > gc::kMaxSmallBytes) return SIZE_MAX;
   return gc::kClasses[gc::ClassOf(std::max<size_t>(padded, 1))].cell_bytes;
 }
@@ -62,17 +65,23 @@ void GC_set_mark_bit(const void* address) {
   if (object != nullptr && marker != nullptr) marker->MarkOnly(object);
 }
 
+// They are listed first, since `visit` may allocate and free.
 void GC_enumerate_reachable_objects_inner(GC_reachable_object_proc visit,
                                           void* context) {
-  const Lock lock;
+  const AllocationLock no_collections;
   gc::Collector& collector = TheCollector();
-  const auto visit_block = [&](const gc::Block& block) {
+  FallibleArray<std::byte*> objects;
+  bool listed_all = true;
+  collector.ForEachBlock(Lock(), [&](const gc::Block& block) {
     collector.table().ForEachObject(block, gc::kAges, [&](std::byte* object) {
-      if (!collector.Find(object).empty())
-        visit(object, block.cell_bytes, context);
+      if (GC_is_marked(object) != 0) listed_all &= objects.Push(object);
     });
-  };
-  collector.ForEachBlock(lock, visit_block);
+  });
+  if (!listed_all) Abort("there is no memory to list the objects");
+  for (std::byte* const object : objects) {
+    const std::span<std::byte> found = collector.Find(object);
+    if (found.data() == object) visit(object, found.size(), context);
+  }
 }
 
 // ---- Checks of pointer arithmetic
@@ -98,9 +107,8 @@ void* GC_is_valid_displacement(void* address) {
   if (object == nullptr || GC_all_interior_pointers != 0) return address;
   const auto offset =
       static_cast<size_t>(static_cast<std::byte*>(address) - object);
-  const bool valid =
-      offset == 0 || (offset < kPageBytes && Lock().interior.offsets[offset]);
-  if (!valid) GC_is_valid_displacement_print_proc(address);
+  if (!IsValidDisplacement(offset))
+    GC_is_valid_displacement_print_proc(address);
   return address;
 }
 

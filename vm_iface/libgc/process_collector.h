@@ -1,18 +1,19 @@
-// The collector that serves the process, and how its collections are run.
+// The collector that serves the process.
 
 #ifndef UNITHEAP_VM_IFACE_LIBGC_PROCESS_COLLECTOR_H_
 #define UNITHEAP_VM_IFACE_LIBGC_PROCESS_COLLECTOR_H_
 
 #include <atomic>
-#include <chrono>
 
 #include "runtime/spaces/gc/collector.h"
 #include "vm_iface/drop_in/process_heap.h"
+#include "vm_iface/libgc/collections.h"
+#include "vm_iface/libgc/heap_size.h"
 
 namespace unitheap::libgc {
 
 // It is never destroyed.
-class ProcessCollector final : gc::Overseer {
+class ProcessCollector {
  public:
   // Starts it at the first call, whose thread is then the main one.
   static ProcessCollector& Get() {
@@ -25,6 +26,7 @@ class ProcessCollector final : gc::Overseer {
 
   gc::Collector& collector() const { return *collector_; }
   Heap& heap() const { return heap_.heap(); }
+  const Collections& collections() const { return collections_; }
 
   // Passes on the settings of the heap's size.
   void ApplyPacing();
@@ -34,20 +36,14 @@ class ProcessCollector final : gc::Overseer {
   // program's code, such as its finalizers, which may leave by longjmp.
   void Settle(absl::StatusCode status);
 
-  // What is in use, or what the program has asked for if that is more.
-  Bytes HeapSize() const;
+  // It takes no lock.
+  HeapFigures MeasureHeap();
+  // Tells the program of a change, if it wants to know.
+  void AnnounceHeapSize();
 
  private:
   explicit ProcessCollector(drop_in::ProcessHeap& heap);
   static ProcessCollector& Start();
-
-  bool Allows(gc::Cause cause) override;
-  bool StillAllows() override;
-  void AfterMarking() override;
-  void Surround(absl::FunctionRef<bool()> collect) override;
-  void SurroundQuietly(absl::FunctionRef<void()> mark) override;
-  void Observe(const gc::Event& event);
-  void Report();
 
   static constinit inline std::atomic<ProcessCollector*> instance_{nullptr};
 
@@ -57,18 +53,17 @@ class ProcessCollector final : gc::Overseer {
   gc::PacerOptions pacing_;
   Pages limit_;
 
-  // After a collection that failed, none is due before so much is allocated.
-  std::atomic<Bytes> retry_after_{};
-  std::atomic<bool> has_news_{false};
-  gc::Event last_{};
-  Bytes last_size_;
+  Collections collections_;
+  HeapSize size_;
+  std::atomic<Bytes> announced_size_{};
 };
 
 inline gc::Collector& TheCollector() {
   return ProcessCollector::Get().collector();
 }
 
-// Boehm GC's "allocation lock".
+// The collector's own lock, which the program's code runs under only as a
+// callback of a marking.
 struct Lock : gc::Collector::Lock {
   Lock() : gc::Collector::Lock(TheCollector()) {}
 };

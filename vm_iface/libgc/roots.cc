@@ -6,8 +6,11 @@
 #include <map>
 #include <span>
 
+#include "runtime/base/critical_section.h"
 #include "runtime/os/loaded_data.h"
+#include "vm_iface/libgc/allocation_lock.h"
 #include "vm_iface/libgc/boehm.h"
+#include "vm_iface/libgc/freeing.h"
 #include "vm_iface/libgc/messages.h"
 #include "vm_iface/libgc/process_collector.h"
 #include "vm_iface/libgc/settings.h"
@@ -25,8 +28,13 @@ using Address = const std::byte*;
 // Each range's end, by its start. They may overlap.
 using Ranges = std::map<Address, Address>;
 
+// For a change, which a fork must not copy half done.
+struct RootsLock : AllocationLock {
+  const CriticalSection section;
+};
+
 struct StaticRoots {
-  static StaticRoots& Get(const Lock& /*lock*/) {
+  static StaticRoots& Get(const AllocationLock& /*lock*/) {
     static auto* const roots = new StaticRoots;
     return *roots;
   }
@@ -44,6 +52,7 @@ struct StaticRoots {
 
   Ranges added;
   Ranges excluded;
+  gc::InteriorPointers interior;
 };
 
 void Add(Ranges& ranges, const void* first, const void* end) {
@@ -54,8 +63,8 @@ void Add(Ranges& ranges, const void* first, const void* end) {
 // The program's own data is scanned whatever the settings say.
 bool IsScanned(const char* library, std::span<std::byte> data) {
   const auto* const ours = reinterpret_cast<Address>(&settings);
-  if (data.data() <= ours && ours < data.data() + data.size()) return false;
   if (*library == '\0') return true;
+  if (data.data() <= ours && ours < data.data() + data.size()) return false;
   const GC_has_static_roots_func filter = settings.has_static_roots;
   return GC_no_dls == 0 &&
          (filter == nullptr || filter(library, data.data(), data.size()) != 0);
@@ -75,7 +84,7 @@ void Push(const void* first, const void* end) {
 void VisitRoots(gc::Marker& marker) {
   marker.NameRoots("a root that the program pushed");
   if (GC_push_other_roots != nullptr) GC_push_other_roots();
-  const StaticRoots& roots = StaticRoots::Get(Lock());
+  const StaticRoots& roots = StaticRoots::Get(AllocationLock());
   ForEachDataSegment([&](const char* library, std::span<std::byte> data) {
     if (!IsScanned(library, data)) return;
     marker.NameRoots(*library != '\0' ? library : "the program's static data");
@@ -85,17 +94,32 @@ void VisitRoots(gc::Marker& marker) {
   for (const auto& [first, end] : roots.added) roots.Visit(marker, first, end);
   marker.NameRoots("a thread's result");
   VisitThreadResults(marker);
+  marker.NameRoots("a callback that freed it");
+  VisitDeferredFrees(marker);
+}
+
+void ApplyInteriorPointers() {
+  gc::InteriorPointers& interior = StaticRoots::Get(AllocationLock()).interior;
+  interior.anywhere = GC_all_interior_pointers != 0;
+  Lock().interior = interior;
+}
+
+bool IsValidDisplacement(size_t offset) {
+  const AllocationLock lock;
+  return offset == 0 || (offset < kPageBytes &&
+                         StaticRoots::Get(lock).interior.offsets[offset]);
 }
 
 extern "C" {
 
 void GC_add_roots(void* first, void* end) {
-  const Lock lock;
+  GC_init();
+  const RootsLock lock;
   Add(StaticRoots::Get(lock).added, first, end);
 }
 
 void GC_remove_roots(void* first, void* end) {
-  const Lock lock;
+  const RootsLock lock;
   Ranges& ranges = StaticRoots::Get(lock).added;
   auto range = ranges.lower_bound(static_cast<Address>(first));
   while (range != ranges.end() && range->first < end) {
@@ -104,17 +128,17 @@ void GC_remove_roots(void* first, void* end) {
 }
 
 void GC_clear_roots() {
-  const Lock lock;
+  const RootsLock lock;
   StaticRoots::Get(lock).added.clear();
 }
 
 void GC_exclude_static_roots(void* first, void* end) {
-  const Lock lock;
+  const RootsLock lock;
   Add(StaticRoots::Get(lock).excluded, first, end);
 }
 
 void GC_clear_exclusion_table() {
-  const Lock lock;
+  const RootsLock lock;
   StaticRoots::Get(lock).excluded.clear();
 }
 
@@ -144,7 +168,8 @@ void GC_push_finalizer_structures() {}
 void GC_register_displacement(size_t offset) {
   if (offset >= kPageBytes)
     Abort("GC_register_displacement: the offset is a page or more");
-  Lock().interior.offsets.set(offset);
+  const RootsLock lock;
+  StaticRoots::Get(lock).interior.offsets.set(offset);
 }
 
 }  // extern "C"

@@ -8,7 +8,12 @@
 
 namespace unitheap::libgc {
 
+// Both are for a marking. The first tells the collector which pointers count.
+void ApplyInteriorPointers();
 void VisitRoots(gc::Marker& marker);
+
+// Whether the program has registered the offset, or need not.
+bool IsValidDisplacement(size_t offset);
 
 }  // namespace unitheap::libgc
 

@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <optional>
 
+#include "vm_iface/libgc/allocation_lock.h"
 #include "vm_iface/libgc/messages.h"
 #include "vm_iface/libgc/process_collector.h"
 #include "vm_iface/options/values.h"
@@ -26,14 +27,17 @@ bool IsSet(const char* variable) { return secure_getenv(variable) != nullptr; }
 
 // Each of these is kept for its getter, and changes nothing.
 struct Hints {
-  std::atomic<GC_word> bytes_per_finalizer{10'000};
-  std::atomic<size_t> min_bytes_allocated{1};
   std::atomic<int> rate{10};
   std::atomic<int> max_prior_attempts{1};
   std::atomic<int> manual_vdb_allowed{0};
   std::atomic<unsigned long> time_limit_nanos{0};
 };
 constinit Hints hints;
+
+void ApplyPacingIfStarted() {
+  if (ProcessCollector* const process = ProcessCollector::GetIfStarted())
+    process->ApplyPacing();
+}
 
 }  // namespace
 
@@ -50,6 +54,7 @@ void ReadEnvironment() {
           static_cast<unsigned>(std::min<size_t>(*count, UINT8_MAX));
   }
   if (IsSet("GC_DONT_GC")) GC_dont_gc = 1;
+  if (IsSet("GC_USE_ENTIRE_HEAP")) GC_use_entire_heap = 1;
   if (IsSet("GC_ALL_INTERIOR_POINTERS")) GC_all_interior_pointers = 1;
   if (const char* const text = secure_getenv("GC_FORCE_UNMAP_ON_GCOLLECT")) {
     settings.unmap_on_request = ParseFlag(text).value_or(true) ? 1 : 0;
@@ -70,11 +75,28 @@ void ReadEnvironment() {
   Type GC_##name = initial;                    \
   UNITHEAP_SETTING(name, Type, GC_##name)
 
+// The same two functions for a setting that the pacer must hear of.
+#define UNITHEAP_PACING(name, Type, place) \
+  void GC_set_##name(Type value) {         \
+    (place) = value;                       \
+    ApplyPacingIfStarted();                \
+  }                                        \
+  Type GC_get_##name() { return place; }
+
 extern "C" {
+
+constinit GC_word GC_free_space_divisor = PacingWishes().free_space_divisor;
+int GC_dont_expand = 0;
+int GC_use_entire_heap = 0;
+UNITHEAP_PACING(free_space_divisor, GC_word, GC_free_space_divisor)
+UNITHEAP_PACING(dont_expand, int, GC_dont_expand)
+UNITHEAP_PACING(min_bytes_allocd, size_t, settings.min_bytes_allocated)
+UNITHEAP_PACING(allocd_bytes_per_finalizer, GC_word,
+                settings.bytes_per_finalizer)
 
 UNITHEAP_VARIABLE(all_interior_pointers, int, 1)
 UNITHEAP_VARIABLE(no_dls, int, 0)
-UNITHEAP_VARIABLE(free_space_divisor, GC_word, 3)
+UNITHEAP_VARIABLE(max_retries, GC_word, 0)
 UNITHEAP_VARIABLE(finalize_on_demand, int, 0)
 UNITHEAP_VARIABLE(finalizer_notifier, GC_finalizer_notifier_proc, nullptr)
 UNITHEAP_VARIABLE(on_heap_resize, GC_on_heap_resize_proc, nullptr)
@@ -92,13 +114,13 @@ UNITHEAP_SETTING(sp_corrector, GC_sp_corrector_proc, settings.sp_corrector)
 
 int GC_dont_gc = 0;
 void GC_disable() {
-  // A collection that has begun must end first.
-  std::optional<Lock> lock;
-  if (GC_is_init_called() != 0) lock.emplace();
+  const AllocationLock after_any_collection_that_has_begun;
   __atomic_add_fetch(&GC_dont_gc, 1, __ATOMIC_SEQ_CST);
 }
 void GC_enable() { __atomic_sub_fetch(&GC_dont_gc, 1, __ATOMIC_SEQ_CST); }
-int GC_is_disabled() { return GC_dont_gc != 0 ? 1 : 0; }
+int GC_is_disabled() {
+  return __atomic_load_n(&GC_dont_gc, __ATOMIC_RELAXED) != 0 ? 1 : 0;
+}
 
 void GC_register_has_static_roots_callback(GC_has_static_roots_func filter) {
   settings.has_static_roots = filter;
@@ -110,6 +132,10 @@ void GC_set_suspend_signal(int signal) {
 void GC_set_thr_restart_signal(int signal) {
   if (GC_is_init_called() == 0) settings.restart_signal = signal;
 }
+void GC_set_pages_executable(int wanted) {
+  if (GC_is_init_called() == 0) settings.pages_executable = wanted != 0;
+}
+int GC_get_pages_executable() { return settings.pages_executable ? 1 : 0; }
 int GC_get_suspend_signal() { return settings.suspend_signal; }
 int GC_get_thr_restart_signal() { return settings.restart_signal; }
 unsigned GC_get_version() { return UNITHEAP_BOEHM_VERSION; }
@@ -120,22 +146,15 @@ void GC_set_find_leak(int wanted) {
   if (wanted != 0) LeftOut("GC_set_find_leak");
 }
 
-// ---- Hints, which the documents let a collector ignore
+// ---- Hints, of which docs/gc_drop_in.md says why they change nothing
 
-// What an unordered finalizer's object reaches is always kept.
 UNITHEAP_VARIABLE(java_finalization, int, 1)
-UNITHEAP_VARIABLE(dont_expand, int, 0)
 UNITHEAP_VARIABLE(dont_precollect, int, 0)
 UNITHEAP_VARIABLE(full_freq, int, 19)
-UNITHEAP_VARIABLE(max_retries, GC_word, 0)
-UNITHEAP_VARIABLE(non_gc_bytes, GC_word, 0)
 UNITHEAP_VARIABLE(time_limit, unsigned long, GC_TIME_UNLIMITED)
-UNITHEAP_SETTING(allocd_bytes_per_finalizer, GC_word, hints.bytes_per_finalizer)
-UNITHEAP_SETTING(min_bytes_allocd, size_t, hints.min_bytes_allocated)
 UNITHEAP_SETTING(rate, int, hints.rate)
 UNITHEAP_SETTING(max_prior_attempts, int, hints.max_prior_attempts)
 UNITHEAP_SETTING(manual_vdb_allowed, int, hints.manual_vdb_allowed)
-int GC_use_entire_heap = 0;
 
 void GC_set_time_limit_tv(GC_timeval_s limit) {
   GC_time_limit = limit.tv_ms;
@@ -145,23 +164,14 @@ GC_timeval_s GC_get_time_limit_tv() {
   return {GC_time_limit, hints.time_limit_nanos};
 }
 
-// There is no incremental mode, and no page is executable.
+// There is no incremental mode.
 void GC_enable_incremental() { GC_init(); }
 void GC_start_incremental_collection() {}
 int GC_is_incremental_mode() { return 0; }
 int GC_incremental_protection_needs() { return GC_PROTECTS_NONE; }
-void GC_set_pages_executable(int wanted) {
-  if (wanted != 0)
-    Warn("GC Warning: %s has no effect in this drop-in\n", __func__);
-}
-int GC_get_pages_executable() { return 0; }
 
-// Every fork is handled, and markers start when they are needed.
-void GC_set_handle_fork(int /*mode*/) {}
-void GC_atfork_prepare() {}
-void GC_atfork_parent() {}
-void GC_atfork_child() {}
-void GC_start_mark_threads() {}
+// Markers start when they are needed.
+void GC_start_mark_threads() { GC_init(); }
 
 }  // extern "C"
 

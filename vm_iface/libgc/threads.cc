@@ -1,56 +1,31 @@
 #include "vm_iface/libgc/threads.h"
 
-#include <algorithm>
 #include <array>
 #include <cstring>
 #include <map>
-#include <new>
-#include <utility>
 
 #include "runtime/os/futex.h"
-#include "runtime/spaces/gc/stack.h"
+#include "vm_iface/libgc/allocation_lock.h"
 #include "vm_iface/libgc/boehm.h"
 #include "vm_iface/libgc/messages.h"
 #include "vm_iface/libgc/process_collector.h"
 #include "vm_iface/libgc/settings.h"
+#include "vm_iface/libgc/stacks.h"
 
 namespace unitheap::libgc {
 
 // False for a mutator that AsMutator attached.
 UNITHEAP_THREAD_LOCAL bool is_registered = false;
-// Holds the Lock of GC_alloc_lock.
-alignas(Lock) UNITHEAP_THREAD_LOCAL std::byte lock_storage[sizeof(Lock)] = {};
 
 namespace {
 
 using gc::Mutator;
 
-constinit Mutator* main_mutator = nullptr;
-constinit void* main_thread = nullptr;
-constinit gc::Stack main_stack;
-constinit size_t main_stack_limit = 0;
-
-// A program may note its stack's bottom from a frame that lies this far down.
-constexpr ptrdiff_t kMostAboveBottom = 1 << 20;
-
-// Comes just before a stopped mutator's stack is scanned.
-void CorrectStackPointer(uh_gc_tracer* /*tracer*/, void* context) {
-  auto& mutator = *static_cast<Mutator*>(context);
-  const auto correct = settings.sp_corrector.load();
-  if (correct == nullptr || mutator.stopped_at == nullptr ||
-      mutator.signal_stack.Holds(mutator.stopped_at)) {
-    return;
-  }
-  void* stack_pointer = const_cast<std::byte*>(mutator.stopped_at);
-  correct(&stack_pointer, reinterpret_cast<void*>(mutator.thread_id));
-  mutator.stopped_at = static_cast<const std::byte*>(stack_pointer);
-}
-
 Mutator& Attach(gc::Collector& collector) {
   const absl::StatusOr<Mutator*> self = collector.Attach({});
   if (!self.ok()) Abort("a thread cannot be registered");
   const gc::Collector::Lock lock(collector);
-  (*self)->roots = {CorrectStackPointer, *self};
+  (*self)->roots = {LocateStack, *self};
   my_state = *self;
   return **self;
 }
@@ -63,16 +38,14 @@ Mutator& Register(gc::Collector& collector) {
   return self;
 }
 
-Mutator* RegisteredMutator() {
-  return is_registered ? TheCollector().MyMutator() : nullptr;
+auto IsOf(pthread_t thread) {
+  return [thread](const Mutator& mutator) {
+    return pthread_equal(mutator.thread_id, thread) != 0;
+  };
 }
 
-// A bottom outside the thread's stack is a coroutine's, whose size is
-// unknown.
-void SetBottom(gc::Stack& stack, const void* bottom) {
-  const auto* const high = static_cast<const std::byte*>(bottom);
-  if (high == stack.high || (stack.low != nullptr && stack.Holds(high))) return;
-  stack = {.high = high};
+bool IsOfAnotherThread(const Mutator& mutator) {
+  return mutator.owner != gc::ThisThread();
 }
 
 // What a joinable thread returned must live until the join. The serial number
@@ -80,6 +53,7 @@ void SetBottom(gc::Stack& stack, const void* bottom) {
 struct Joinable {
   uint64_t serial;
   void* result = nullptr;
+  bool is_suspended = false;  // It counts as so after its end too.
 };
 
 std::map<pthread_t, Joinable>& Joinables(const Lock& /*lock*/) {
@@ -91,6 +65,12 @@ void KeepResult(void* result) {
   const Lock lock;
   const auto found = Joinables(lock).find(pthread_self());
   if (found != Joinables(lock).end()) found->second.result = result;
+}
+
+void NoteSuspended(pthread_t thread, bool is_suspended) {
+  const Lock lock;
+  const auto found = Joinables(lock).find(thread);
+  if (found != Joinables(lock).end()) found->second.is_suspended = is_suspended;
 }
 
 // Calls `end()`, which joins or detaches `thread`.
@@ -128,6 +108,7 @@ void* RunThread(void* context) {
   void* const argument = launch.argument;
   launch.taken = 1;
   FutexWakeOne(launch.taken);
+  { const AllocationLock waits_while_the_world_is_stopped; }
   void* const result = body(argument);
   KeepResult(result);
   return result;
@@ -138,7 +119,7 @@ void* RunThread(void* context) {
 void AsMutator(absl::FunctionRef<void(Mutator&)> body) {
   gc::Collector& collector = TheCollector();
   if (collector.InCallback())
-    Abort("a callback of the collector's allocated, freed or collected");
+    Abort("a callback allocated while the collector was marking");
   Mutator* self = collector.MyMutator();
   if (self == nullptr) {
     is_registered = false;
@@ -148,30 +129,12 @@ void AsMutator(absl::FunctionRef<void(Mutator&)> body) {
   collector.Unparked(*self, [&] { body(*self); });
 }
 
-void RegisterMainThread(gc::Collector& collector) {
-  main_mutator = &Register(collector);
-  main_thread = gc::ThisThread();
-  main_stack = main_mutator->stack;
-  main_stack_limit = gc::InitialStackLimit();
-  if (GC_stackbottom == nullptr) {
-    GC_stackbottom = reinterpret_cast<char*>(
-        const_cast<std::byte*>(main_mutator->stack.high));
-  }
+Mutator* RegisteredMutator() {
+  return is_registered ? TheCollector().MyMutator() : nullptr;
 }
 
-void LocateMainStack() {
-  if (main_mutator->owner != main_thread) return;
-  const auto* const bottom = reinterpret_cast<const std::byte*>(GC_stackbottom);
-  if (bottom > main_stack.high || main_stack.high - bottom > kMostAboveBottom) {
-    main_mutator->stack = {.high = bottom};
-    return;
-  }
-  // The program may have raised the limit.
-  if (!main_stack.Holds(main_mutator->stopped_at)) {
-    const size_t limit = std::max(main_stack_limit, gc::InitialStackLimit());
-    main_stack.low -= limit - std::exchange(main_stack_limit, limit);
-  }
-  main_mutator->stack = main_stack;
+void RegisterMainThread(gc::Collector& collector) {
+  ChooseMainStack(Register(collector));
 }
 
 void VisitThreadResults(gc::Marker& marker) {
@@ -187,8 +150,6 @@ void VisitThreadResults(gc::Marker& marker) {
 
 extern "C" {
 
-char* GC_stackbottom = nullptr;
-
 void GC_allow_register_threads() { GC_init(); }
 
 int GC_register_my_thread(const GC_stack_base* base) {
@@ -197,8 +158,8 @@ int GC_register_my_thread(const GC_stack_base* base) {
   if (Mutator* const visitor = collector.MyMutator())
     collector.Detach(*visitor);
   Mutator& self = Register(collector);
-  const Lock lock;
-  SetBottom(self.stack, base->mem_base);
+  const AllocationLock lock;
+  GC_set_stackbottom(&self, base);
   return GC_SUCCESS;
 }
 
@@ -211,49 +172,10 @@ int GC_unregister_my_thread() {
 
 int GC_thread_is_registered() { return RegisteredMutator() != nullptr ? 1 : 0; }
 
-// The kernel is asked for the alternate stack when a thread stops.
-void GC_register_altstack(void* /*stack*/, GC_word /*stack_bytes*/,
-                          void* /*alternate*/, GC_word /*alternate_bytes*/) {}
-
-int GC_get_stack_base(GC_stack_base* base) {
-  const absl::StatusOr<gc::Stack> stack = gc::FindStack();
-  if (!stack.ok()) return GC_UNIMPLEMENTED;
-  base->mem_base = const_cast<std::byte*>(stack->high);
-  return GC_SUCCESS;
-}
-
-void* GC_get_my_stackbottom(GC_stack_base* base) {
-  const Lock lock;
-  Mutator* const self = RegisteredMutator();
-  if (self == nullptr)
-    Abort("GC_get_my_stackbottom: the thread is not registered");
-  base->mem_base =
-      self->owner == main_thread
-          ? GC_stackbottom
-          : static_cast<void*>(const_cast<std::byte*>(self->stack.high));
-  return self;
-}
-
-void GC_set_stackbottom(void* handle, const GC_stack_base* base) {
-  Mutator* const mutator =
-      handle != nullptr ? static_cast<Mutator*>(handle) : RegisteredMutator();
-  if (mutator == nullptr || mutator->owner == main_thread) {
-    GC_stackbottom = static_cast<char*>(base->mem_base);
-  } else {
-    SetBottom(mutator->stack, base->mem_base);
-  }
-}
-
-void* GC_call_with_stack_base(GC_stack_base_func body, void* argument) {
-  GC_stack_base base{&base};
-  void* const result = body(&base, argument);
-  GC_reachable_here(&base);
-  return result;
-}
-
 void* GC_do_blocking(GC_fn_type body, void* argument) {
   Mutator* const self = RegisteredMutator();
-  if (self == nullptr || !self->running) return body(argument);
+  if (self == nullptr || !self->running || self->collector.InCallback())
+    return body(argument);
   void* result = nullptr;
   self->collector.Park(*self, [&] { result = body(argument); });
   return result;
@@ -261,20 +183,48 @@ void* GC_do_blocking(GC_fn_type body, void* argument) {
 
 void* GC_call_with_gc_active(GC_fn_type body, void* argument) {
   Mutator* const self = RegisteredMutator();
-  if (self == nullptr || self->running) return body(argument);
+  if (self == nullptr || self->running || self->collector.InCallback())
+    return body(argument);
   void* result = nullptr;
   self->collector.Unparked(*self, [&] { result = body(argument); });
   return result;
 }
 
-void* GC_call_with_alloc_lock(GC_fn_type body, void* argument) {
-  const Lock lock;
-  return body(argument);
+// A thread that suspends itself stops once it has let go of the lock.
+void GC_suspend_thread(pthread_t thread) {
+  {
+    const AllocationLock lock;
+    NoteSuspended(thread, true);
+    TheCollector().HoldMutators(gc::Hold::kAlone, IsOf(thread));
+  }
+  if (pthread_equal(thread, pthread_self()) != 0)
+    GC_do_blocking([](void* nothing) { return nothing; }, nullptr);
 }
 
-void GC_alloc_lock() { new (lock_storage) Lock; }
-void GC_alloc_unlock() {
-  std::launder(reinterpret_cast<Lock*>(lock_storage))->~Lock();
+void GC_resume_thread(pthread_t thread) {
+  const AllocationLock lock;
+  NoteSuspended(thread, false);
+  TheCollector().LetMutatorsGo(gc::Hold::kAlone, IsOf(thread));
+}
+
+int GC_is_thread_suspended(pthread_t thread) {
+  const Lock lock;
+  const auto found = Joinables(lock).find(thread);
+  if (found != Joinables(lock).end() && found->second.is_suspended) return 1;
+  const bool suspended = TheCollector().HasMutator([&](const Mutator& one) {
+    return IsOf(thread)(one) && one.IsHeld(gc::Hold::kAlone);
+  });
+  return suspended ? 1 : 0;
+}
+
+void GC_stop_world_external() {
+  AllocationLock::Take();
+  TheCollector().HoldMutators(gc::Hold::kWithAllOthers, IsOfAnotherThread);
+}
+
+void GC_start_world_external() {
+  TheCollector().LetMutatorsGo(gc::Hold::kWithAllOthers, IsOfAnotherThread);
+  AllocationLock::Release();
 }
 
 void* GC_clear_stack(void* argument) {

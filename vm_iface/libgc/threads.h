@@ -1,4 +1,4 @@
-// Which threads are mutators, and where their stacks end.
+// Which threads are mutators, and which of them the program has suspended.
 
 #ifndef UNITHEAP_VM_IFACE_LIBGC_THREADS_H_
 #define UNITHEAP_VM_IFACE_LIBGC_THREADS_H_
@@ -26,9 +26,9 @@ inline gc::Mutator* RunningMutator() {
 // blocking or was never registered, so such a one runs just for the call.
 void AsMutator(absl::FunctionRef<void(gc::Mutator&)> body);
 
+// This thread's, or null.
+gc::Mutator* RegisteredMutator();
 void RegisterMainThread(gc::Collector& collector);
-// For a collection, since a program may move GC_stackbottom at any time.
-void LocateMainStack();
 // Visits the results that wait for a join.
 void VisitThreadResults(gc::Marker& marker);
 

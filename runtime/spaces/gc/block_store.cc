@@ -92,13 +92,23 @@ void BlockStore::RemoveLarge(void* object) {
   (block.previous != nullptr ? block.previous->next : list) = block.next;
   if (block.next != nullptr) block.next->previous = block.previous;
   if (is_young) {
-    allocated_at_sweep_ += Bytes(block.cell_bytes);
+    allocated_at_sweep_ = allocated_at_sweep_.load() + Bytes(block.cell_bytes);
   } else {
     kept_ -= block.kept_bytes();
   }
   StoreState(table_.StateOf(object), 0);
   Remove(block);
   Must(pages_.Release(object));
+}
+
+void BlockStore::ShareFreed(KindId kind, size_t size_class, FreedBatch& batch) {
+  shelves_[IndexOf(kind)].by_class[size_class].freed.Add(
+      table_, batch, kClasses[size_class].cell_bytes);
+}
+
+FreedBatch BlockStore::TakeFreed(KindId kind, size_t size_class) {
+  return shelves_[IndexOf(kind)].by_class[size_class].freed.Take(
+      table_, kClasses[size_class].cell_bytes);
 }
 
 Bytes BlockStore::RoomInBlocks(KindId kind, size_t bytes) const {
@@ -122,7 +132,7 @@ BlockStore::Partial& BlockStore::PartialOf(const Block& block) {
 
 Block& BlockStore::Add(void* first, Pages pages, size_t cell_bytes, KindId id) {
   Block& block = table_.Add(first, pages, cell_bytes, id, kind(id));
-  held_ += pages;
+  held_.store(held() + pages, std::memory_order_relaxed);
   if ((block.new_state & kHoldsNoReferences) == 0) held_scanned_ += pages;
   if (kind(id).serial) held_serial_ += pages;
   in_cells_ += Bytes(block.cells() * cell_bytes);
@@ -130,7 +140,7 @@ Block& BlockStore::Add(void* first, Pages pages, size_t cell_bytes, KindId id) {
 }
 
 void BlockStore::Remove(Block& block) {
-  held_ -= Pages(block.pages);
+  held_.store(held() - Pages(block.pages), std::memory_order_relaxed);
   if ((block.new_state & kHoldsNoReferences) == 0)
     held_scanned_ -= Pages(block.pages);
   if (kind(table_.KindOf(block)).serial) held_serial_ -= Pages(block.pages);
@@ -142,7 +152,7 @@ void BlockStore::ForEachBlock(absl::FunctionRef<void(Block&)> visit) const {
   // Counting pages ends the walk of a list that was damaged into a cycle.
   Pages seen;
   const auto walk = [&](Block* block) {
-    for (; block != nullptr && seen <= held_; block = block->next) {
+    for (; block != nullptr && seen <= held(); block = block->next) {
       seen += Pages(block->pages);
       visit(*block);
     }
@@ -170,7 +180,7 @@ absl::Status BlockStore::Verify(Pages in_allocators, bool generational) const {
           absl::DataLossError("a block's pages are not the collector's"));
     }
   });
-  if (listed != held_) {
+  if (listed != held()) {
     status.Update(absl::DataLossError("a block is on no list, or on two"));
   }
   for (const Block* block = full_; status.ok() && block != nullptr;

@@ -17,6 +17,7 @@
 #include "runtime/pages/page_resource.h"
 #include "runtime/spaces/gc/block_table.h"
 #include "runtime/spaces/gc/bump_allocator.h"
+#include "runtime/spaces/gc/freed_cells.h"
 #include "runtime/spaces/gc/kind.h"
 #include "runtime/spaces/gc/pacer.h"
 #include "runtime/spaces/gc/spare_blocks.h"
@@ -30,7 +31,8 @@ struct SweepOptions {
   bool poison = false;
 };
 
-// Hold the collector's lock for every call but allocated() and spare().
+// Hold the collector's lock for every call but allocated(), young(), held() and
+// spare().
 class BlockStore {
  public:
   BlockStore(BlockTable& table, PageResource& pages)
@@ -53,6 +55,10 @@ class BlockStore {
   void AddLarge(void* object, size_t bytes, KindId kind);
   // Releases one that the VM has freed.
   void RemoveLarge(void* object);
+  // Small cells that the VM has freed wait here for any mutator, until a
+  // marking.
+  void ShareFreed(KindId kind, size_t size_class, FreedBatch& batch);
+  FreedBatch TakeFreed(KindId kind, size_t size_class);
 
   Pages spare() const { return spare_.pages(); }
   void KeepSpare(Pages most) { spare_.ReleaseDownTo(most); }
@@ -66,9 +72,12 @@ class BlockStore {
   Bytes allocated() const { return allocated_.load(std::memory_order_relaxed); }
   // The bytes of the objects that the last sweep left, and of those since.
   Bytes kept() const { return kept_; }
-  Bytes young() const { return allocated() - allocated_at_sweep_; }
+  Bytes young() const {
+    const Bytes before = allocated_at_sweep_.load(std::memory_order_acquire);
+    return allocated() - before;
+  }
   // The pages of the blocks that are in use.
-  Pages held() const { return held_; }
+  Pages held() const { return held_.load(std::memory_order_relaxed); }
   // Those of the kinds that have references, and that only one thread may
   // trace.
   Pages held_scanned() const { return held_scanned_; }
@@ -97,6 +106,7 @@ class BlockStore {
     Block* roomy = nullptr;
     // Filling these would cost more than it gains, so they wait for a limit.
     Block* nearly_full = nullptr;
+    SharedBatches freed{};
   };
   struct Shelf {
     Kind kind;
@@ -118,12 +128,12 @@ class BlockStore {
   Block* full_ = nullptr;      // Of objects that the last sweep kept.
   bool any_abandoned_ = false;
 
-  Pages held_;
+  std::atomic<Pages> held_{};
   Pages held_scanned_;
   Pages held_serial_;
   Bytes in_cells_;  // Free or not.
   Bytes kept_;
-  Bytes allocated_at_sweep_;
+  std::atomic<Bytes> allocated_at_sweep_{};
   std::atomic<Bytes> allocated_{};
 };
 

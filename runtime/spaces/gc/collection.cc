@@ -44,43 +44,43 @@ absl::Status Collector::Walk(Mutator& self, ObjectVisitor visit) {
 absl::Status Collector::CollectThen(Mutator& self, Order order,
                                     absl::FunctionRef<void()> then) {
   Overseer* const overseer = options_.overseer;
-  absl::Status status;
-  const auto collect = [&] {
-    mutex_.AssertHeld();
-    status = StopAndCollect(self, order, then);
-    return !absl::IsAborted(status);
-  };
-  if (overseer != nullptr) {
-    // It surrounds one collection at a time.
-    while (world_->Yield(self)) {
-    }
-    const CallbackScope callback(table_);
-    if (!overseer->Allows(order.cause)) return status;
+  if (overseer != nullptr &&
+      !Unlocked([&] { return overseer->Begin(order.cause); })) {
+    return absl::OkStatus();
   }
-  // A thread that a signal stops may hold a lock that pthread_create needs. Nor
-  // must a fork copy it stopped.
+  absl::Status status = CollectWithHelpers(self, order, then);
+  if (overseer != nullptr) Unlocked([&] { overseer->End(); });
+  pages().reservation().frames().NoteReread();
+  pages().reservation().RequestPurge();
+  return absl::IsCancelled(status) ? absl::OkStatus() : status;
+}
+
+absl::Status Collector::CollectWithHelpers(Mutator& self, Order order,
+                                           absl::FunctionRef<void()> then) {
+  // A thread that a signal has stopped may hold a lock that pthread_create
+  // needs. Nor must a fork copy it stopped.
   std::optional<NoThreadStarts> no_thread_starts;
   std::optional<CriticalSection> no_fork;
   if (options_.stop_signal != 0) {
-    if (store_.held_scanned() >= kLeastWorthHelpers)
+    if (store_.held_scanned() >= kLeastWorthHelpers && !world_->HoldsAny())
       StartHelpers(MarkersWorthUsing() - 1);
     no_thread_starts.emplace();
     no_fork.emplace();
   }
-  if (overseer != nullptr) {
-    const CallbackScope callback(table_);
-    overseer->Surround(collect);
-  } else {
-    collect();
-  }
-  no_thread_starts.reset();
-  pages().reservation().frames().NoteReread();
-  pages().reservation().RequestPurge();
+  if (options_.overseer == nullptr) return StopAndCollect(self, order, then);
+  absl::Status status;
+  const CallbackScope callback(table_);
+  options_.overseer->Surround([&] {
+    mutex_.AssertHeld();
+    status = StopAndCollect(self, order, then);
+    return !absl::IsAborted(status);
+  });
   return status;
 }
 
 // Helpers would only hand most of a serial heap back to the leader.
 size_t Collector::MarkersWorthUsing() const {
+  if (options_.overseer != nullptr && options_.overseer->MayGiveUp()) return 1;
   return store_.held_serial() * 4 > store_.held_scanned() ? 1 : markers_;
 }
 
@@ -95,7 +95,8 @@ absl::Status Collector::StopAndCollect(Mutator& self, Order order,
     const Clock::time_point start = Clock::now();
     self.StopAt(lowest);
     const bool stopped =
-        world_->Stop(self, /*impatient=*/options_.overseer != nullptr);
+        world_->Stop(self, options_.overseer != nullptr ? Manner::kImpatient
+                                                        : Manner::kPatient);
     const absl::Cleanup resume = [&] {
       mutex_.AssertHeld();
       world_->Resume(self);
@@ -104,8 +105,6 @@ absl::Status Collector::StopAndCollect(Mutator& self, Order order,
       status = absl::AbortedError("");
       return;
     }
-    if (options_.overseer != nullptr && !options_.overseer->StillAllows())
-      return;
 
     if (must_be_full_ || !options_.pacer.generational)
       order.scope = Scope::kFull;
@@ -197,9 +196,17 @@ absl::Status Collector::Mark(Outcome& outcome, Census* census) {
     if (!marker.ok()) return marker.status();
     if (outcome.scope == Scope::kFull) ForgetAges();
   }
+  Overseer* const overseer = options_.overseer;
+  if (overseer != nullptr && overseer->MayGiveUp()) marking.judge = overseer;
   MarkReachable(marker, marking, outcome);
-  if (options_.overseer != nullptr) options_.overseer->AfterMarking();
+  marking.judge = nullptr;
   if (!marker.ok()) return marker.status();
+  if (overseer != nullptr) {
+    overseer->AfterMarking([&] {
+      mutex_.AssertHeld();
+      world_->ReleaseInterrupted();
+    });
+  }
   outcome.backlog = marker.counted();
 
   outcome.roots += weak_table_.ClearUnmarked(marker, outcome.scope);

@@ -87,12 +87,20 @@ void Collector::ForEachBlock(const Lock& lock,
     mutator.ForEachOpenBlock(visit);
 }
 
-Bytes Collector::FreedByVm(const Lock& /*lock*/) {
-  mutex_.AssertHeld();
-  Bytes freed;
-  for (const Mutator& mutator : world_->mutators())
-    freed += mutator.freed.load(std::memory_order_relaxed);
-  return freed;
+Usage Collector::usage() const ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  Usage usage{.held = store_.held(),
+              .allocated = store_.allocated(),
+              .young = store_.young()};
+  usage.young = std::min(usage.young, usage.allocated);
+  ptrdiff_t uncollectable = 0;
+  for (const Mutator* one = world_->newest(); one != nullptr;
+       one = one->older) {
+    usage.freed_by_vm += one->freed.load(std::memory_order_relaxed);
+    uncollectable += one->uncollectable.load(std::memory_order_relaxed);
+  }
+  usage.uncollectable =
+      Bytes(static_cast<size_t>(std::max<ptrdiff_t>(uncollectable, 0)));
+  return usage;
 }
 
 void Collector::SetObserver(Observer observer) {

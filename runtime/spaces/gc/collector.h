@@ -13,6 +13,7 @@
 #include <span>
 
 #include "absl/base/thread_annotations.h"
+#include "absl/cleanup/cleanup.h"
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -32,34 +33,13 @@
 #include "runtime/spaces/gc/marker.h"
 #include "runtime/spaces/gc/marker_threads.h"
 #include "runtime/spaces/gc/mutator.h"
+#include "runtime/spaces/gc/overseer.h"
 #include "runtime/spaces/gc/pacer.h"
 #include "runtime/spaces/gc/roots.h"
 #include "runtime/spaces/gc/weak_table.h"
 #include "runtime/spaces/gc/world.h"
 
 namespace unitheap::gc {
-
-enum class Cause : uint8_t { kRequest, kGrowth, kLimit, kStress };
-
-// For a VM that has a say in collections. All of these run as callbacks.
-class Overseer {
- public:
-  // It is asked before the world stops, and the second once it has, since the
-  // VM runs in between.
-  virtual bool Allows(Cause cause) = 0;
-  virtual bool StillAllows() = 0;
-  // What is reachable has been marked, and the marker may still mark more.
-  virtual void AfterMarking() = 0;
-  // Calls `collect`, which stops the world and resumes it, until it gives true.
-  // False means that a thread would not stop, perhaps for want of a lock that
-  // the overseer holds.
-  virtual void Surround(absl::FunctionRef<bool()> collect) = 0;
-  // Calls `mark` once, for a census of which the VM is not told.
-  virtual void SurroundQuietly(absl::FunctionRef<void()> mark) = 0;
-
- protected:
-  ~Overseer() = default;
-};
 
 struct CollectorOptions {
   RootsCallback roots{};
@@ -74,6 +54,8 @@ struct CollectorOptions {
   int stop_signal = 0;
   // The first request that ends as out of memory takes a census.
   bool census_on_oom = false;
+  // Unless it is set, a large object of KindId::kLeaf starts with any bytes.
+  bool clear_large_leaves = true;
   Overseer* overseer = nullptr;
 };
 
@@ -84,6 +66,16 @@ struct Event {
   Cause cause;
   Bytes objects;
   std::chrono::nanoseconds pause;  // So far.
+};
+
+// `allocated` and `young` leave out the blocks that mutators are filling.
+struct Usage {
+  Pages held;       // In blocks that have objects.
+  Bytes allocated;  // Ever.
+  Bytes uncollectable{};
+  // These two are since the last collection.
+  Bytes young;
+  Bytes freed_by_vm{};
 };
 
 // Thread-safe. A call that takes a mutator needs one that this thread may use
@@ -117,6 +109,13 @@ class Collector final : public Space {
   }
   // False, without a call, if this is not a stack that the collector knows.
   bool SwitchStack(Mutator& self, absl::FunctionRef<void()> switch_away);
+  // Each chosen mutator stays stopped until it is let go, and collections go on
+  // meanwhile. This thread's own stops at its next safepoint. Holding needs a
+  // stop signal, and the caller keeps collections and other holders out.
+  using Choice = absl::FunctionRef<bool(const Mutator&)>;
+  void HoldMutators(Hold reason, Choice chosen);
+  void LetMutatorsGo(Hold reason, Choice chosen);
+  bool HasMutator(Choice chosen);
 
   // ---- Allocation (collector_allocation.cc); `bytes` is 1 to kMaxObjectBytes
 
@@ -176,10 +175,11 @@ class Collector final : public Space {
   void ForEachBlock(const Lock& lock,
                     absl::FunctionRef<void(const Block&)> visit);
 
-  // Since the last collection.
-  Bytes FreedByVm(const Lock& lock);
+  // Has this thread's next allocation collect, if that is due.
+  void CloseGateIfDue(const Lock& lock);
 
-  // These need no lock.
+  // These need no lock, so a signal handler may call them.
+  Usage usage() const;
   const BlockTable& table() const { return table_; }
   size_t markers() const { return markers_; }
   bool AnyFinalizerIsReady() const ABSL_NO_THREAD_SAFETY_ANALYSIS {
@@ -244,6 +244,16 @@ class Collector final : public Space {
     return use();
   }
 
+  // Gives what `use()` does, with the lock let go meanwhile.
+  template <typename Use>
+  auto Unlocked(Use use) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    mutex_.unlock();
+    const absl::Cleanup relock = [&]() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+      mutex_.lock();
+    };
+    return use();
+  }
+
   // ---- collector_threads.cc
 
   // Both end a thread's mutators from `innermost` out to, but not, `kept`. The
@@ -265,7 +275,8 @@ class Collector final : public Space {
   void* Place(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
   void* PlaceOrReclaim(Mutator& self, Request request)
       ABSL_LOCKS_EXCLUDED(mutex_);
-  void* Reuse(void*& freed, size_t cell_bytes);
+  void* Reuse(FreedBatch& freed, size_t cell_bytes);
+  Error FreeWhileRunning(Mutator& self, void* object);
   void* PlaceLarge(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
   bool Refill(Mutator& self, Request request) ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status Stress(Mutator& self, void* newborn);
@@ -281,6 +292,9 @@ class Collector final : public Space {
   // runs `then` before the world resumes. The lock is released while it waits.
   absl::Status CollectThen(Mutator& self, Order order,
                            absl::FunctionRef<void()> then)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CollectWithHelpers(Mutator& self, Order order,
+                                  absl::FunctionRef<void()> then)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status StopAndCollect(Mutator& self, Order order,
                               absl::FunctionRef<void()> then)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <optional>
 #include <utility>
 
 #include "runtime/spaces/gc/access.h"
@@ -19,6 +20,8 @@ constexpr size_t kLeastBlocksInLimit = 128;
 // With generations, so many of the stress option's collections are minor for
 // each that is full.
 constexpr uint64_t kStressCycle = 8;
+
+ptrdiff_t Signed(size_t bytes) { return static_cast<ptrdiff_t>(bytes); }
 
 }  // namespace
 
@@ -44,12 +47,16 @@ inline void* Collector::TryPlace(Mutator& self, Request request) {
   if (bytes > kMaxSmallBytes || of_kind == nullptr) return nullptr;
   const size_t size_class = ClassOf(bytes);
   const size_t cell_bytes = kClasses[size_class].cell_bytes;
+  const auto counted = [&](void* object) {
+    if (of_kind->uncollectable) self.CountUncollectable(Signed(cell_bytes));
+    return object;
+  };
   const CriticalSection section;
-  if (void*& freed = of_kind->freed[size_class]; freed != nullptr)
+  if (FreedBatch& freed = of_kind->freed[size_class]; !freed.empty())
       [[unlikely]] {
     if (void* const object = Reuse(freed, cell_bytes)) {
       if (tracker().is_active()) self.unreported = {object, Bytes(bytes)};
-      return object;
+      return counted(object);
     }
   }
   Cursor& cursor = of_kind->CursorOf(size_class);
@@ -64,7 +71,7 @@ inline void* Collector::TryPlace(Mutator& self, Request request) {
                          allocator.countdown().mean(), Bytes(cell_bytes)};
     }
   }
-  return cursor.Bump(cell_bytes);
+  return counted(cursor.Bump(cell_bytes));
 }
 
 bool Collector::TryAllocateList(Mutator& self, size_t bytes, KindId kind,
@@ -96,25 +103,36 @@ inline bool Collector::TryPlaceList(Mutator& self, Request request,
   } while (listed < kPageBytes / 2 && options_.stress == 0 &&
            of_kind.allocators[size_class].MoveToNextHole(
                table_, tracker(), cursor, /*quietly=*/true));
+  if (of_kind.uncollectable)
+    self.CountUncollectable(Signed(listed - cell_bytes));
   return true;
 }
 
-// A write to a freed cell loses the rest of the list, and harms nothing else.
-void* Collector::Reuse(void*& freed, size_t cell_bytes) {
-  void* const cell = std::exchange(freed, nullptr);
-  if (!table_.HasState(cell) || LoadState(table_.StateOf(cell)) != kFreed ||
-      table_.RecordOf(cell).cell_bytes != cell_bytes) {
-    return nullptr;
-  }
-  freed = *static_cast<void**>(cell);
+inline void* Collector::Reuse(FreedBatch& freed, size_t cell_bytes) {
+  void* const cell = freed.Pop(table_, cell_bytes);
+  if (cell == nullptr) return nullptr;
   std::memset(cell, 0, cell_bytes);
   StoreState(table_.StateOf(cell), table_.BlockOf(cell).new_state);
   return cell;
 }
 
+// A mutator whose gate is closed may be running beside a sweep.
 Error Collector::Free(Mutator& self, void* object) {
   UNITHEAP_ASSERT(!options_.pacer.generational);
-  const CriticalSection section;
+  if (const CriticalSection section; self.GateIsOpen()) [[likely]] {
+    return FreeWhileRunning(self, object);
+  }
+  std::optional<CriticalSection> section;
+  {
+    const LockGuard guard(mutex_);
+    world_->Yield(self);
+    section.emplace();
+  }
+  return FreeWhileRunning(self, object);
+}
+
+[[gnu::always_inline]] inline Error Collector::FreeWhileRunning(Mutator& self,
+                                                                void* object) {
   if (!table_.HasState(object)) {
     return table_.ObjectAround(object).empty() ? Error::kOutOfRange
                                                : Error::kNotABlock;
@@ -130,11 +148,25 @@ Error Collector::Free(Mutator& self, void* object) {
                    std::memory_order_relaxed);
   if (record.large()) {
     const LockGuard guard(mutex_);
+    if (store_.kind(record.kind).uncollectable)
+      self.CountUncollectable(-Signed(size.value()));
     store_.RemoveLarge(object);
-  } else if (KindAllocators* const of_kind = self.AllocatorsOf(record.kind)) {
-    *static_cast<void**>(object) =
-        std::exchange(of_kind->freed[ClassOf(record.cell_bytes)], object);
+    return Error::kOk;
   }
+  KindAllocators* of_kind = self.AllocatorsOf(record.kind);
+  if (of_kind == nullptr) [[unlikely]] {
+    const LockGuard guard(mutex_);
+    of_kind = self.Prepare(record.kind, store_);
+    if (of_kind == nullptr) return Error::kOk;  // The cell waits for a sweep.
+  }
+  if (of_kind->uncollectable) self.CountUncollectable(-Signed(size.value()));
+  const size_t size_class = ClassOf(record.cell_bytes);
+  FreedBatch& freed = of_kind->freed[size_class];
+  if (freed.IsWorthSharing()) [[unlikely]] {
+    const LockGuard guard(mutex_);
+    store_.ShareFreed(record.kind, size_class, freed);
+  }
+  freed.Push(object, record.cell_bytes);
   return Error::kOk;
 }
 
@@ -165,7 +197,8 @@ absl::Status Collector::CollectIfDue(Mutator& self, Request request) {
 
 Demand Collector::DemandWith(Request request) {
   Demand demand{.allocated = store_.young() + Bytes(request.bytes),
-                .external = external_};
+                .external = external_,
+                .finalizers = finalizers_.fresh()};
   if (has_registrations_ || finalization_.watches_any() ||
       finalizers_.watches_any()) {
     const Pages capacity = Capacity();
@@ -174,6 +207,12 @@ Demand Collector::DemandWith(Request request) {
     demand.room = room - std::min(room, Bytes(request.bytes));
   }
   return demand;
+}
+
+void Collector::CloseGateIfDue(const Lock& /*lock*/) {
+  mutex_.AssertHeld();
+  Mutator* const self = MyMutator();
+  if (self != nullptr && pacer_.IsDue(DemandWith({}))) self->CloseGate();
 }
 
 void Collector::NoteExternal(Mutator& self, Bytes bytes) {
@@ -214,17 +253,22 @@ void* Collector::Place(Mutator& self, Request request) {
 void* Collector::PlaceLarge(Mutator& self, Request request) {
   const CriticalSection section;
   const Pages size = PagesToHold(Bytes(request.bytes));
+  const bool zeroed =
+      options_.clear_large_leaves || request.kind != KindId::kLeaf;
   {
     const LockGuard guard(mutex_);
     store_.MakeWayFor(size);
   }
-  const Result<void*> object = pages().Acquire({.size = size, .zeroed = true});
+  const Result<void*> object =
+      pages().Acquire({.size = size, .zeroed = zeroed});
   if (!object.ok()) return nullptr;
   const size_t bytes =
       (request.bytes + kGranuleBytes - 1) / kGranuleBytes * kGranuleBytes;
   AllowAccess(*object, bytes);
   const LockGuard guard(mutex_);
   store_.AddLarge(*object, bytes, request.kind);
+  if (store_.kind(request.kind).uncollectable)
+    self.CountUncollectable(Signed(bytes));
   self.unreported = {*object, Bytes(request.bytes)};
   return *object;
 }
@@ -233,10 +277,14 @@ bool Collector::Refill(Mutator& self, Request request) {
   const size_t size_class = ClassOf(request.bytes);
   const uint64_t bit = uint64_t{1} << size_class;
   const LockGuard guard(mutex_);
-  KindAllocators* const of_kind = self.Prepare(request.kind);
+  KindAllocators* const of_kind = self.Prepare(request.kind, store_);
   if (of_kind == nullptr) return false;
   BumpAllocator& allocator = of_kind->allocators[size_class];
   self.CloseIfFull(store_, request.kind, request.bytes);
+
+  FreedBatch& freed = of_kind->freed[size_class];
+  freed = store_.TakeFreed(request.kind, size_class);
+  if (!freed.empty()) return true;
 
   uint8_t& appetite = of_kind->appetite[size_class];
   const Pages most =

@@ -53,15 +53,13 @@ absl::Status Collector::TryCensus(Instant asked_at) {
     const Clock::time_point start = Clock::now();
     const auto survey = [&] {
       mutex_.AssertHeld();
-      status = StopAndSurvey(self, census);
+      return StopAndSurvey(self, census);
     };
     if (Overseer* const overseer = options_.overseer) {
       const CallbackScope callback(table_);
-      status =
-          absl::FailedPreconditionError("the program has disabled collections");
-      if (overseer->Allows(Cause::kRequest)) overseer->SurroundQuietly(survey);
+      status = overseer->SurroundQuietly(survey);
     } else {
-      survey();
+      status = survey();
     }
     world_->Remove(self);
     pause = survey_.pause += Clock::now() - start;
@@ -76,7 +74,7 @@ absl::Status Collector::TryCensus(Instant asked_at) {
 absl::Status Collector::StopAndSurvey(Mutator& self, Census& census) {
   const NoCancellation no_cancellation;
   const NoThreadStarts no_thread_starts;
-  const bool stopped = world_->Stop(self, /*impatient=*/true);
+  const bool stopped = world_->Stop(self, Manner::kDiscreet);
   const absl::Cleanup resume = [&] {
     mutex_.AssertHeld();
     world_->Resume(self);

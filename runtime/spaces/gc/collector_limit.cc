@@ -62,18 +62,18 @@ class Collector::LimitHandler {
                               [&] { PlaceWhileStopped(); });
   }
 
-  // It is called with the lock held, and lets go of it for a while.
-  void PlaceWhileStopped() ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  void PlaceWhileStopped() {
+    gc_.mutex_.AssertHeld();
     thrashing_ = gc_.pacer_.IsThrashing();
     queued_ = gc_.finalization_.queued();
     taken_ = gc_.finalization_.taken();
     if (thrashing_) return;
-    gc_.mutex_.unlock();
     // Another space may need a lock that a signal has stopped a thread with.
-    object_ = gc_.options_.stop_signal != 0
-                  ? gc_.Place(self_, request_)
-                  : gc_.PlaceOrReclaim(self_, request_);
-    gc_.mutex_.lock();
+    object_ = gc_.Unlocked([&] {
+      return gc_.options_.stop_signal != 0
+                 ? gc_.Place(self_, request_)
+                 : gc_.PlaceOrReclaim(self_, request_);
+    });
   }
 
   // The VM may raise a limit, let go of objects, or drain the finalization

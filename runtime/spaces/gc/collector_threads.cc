@@ -1,5 +1,6 @@
 // How threads join, leave, block and switch stacks.
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
@@ -122,6 +123,35 @@ bool Collector::SwitchStack(Mutator& self,
     switch_away();
   });
   return known;
+}
+
+void Collector::HoldMutators(Hold reason, Choice chosen) {
+  const LockGuard guard(mutex_);
+  for (Mutator& mutator : world_->mutators()) {
+    if (mutator.owner == nullptr || !chosen(mutator)) continue;
+    mutator.SetHold(reason, true);
+    mutator.CloseGate();
+  }
+  world_->AwaitHeld();
+}
+
+void Collector::LetMutatorsGo(Hold reason, Choice chosen) {
+  const LockGuard guard(mutex_);
+  for (Mutator& mutator : world_->mutators()) {
+    if (mutator.owner != nullptr && chosen(mutator))
+      mutator.SetHold(reason, false);
+  }
+  world_->WakeUnheld();
+}
+
+bool Collector::HasMutator(Choice chosen) {
+  return Locked([&] {
+    mutex_.AssertHeld();
+    return std::any_of(world_->mutators().begin(), world_->mutators().end(),
+                       [&](const Mutator& one) {
+                         return one.owner != nullptr && chosen(one);
+                       });
+  });
 }
 
 void Collector::RepairInChild() {

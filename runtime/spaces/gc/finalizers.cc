@@ -81,6 +81,7 @@ void Finalizers::MakeUnmarkedReady(Marker& marker) {
   PostponeLast(marker, first_new);
   for (size_t i = first_new; i < ready_.size(); ++i)
     marker.Visit(Untagged(ready_[i].object));
+  left_waiting_ = waiting_.size();
   any_ready_ = !ready_.empty();
 }
 

@@ -5,7 +5,9 @@
 #ifndef UNITHEAP_RUNTIME_SPACES_GC_FINALIZERS_H_
 #define UNITHEAP_RUNTIME_SPACES_GC_FINALIZERS_H_
 
+#include <algorithm>
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <utility>
@@ -45,6 +47,10 @@ class Finalizers {
   std::optional<Finalizer> Exchange(void* object, Finalizer finalizer);
 
   bool watches_any() const { return waiting_.size() != 0; }
+  // How many more it watches than the last collection left.
+  size_t fresh() const {
+    return waiting_.size() - std::min(waiting_.size(), left_waiting_);
+  }
   // It needs no lock.
   bool AnyIsReady() const { return any_ready_.load(std::memory_order_relaxed); }
   std::optional<Ready> TakeReady();
@@ -64,6 +70,7 @@ class Finalizers {
   void PostponeLast(Marker& marker, size_t first_new);
 
   AddressMap<Finalizer> waiting_;
+  size_t left_waiting_ = 0;
   FallibleArray<Ready> ready_;
   std::atomic<bool> any_ready_{false};
   void* in_cycle_ = nullptr;

@@ -19,6 +19,7 @@
 #include "runtime/spaces/gc/ephemerons.h"
 #include "runtime/spaces/gc/kind.h"
 #include "runtime/spaces/gc/mark_team.h"
+#include "runtime/spaces/gc/overseer.h"
 
 // A marker, as the VM's callbacks know it.
 struct uh_gc_tracer {};
@@ -63,6 +64,8 @@ struct Marking {
   Census* const census;  // With one, there is one marker.
   const TypeNamer namer;
   Ephemerons ephemerons{};
+  // Unless it is null, it is asked whether to give up, and there is one marker.
+  Overseer* judge = nullptr;
 };
 
 // Lives on one thread for one collection. Its loops are in scanner.h.
@@ -142,7 +145,7 @@ class Marker : public uh_gc_tracer {
   }
   // Describes the first fault. A bad reference gives InvalidArgument if it is
   // inside an object and OutOfRange if it is in none, and a missed barrier
-  // FailedPrecondition.
+  // FailedPrecondition. A marking that was given up gives Cancelled.
   absl::Status status() const;
 
  private:
@@ -183,6 +186,8 @@ class Marker : public uh_gc_tracer {
   }
   void FollowWords();
   void DrainCensus();
+  bool GivesUp();
+  void DropWork();
   void LeadTeam();
   void WorkInTeam(MarkTeam& team);
   void TakeResultsOf(Marker& helper);

@@ -68,10 +68,27 @@ void Marker::DrainCensus() {
   }
 }
 
+bool Marker::GivesUp() {
+  if (marking_.judge == nullptr) return false;
+  if (ok() && marking_.judge->GivesUp()) {
+    Refuse(absl::StatusCode::kCancelled, "the VM gave the collection up");
+  }
+  return !ok();
+}
+
+void Marker::DropWork() {
+  stack_.SetEnd(stack_.begin());
+  for (; deferred_ != nullptr; deferred_ = deferred_->next_deferred) {
+    deferred_->has_deferred = false;
+  }
+}
+
 void Marker::Drain() {
+  if (GivesUp()) DropWork();
   for (DrainCensus(); !stack_.empty() || deferred_ != nullptr; DrainCensus()) {
     size_t rounds = 0;
     const bool done = ScanStack([&] {
+      if (GivesUp()) DropWork();
       return marking_.options.threads > 1 && ++rounds >= kSoloRounds &&
              stack_.size() >= 2;
     });

@@ -27,7 +27,7 @@ Mutator::~Mutator() {
   }
 }
 
-KindAllocators* Mutator::Prepare(KindId kind) {
+KindAllocators* Mutator::Prepare(KindId kind, const BlockStore& store) {
   const size_t index = IndexOf(kind);
   const bool has_room =
       by_kind_.Reserve(index + 1) && cursor_rows_.Reserve(index + 1);
@@ -43,6 +43,7 @@ KindAllocators* Mutator::Prepare(KindId kind) {
   allocators = metadata::New<KindAllocators>();
   if (allocators == nullptr) return nullptr;
   if (index < kBuiltInKinds) allocators->inline_cursors = cursors[index].data();
+  allocators->uncollectable = store.kind(kind).uncollectable;
   cursor_rows_[index] = allocators->inline_cursors;
   return allocators;
 }
@@ -83,7 +84,10 @@ void Mutator::CloseAllocators(BlockStore& store) {
     for (size_t i = 0; !keeps_holes && i < kLinearClasses; ++i) {
       of_kind->CursorOf(i).Set(nullptr, nullptr);
     }
-    of_kind->freed = {};
+    for (size_t i = 0; i < kSizeClasses; ++i) {
+      if (!of_kind->freed[i].empty())
+        store.ShareFreed(static_cast<KindId>(index), i, of_kind->freed[i]);
+    }
   }
 }
 

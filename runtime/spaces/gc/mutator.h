@@ -7,16 +7,19 @@
 
 #include <array>
 #include <atomic>
+#include <bitset>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 
 #include "runtime/base/fallible_array.h"
+#include "runtime/os/blocked_call.h"
 #include "runtime/profile/tracker.h"
 #include "runtime/spaces/gc/block_store.h"
 #include "runtime/spaces/gc/bump_allocator.h"
 #include "runtime/spaces/gc/callback_scope.h"
 #include "runtime/spaces/gc/finalization.h"
+#include "runtime/spaces/gc/freed_cells.h"
 #include "runtime/spaces/gc/kind.h"
 #include "runtime/spaces/gc/remembered_set.h"
 #include "runtime/spaces/gc/size_class.h"
@@ -58,10 +61,12 @@ struct KindAllocators {
   // Rises with each block that an allocator opens, and falls at a collection.
   std::array<uint8_t, kSizeClasses> appetite{};
   uint64_t open = 0;  // A bit for each allocator.
-  // The cells that the VM has freed since the last collection, linked through
-  // their first words.
-  std::array<void*, kSizeClasses> freed{};
+  std::array<FreedBatch, kSizeClasses> freed{};
+  bool uncollectable = false;
 };
+
+// Why the VM keeps a mutator stopped between collections.
+enum class Hold : uint8_t { kAlone, kWithAllOthers };
 
 // It outlives its attachment, so that a stale handle is refused, and serves a
 // later one. Fields change under the collector's lock, but for those that say
@@ -90,6 +95,12 @@ class alignas(64) Mutator : public InlineState {
            old_granules;
   }
 
+  bool IsHeld() const { return holds.any(); }
+  bool IsHeld(Hold reason) const { return holds[static_cast<size_t>(reason)]; }
+  void SetHold(Hold reason, bool held) {
+    holds[static_cast<size_t>(reason)] = held;
+  }
+
   // Its frames and registers lie above `lowest`, unless that is null.
   void StopAt(const std::byte* lowest) {
     stopped_at = lowest;
@@ -97,11 +108,22 @@ class alignas(64) Mutator : public InlineState {
     signal_stack = scanned ? FindSignalStack() : Stack{};
   }
 
+  // Empty unless it stopped on one.
+  Stack SignalStackInUse() const {
+    return named_signal_stack.Holds(stopped_at) ? named_signal_stack
+                                                : signal_stack;
+  }
+
   // Null until Prepare, which gives null if memory ran out.
   KindAllocators* AllocatorsOf(KindId kind) const {
     return IndexOf(kind) < kinds ? by_kind_[IndexOf(kind)] : nullptr;
   }
-  KindAllocators* Prepare(KindId kind);
+  KindAllocators* Prepare(KindId kind, const BlockStore& store);
+
+  void CountUncollectable(ptrdiff_t bytes) {
+    uncollectable.store(uncollectable.load(std::memory_order_relaxed) + bytes,
+                        std::memory_order_relaxed);
+  }
 
   // Whether `cell` has an object's state only because it is in a cursor's hole.
   bool HasReserved(const BlockTable& table, const std::byte* cell) const;
@@ -117,11 +139,22 @@ class alignas(64) Mutator : public InlineState {
   std::atomic<void*> owner{nullptr};  // Null while it is vacant.
   bool running = false;
   bool awaits_resume = false;
+  std::bitset<2> holds;      // By reason.
   Mutator* outer = nullptr;  // The parked one within which it was attached.
-  ThreadRecord* thread = nullptr;  // These two are for signals.
-  pthread_t thread_id{};
+  const Mutator* older = nullptr;  // It never changes.
   RootsCallback roots;
-  Stack stack;  // Empty unless it is to be scanned.
+  Stack stack;  // Its thread's own. Empty unless it is to be scanned.
+  // Where the VM says that another stack ends, which the thread may be on.
+  const std::byte* named_bottom = nullptr;
+  // The VM's word for a signal stack of which the kernel does not tell.
+  Stack named_signal_stack;
+
+  // These are for signals.
+  ThreadRecord* thread = nullptr;
+  pthread_t thread_id{};
+  pid_t kernel_id = 0;
+  bool is_asked_to_stop = false;
+  std::optional<BlockedCall> blocked_call;  // To go on once it has stopped.
 
   // These change with no lock.
   bool in_limit_callback = false;
@@ -131,6 +164,9 @@ class alignas(64) Mutator : public InlineState {
   std::atomic<bool> interrupted{false};
   const void* newborn = nullptr;  // A root, until the VM receives it.
   std::atomic<Bytes> freed{};     // By the VM, since the last collection.
+  // The bytes of such objects that it has allocated, less those that it has
+  // freed.
+  std::atomic<ptrdiff_t> uncollectable{0};
   // An object that was placed, and that the tracker has yet to hear of.
   std::optional<profile::Allocation> unreported;
   RememberedSet remembered;

@@ -8,6 +8,9 @@ namespace {
 // No sum of a few of these overflows.
 constexpr Bytes kHuge{size_t{1} << 60};
 constexpr size_t kLongestAbstention = 16;
+// Registering and running a finalizer takes about as long as marking this much.
+constexpr Bytes kFinalizerWork{256};
+constexpr Bytes kMostPerFinalizer{size_t{1} << 28};
 
 Bytes Share(Bytes bytes, size_t one_in) {
   return Bytes(bytes.value() / one_in);
@@ -30,12 +33,23 @@ void Pacer::Reconfigure(const PacerOptions& options) {
 
 bool Pacer::IsDue(const Demand& demand) const {
   if (demand.allocated + demand.external > allowance_) return true;
+  if (FinalizersPress(demand)) return true;
   // An object that is finalized takes two collections to free, and the VM must
   // run between them. So the first comes while there is still room, unless the
   // last found next to nothing.
   return demand.room.has_value() && !last_was_futile_ &&
          demand.allocated > kLeastAllowance &&
          Share(demand.allocated, queued_much_ ? 1 : 7) > *demand.room;
+}
+
+// They bring a collection nearer only until the VM's own work is a quarter of
+// the collection's, so a large heap is not marked for every few of them.
+bool Pacer::FinalizersPress(const Demand& demand) const {
+  const Bytes grown = demand.allocated + demand.external;
+  const Bytes each = std::min(options_.per_finalizer, kMostPerFinalizer);
+  return grown + each * demand.finalizers > allowance_ &&
+         grown + kFinalizerWork * demand.finalizers >= Share(cost_, 4) &&
+         grown >= options_.least_allowance;
 }
 
 Scope Pacer::NextScope(const Demand& demand) const {
@@ -90,7 +104,8 @@ void Pacer::RecordFull(const Outcome& outcome) {
 void Pacer::SetFullAllowance() {
   full_allowance_ =
       std::max({Excess(std::min(options_.min_heap, kHuge), survivors_),
-                Share(cost_, 100) * options_.growth_percent, kLeastAllowance});
+                Share(cost_, 100) * options_.growth_percent,
+                std::min(options_.least_allowance, kHuge), kLeastAllowance});
 }
 
 // The nursery stays small, and so in the cache, while few objects survive it.

@@ -21,6 +21,11 @@ struct PacerOptions {
   Bytes min_heap{size_t{4} << 20};
   size_t growth_percent = 100;
   bool generational = false;
+  // What may be allocated between two full collections, however little
+  // survives.
+  Bytes least_allowance{};
+  // What a new finalizer counts as, since it stands for something scarce.
+  Bytes per_finalizer{};
 };
 
 // What has happened since the last collection.
@@ -30,6 +35,7 @@ struct Demand {
   Bytes external{};
   // What the limit still has room for, if any object waits to be finalized.
   std::optional<Bytes> room{};
+  size_t finalizers = 0;  // That are new.
 };
 
 // What a collection found.
@@ -85,6 +91,7 @@ class Pacer {
   Bytes headroom() const;
 
  private:
+  bool FinalizersPress(const Demand& demand) const;
   void RecordFull(const Outcome& outcome);
   void RecordMinor(const Outcome& outcome, Bytes promoted);
   void SetFullAllowance();

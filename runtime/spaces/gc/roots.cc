@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "absl/status/status.h"
+#include "runtime/os/readable.h"
 #include "runtime/spaces/gc/scanner.h"
 
 namespace unitheap::gc {
@@ -91,12 +92,12 @@ void Roots::VisitMutator(Mutator& mutator, Marker& marker) {
   if (mutator.stopped_at == nullptr) return;
 
   const std::byte* lowest = mutator.stopped_at;
-  if (const Stack& handler = mutator.signal_stack; handler.Holds(lowest)) {
+  const Stack stack = StackInUse(mutator.stack, mutator.named_bottom, lowest);
+  if (const Stack handler = mutator.SignalStackInUse(); handler.Holds(lowest)) {
     VisitFrames(marker, lowest, handler);
     // A stack whose low end is unknown cannot tell its addresses from others.
-    lowest = mutator.stack.low != nullptr
-                 ? LowestInto(mutator.stack, lowest, handler.high)
-                 : mutator.stack.high;
+    lowest = stack.low != nullptr ? LowestInto(stack, lowest, handler.high)
+                                  : stack.high;
   } else if (Coroutine* const coroutine = CoroutineAround(lowest)) {
     // A mutator within this one may have left the stack further down.
     const std::byte* const left_at = coroutine->left_at;
@@ -105,9 +106,12 @@ void Roots::VisitMutator(Mutator& mutator, Marker& marker) {
     coroutine->visited = true;
     lowest = mutator.stack.left_at;
   }
-  if (mutator.stack.high == nullptr) return;
-  if (mutator.stack.Holds(lowest)) {
-    VisitFrames(marker, lowest, mutator.stack);
+  if (stack.high == nullptr) return;
+  // A census may come in the midst of a switch from one named stack to another.
+  const bool is_doubtful = marker.in_census() && stack.low == nullptr;
+  if (stack.Holds(lowest) &&
+      (!is_doubtful || IsReadable({lowest, stack.high}))) {
+    VisitFrames(marker, lowest, stack);
   } else {
     marker.Refuse(absl::StatusCode::kFailedPrecondition,
                   "a mutator stopped outside its thread's stack, without both "

@@ -18,14 +18,14 @@ void SafepointWorld::Pause(Mutator& self) {
 
 void SafepointWorld::Run(Mutator& self) {
   mutex_.AssertHeld();
-  if (!stopping()) return SetRunning(self);
+  if (!MustStop(self)) return SetRunning(self);
   self.awaits_resume = true;
   while (!self.running) resumed_.Wait(mutex_);
 }
 
 bool SafepointWorld::Yield(Mutator& self) {
   mutex_.AssertHeld();
-  if (!stopping()) {
+  if (!MustStop(self)) {
     OpenGate(self);
     return false;
   }
@@ -37,21 +37,21 @@ bool SafepointWorld::Yield(Mutator& self) {
   return true;
 }
 
-bool SafepointWorld::Stop(Mutator& self, bool impatient) {
+bool SafepointWorld::Stop(Mutator& self, Manner manner) {
   mutex_.AssertHeld();
   const uint64_t my_turn = turns_given_++;
   for (Mutator& mutator : mutators()) mutator.CloseGate();
   Pause(self);
   while (turn_ != my_turn) resumed_.Wait(mutex_);
-  return AwaitRunning(impatient);
+  return AwaitRunning(manner);
 }
 
-bool SafepointWorld::AwaitRunning(bool impatient) {
+bool SafepointWorld::AwaitRunning(Manner manner) {
   constexpr std::chrono::milliseconds kPatience{100};
   mutex_.AssertHeld();
   const auto deadline = std::chrono::steady_clock::now() + kPatience;
   while (running_ != 0) {
-    if (!impatient) {
+    if (manner == Manner::kPatient) {
       all_stopped_.Wait(mutex_);
       continue;
     }
@@ -65,10 +65,23 @@ bool SafepointWorld::AwaitRunning(bool impatient) {
 void SafepointWorld::Resume(Mutator& self) {
   mutex_.AssertHeld();
   UNITHEAP_ASSERT(stopping());
+  ReleaseInterrupted();
   ++turn_;
   SetRunning(self);
+  RunThoseWaiting();
+}
+
+void SafepointWorld::WakeUnheld() {
+  mutex_.AssertHeld();
+  if (stopping()) return;
+  ReleaseInterrupted();
+  RunThoseWaiting();
+}
+
+void SafepointWorld::RunThoseWaiting() {
   for (Mutator& mutator : mutators()) {
-    if (std::exchange(mutator.awaits_resume, false)) SetRunning(mutator);
+    if (!mutator.IsHeld() && std::exchange(mutator.awaits_resume, false))
+      SetRunning(mutator);
   }
   resumed_.NotifyAll();
 }
@@ -89,7 +102,7 @@ void SafepointWorld::SetRunning(Mutator& mutator) {
 }
 
 void SafepointWorld::OpenGate(Mutator& mutator) const {
-  if (open_gates_ && !stopping()) {
+  if (open_gates_ && !MustStop(mutator)) {
     mutator.gate.store(mutator.owner, std::memory_order_relaxed);
   }
 }

@@ -28,22 +28,28 @@ class SafepointWorld : public World {
   void Pause(Mutator& self) override;
   void Run(Mutator& self) override;
   bool Yield(Mutator& self) override;
-  bool Stop(Mutator& self, bool impatient) override;
+  bool Stop(Mutator& self, Manner manner) override;
   // Every mutator that waited runs at least to its next safepoint, so a thread
   // that collects again and again starves none.
   void Resume(Mutator& self) override;
+  void WakeUnheld() override;
   void ResetInChild() override;
 
  protected:
   bool stopping() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return turn_ != turns_given_;
   }
+  bool MustStop(const Mutator& mutator) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return stopping() || mutator.IsHeld();
+  }
 
   Mutex& mutex_;
 
  private:
   // Waits until the mutators that are running have all stopped.
-  virtual bool AwaitRunning(bool impatient);
+  virtual bool AwaitRunning(Manner manner);
+  void RunThoseWaiting() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void SetRunning(Mutator& mutator) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void OpenGate(Mutator& mutator) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 

@@ -20,12 +20,15 @@ class SignalWorld final : public SafepointWorld {
   Mutator& Add(Collector& collector) override;
   void Pause(Mutator& self) override;
   bool Yield(Mutator& self) override;
-  void Resume(Mutator& self) override;
+  void ReleaseInterrupted() override;
+  void AwaitHeld() override;
+  void ResetInChild() override;
 
  private:
-  bool AwaitRunning(bool impatient) override;
+  bool AwaitRunning(Manner manner) override;
+  void AskToStop(Mutator& mutator, Manner manner, int round) const;
   template <typename Visit>
-  bool ForEachNotStopped(Visit visit);
+  bool ForEachNotStopped(Visit visit) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const int signal_;
 };

@@ -58,6 +58,17 @@ absl::StatusOr<Stack> FindStack() {
   return Stack{.low = first, .high = first + bytes};
 }
 
+// A stack is named just before or after the switch to it, so the thread may be
+// on its own all the same. And the first thread's may grow, so others may lie
+// in the range that it has not reached.
+Stack StackInUse(const Stack& own, const std::byte* named_bottom,
+                 const std::byte* lowest) {
+  if (named_bottom == nullptr) return own;
+  const bool named_is_nearer = lowest < named_bottom && named_bottom < own.high;
+  return own.Holds(lowest) && !named_is_nearer ? own
+                                               : Stack{.high = named_bottom};
+}
+
 Stack FindSignalStack() {
   stack_t stack{};
   if (sigaltstack(nullptr, &stack) != 0 || (stack.ss_flags & SS_ONSTACK) == 0)

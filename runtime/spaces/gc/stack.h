@@ -25,6 +25,12 @@ struct Stack {
 // The bounds of this thread's stack.
 absl::StatusOr<Stack> FindStack();
 
+// The stack to scan for a thread that stopped at `lowest`, and that has named
+// the bottom of a stack besides its own unless that is null. A named stack has
+// no low end, since its size is unknown.
+Stack StackInUse(const Stack& own, const std::byte* named_bottom,
+                 const std::byte* lowest);
+
 // How far the stack of the process's first thread may grow, in whole pages.
 size_t InitialStackLimit();
 

@@ -178,6 +178,10 @@ void BlockStore::ClearMarks() {
       block->previous = std::exchange(previous, block);
     }
   }
+  // The freed cells become plain free ones.
+  for (Shelf& shelf : shelves_) {
+    for (Partial& partial : shelf.by_class) partial.freed = {};
+  }
   ForEachBlock([&](const Block& block) {
     if (block.large()) {
       table_.StatesOf(block)[0] = block.new_state;

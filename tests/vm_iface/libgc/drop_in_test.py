@@ -1,12 +1,14 @@
 #!/usr/bin/env python3
 """Programs under libgc.so.1, with Boehm GC itself as the model."""
 
+import contextlib
 import json
 import os
 import re
 import signal
 import subprocess
 import tempfile
+import time
 import unittest
 
 LIBRARIES = os.path.abspath("vm_iface/drop_in")
@@ -33,6 +35,16 @@ def run(*command, on, stdin="", **variables):
 def spaces_in(path):
     stats = run("tools/unitheap", "stats", path, "--format", "json", on=BOEHM).stdout
     return {space["name"]: space for space in json.loads(stats)["heaps"][0]["spaces"]}
+
+
+def await_sleep(pid):
+    """Waits until a child's main thread sleeps, or gives False if it has ended."""
+    while True:
+        with open(f"/proc/{pid}/stat") as file:
+            state = file.read().rpartition(")")[2].split()[0]
+        if state in "SZ":
+            return state == "S"
+        time.sleep(0.001)
 
 
 def exports(library):
@@ -76,6 +88,30 @@ class DropInTest(unittest.TestCase):
             "a_coroutine_moves_the_bottom",
             "a_corrector_moves_the_stack_pointer",
             "disabling_outlasts_a_slow_stop",
+            "the_main_thread_names_stacks_late",
+            "a_thread_names_the_stacks_beside_its_own",
+            "what_an_object_regains_is_zero",
+            "large_objects_in_dirty_pages_keep_their_promises",
+            "what_another_thread_frees_is_used_again",
+            "a_freed_objects_closure_is_forgotten",
+            "one_thread_may_call_anything_under_the_lock",
+            "the_lock_keeps_collections_out",
+            "the_c_librarys_free_works_in_callbacks",
+            "marks_count_when_reclaiming_starts",
+            "threads_run_when_reclaiming_starts",
+            "counters_can_be_read_in_a_signal_handler",
+            "a_program_calls_the_fork_hooks",
+            "a_suspended_thread_outlasts_collections",
+            "a_thread_suspends_itself",
+            "a_thread_that_awaits_its_join_can_be_suspended",
+            "a_program_stops_the_world",
+            "some_calls_do_not_start_it",
+            "the_heaps_figures_agree",
+            "the_least_allocation_spaces_collections",
+            "a_heap_that_must_not_expand_collects",
+            "it_tries_again_before_it_runs_out",
+            "a_stop_function_ends_a_marking",
+            "pages_can_be_executable",
         ):
             for library in (BOEHM, OURS, ONE_HEAP, TWO_HEAPS):
                 with self.subTest(scenario, library=library):
@@ -90,6 +126,13 @@ class DropInTest(unittest.TestCase):
             "the_result_of_an_exit_is_kept",
             "a_fork_under_the_lock",
             "no_descriptor_is_free",
+            "it_starts_on_a_small_stack_beside_others",
+            "a_signal_stack_of_which_only_the_program_tells",
+            "a_fork_while_another_thread_has_the_lock",
+            "finalizers_bring_a_collection_nearer",
+            "large_objects_stay_untouched",
+            "the_entire_heap_is_used",
+            "markers_make_way_for_unshare",
         ):
             with self.subTest(scenario):
                 self.expect_quiet(run(GUEST, scenario, on=OURS))
@@ -120,6 +163,33 @@ class DropInTest(unittest.TestCase):
     def test_w3m(self):
         rows = "".join(f"<tr><td>{i}<td><b>{i * i}</b> {'word ' * (i % 30)}" for i in range(3000))
         self.expect_same_output("w3m", "-dump", "-T", "text/html", stdin=f"<table>{rows}</table>")
+
+    @contextlib.contextmanager
+    def serving(self, scenario):
+        """Yields a guest, and the command that takes a census of it."""
+        socket = self.folder + "/socket"
+        variables = {**os.environ, **OURS, "UNITHEAP_OPTIONS": f"stats_socket={socket}"}
+        with subprocess.Popen([GUEST, scenario], env=variables, stdout=subprocess.PIPE) as guest:
+            try:
+                yield guest, ("tools/unitheap", "census", socket)
+                self.assertEqual(guest.wait(timeout=60), 0)
+            finally:
+                guest.kill()
+
+    def test_a_census_ends_no_wait_and_a_signal_still_does(self):
+        with self.serving("waits_for_censuses") as (guest, census):
+            while guest.stdout.readline():
+                for _ in range(3):
+                    await_sleep(guest.pid)
+                    self.expect_quiet(run(*census, on=BOEHM))
+                await_sleep(guest.pid)
+                guest.send_signal(signal.SIGUSR1)
+
+    def test_a_sleep_ends_though_censuses_keep_coming(self):
+        with self.serving("a_short_sleep_for_censuses") as (guest, census):
+            guest.stdout.readline()
+            while guest.poll() is None and await_sleep(guest.pid):
+                run(*census, on=BOEHM)
 
     def test_two_heaps_save_two_files(self):
         path = self.folder + "/stats"

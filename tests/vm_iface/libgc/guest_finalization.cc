@@ -2,7 +2,8 @@
 
 #include "tests/vm_iface/libgc/guest_support.h"
 
-// This follows gc.h.
+// These follow gc.h.
+#include <gc/gc_disclaim.h>
 #include <gc/javaxfc.h>
 
 #include <algorithm>
@@ -117,6 +118,41 @@ SCENARIO(finalizers_on_demand) {
   CHECK(notices >= 1 && intact == 0 && GC_should_invoke_finalizers());
   const auto count = static_cast<size_t>(GC_invoke_finalizers());
   CHECK(count >= kBatch - 5 && intact == count && finalized[0] == 0);
+}
+
+SCENARIO(a_freed_objects_closure_is_forgotten) {
+  GC_INIT();
+  GC_init_finalized_malloc();
+  static const GC_finalizer_closure freed{Count, &finalized[0]};
+  static const GC_finalizer_closure dropped{Count, &finalized[1]};
+  for (size_t i = 0; i < kBatch; ++i) {
+    const size_t bytes = i % 2 == 0 ? 24 : 20'000;
+    GC_free(GC_base(GC_finalized_malloc(bytes, &freed)));
+    Opaque(GC_malloc(bytes));
+    Opaque(GC_finalized_malloc(bytes + 100, &dropped));
+  }
+  for (int i = 0; i < 3; ++i) CollectAndOverwrite();
+  CHECK(finalized[0] == 0 && finalized[1] >= kBatch / 2);
+}
+
+// Gives the most that were waiting for their finalizers at once.
+size_t MostUnfinalized() {
+  finalized = {};
+  size_t most = 0;
+  for (size_t made = 1; made <= 30'000; ++made) {
+    GC_register_finalizer(GC_malloc(32), Count, &finalized[0], nullptr,
+                          nullptr);
+    most = std::max(most, made - std::min(made, finalized[0]));
+  }
+  return most;
+}
+
+// Only for the drop-in, since Boehm GC's bound depends on its heap's size.
+SCENARIO(finalizers_bring_a_collection_nearer) {
+  GC_INIT();
+  CHECK(MostUnfinalized() < 500);
+  GC_set_allocd_bytes_per_finalizer(0);
+  CHECK(MostUnfinalized() > 20'000);
 }
 
 SCENARIO(links) {

@@ -12,6 +12,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <random>
+#include <string>
 
 namespace {
 
@@ -80,6 +81,63 @@ SCENARIO(freed_memory_is_used_again) {
   const GC_word collections = GC_get_gc_no();
   GC_gcollect();
   CHECK(GC_get_heap_size() < 4 * kMi && GC_get_gc_no() == collections);
+}
+
+SCENARIO(what_an_object_regains_is_zero) {
+  GC_INIT();
+  for (const size_t large : {100, 5000, 30'000, 300'000}) {
+    for (const size_t small : {large / 10, large / 3, large - large / 4}) {
+      void* const full = std::memset(GC_malloc(large), 1, large);
+      const auto* const bytes =
+          static_cast<char*>(GC_realloc(GC_realloc(full, small), large));
+      CHECK(std::count(bytes, bytes + small, 1) == static_cast<long>(small) &&
+            std::count(bytes + small, bytes + large, 0) ==
+                static_cast<long>(large - small));
+    }
+  }
+}
+
+SCENARIO(large_objects_in_dirty_pages_keep_their_promises) {
+  GC_INIT();
+  constexpr size_t kBytes = 20'000;
+  const auto soil = [] {
+    GC_free(std::memset(GC_malloc_atomic(2 * kBytes), 1, 2 * kBytes));
+  };
+  const auto is_clear = [](const void* object) {
+    const auto* const bytes = static_cast<const char*>(object);
+    return std::count(bytes, bytes + kBytes - 8, 0) == kBytes - 8;
+  };
+  const GC_word none = 0;
+  const GC_descr no_pointers = GC_make_descriptor(&none, 1);
+  const auto cleared_kind =
+      static_cast<int>(GC_new_kind(GC_new_free_list(), GC_DS_LENGTH, 0, 1));
+  const std::string text(kBytes, 'x');
+  CHECK((soil(), GC_strdup(text.c_str()) == text));
+  CHECK((soil(), is_clear(GC_generic_malloc(kBytes, cleared_kind))));
+  CHECK((soil(), is_clear(GC_malloc_explicitly_typed(kBytes, no_pointers))));
+  CHECK((soil(),
+         is_clear(GC_calloc_explicitly_typed(kBytes / 8, 8, no_pointers))));
+  void* list = nullptr;
+  soil();
+  GC_generic_malloc_many(kBytes, GC_I_PTRFREE, &list);
+  CHECK(GC_NEXT(list) == nullptr);
+}
+
+SCENARIO(what_another_thread_frees_is_used_again) {
+  GC_INIT();
+  GC_disable();
+  for (int round = 0; round < 100; ++round) {
+    for (size_t i = 0; i < kBatch; ++i)
+      in_data[i] = GC_malloc(1000 + i % 2 * 999);
+    const auto free_all = [](void*) -> void* {
+      for (void* const object : in_data) GC_free(object);
+      return nullptr;
+    };
+    pthread_t thread{};
+    CHECK(pthread_create(&thread, nullptr, free_all, nullptr) == 0 &&
+          pthread_join(thread, nullptr) == 0);
+  }
+  CHECK(GC_get_heap_size() < 4 * kMi);
 }
 
 void** pushed;
@@ -214,6 +272,10 @@ SCENARIO(kinds) {
     object[GC_size(object) / sizeof(GC_word) - 1] = kBitmap;
     return object;
   });
+
+  const auto all_but_tail = static_cast<int>(
+      GC_new_kind(GC_new_free_list(), GC_word{0} - 32 + GC_DS_LENGTH, 1, 1));
+  scans_second_word([&] { return GC_generic_malloc(40, all_but_tail); });
 
   static GC_word type[] = {0, kBitmap};
   GC_init_gcj_malloc(0, reinterpret_cast<void*>(MarkSecondWord));

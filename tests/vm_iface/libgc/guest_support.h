@@ -6,6 +6,7 @@
 #define GC_THREADS
 #include <gc/gc.h>
 
+#include <atomic>
 #include <cstddef>
 #include <cstring>
 #include <vector>
@@ -83,5 +84,38 @@ class Watch {
 
   std::vector<void*> links_ = std::vector<void*>(kBatch);  // It is not scanned.
 };
+
+inline void CheckThatItCollects() {
+  Cell* const list = NewList(50);
+  Watch watch;
+  watch.Make([](size_t, char*) {});
+  CHECK(watch.AllDead() && IsIntact(list, 50));
+}
+
+inline std::atomic<int> ready;
+inline std::atomic<bool> done;
+
+// Runs each on a thread, while this one collects.
+inline void CollectBeside(std::vector<void* (*)(void*)> bodies,
+                          int collections) {
+  GC_INIT();
+  std::vector<pthread_t> threads(bodies.size());
+  for (size_t i = 0; i < bodies.size(); ++i) {
+    CHECK(pthread_create(&threads[i], nullptr, bodies[i], NewList(50)) == 0);
+  }
+  while (ready != static_cast<int>(bodies.size())) usleep(1000);
+  for (int i = 0; i < collections; ++i) CollectAndOverwrite();
+  done = true;
+  for (const pthread_t thread : threads)
+    CHECK(pthread_join(thread, nullptr) == 0);
+}
+
+inline void* Spin(void* list) {
+  ++ready;
+  while (!done) {
+  }
+  CHECK(IsIntact(static_cast<Cell*>(list), 50));
+  return nullptr;
+}
 
 #endif  // UNITHEAP_TESTS_VM_IFACE_LIBGC_GUEST_SUPPORT_H_

@@ -44,6 +44,22 @@ TEST(Pacer, CountsExternalMemory) {
             Scope::kFull);
 }
 
+TEST(Pacer, NewFinalizersBringACollectionNearerWithinItsCost) {
+  Pacer pacer({.min_heap = Mib(4), .per_finalizer = Bytes(8192)});
+  EXPECT_FALSE(pacer.IsDue({.allocated = Mib(2), .finalizers = 256}));
+  EXPECT_TRUE(pacer.IsDue({.allocated = Mib(2), .finalizers = 257}));
+  pacer.Record({.kept = Mib(400)});
+  EXPECT_FALSE(pacer.IsDue({.allocated = Mib(50), .finalizers = 100'000}));
+  EXPECT_TRUE(pacer.IsDue({.allocated = Mib(80), .finalizers = 100'000}));
+  EXPECT_FALSE(Pacer({}).IsDue({.allocated = Mib(1), .finalizers = 1'000'000}));
+}
+
+TEST(Pacer, KeepsToTheLeastAllowance) {
+  const Pacer pacer({.least_allowance = Mib(50), .per_finalizer = Mib(1)});
+  EXPECT_EQ(pacer.allowance(), Mib(50));
+  EXPECT_FALSE(pacer.IsDue({.allocated = Mib(49), .finalizers = 1000}));
+}
+
 TEST(Pacer, LeavesRoomToFinalize) {
   Pacer pacer({.min_heap = Mib(1000)});
   EXPECT_FALSE(pacer.IsDue({.allocated = Mib(60), .room = Mib(20)}));
