@@ -72,7 +72,7 @@ Module FindLibrary(const ModuleIdentity& identity,
   if (error) path = identity.name;
   const std::string build_id(identity.build_id);
   const std::string id_at_path(ElfFile(path.c_str()).BuildId());
-  const Module at_path = {path, path, build_id.empty() ? id_at_path : build_id};
+  Module at_path = {path, path, build_id.empty() ? id_at_path : build_id};
   if (!build_id.empty() && build_id == id_at_path) return at_path;
   for (const Module& module : loaded) {
     if (build_id.empty() ? module.path == path + " (deleted)"

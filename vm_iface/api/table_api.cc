@@ -115,8 +115,9 @@ uh_status Prepare(const char* call, std::span<std::byte> storage, Bytes needed,
 template <typename List>
 uh_status Wrap(const char* call, uh_status misuse, absl::StatusOr<List> list,
                uh_table** out) {
-  if (list.ok()) *out = new uh_table{*std::move(list)};
-  return ReportAs(call, misuse, list.status());
+  if (!list.ok()) return ReportAs(call, misuse, list.status());
+  *out = new uh_table{*std::move(list)};
+  return UH_OK;
 }
 
 // Runs an operation that gives an Error.

@@ -10,6 +10,7 @@ import signal
 import socket
 import subprocess
 import termios
+import threading
 import unittest
 import urllib.error
 import urllib.request
@@ -138,6 +139,10 @@ class StatsTest(TestCase):
         return port
 
     def test_a_process_id_is_never_tried_as_a_port(self) -> None:
+        for _ in range(1024):  # A sandbox's first ids are those of privileged ports.
+            thread = threading.Thread()
+            thread.start()
+            thread.join()
         vm = self.puppet("stats_socket=vm.sock")
         port = self.listen_on_the_port_of(vm)
         self.assert_fails(f"serves no stats.*write :{vm.process.pid}", "stats", vm.process.pid)
