@@ -17,6 +17,8 @@
 #include "tests/fuzz/choices.h"
 #include "vm_iface/libgc/boehm.h"
 
+extern "C" char etext, end;  // See end(3).
+
 #define REQUIRE(condition)                                                     \
   ((condition) ? void()                                                        \
                : (std::fprintf(stderr, "line %d: %s\n", __LINE__, #condition), \
@@ -71,6 +73,9 @@ struct Object {
 struct Process {
   Process() {
     GC_set_markers_count(1);
+    // A sanitizer's static data is large, and holds no object.
+    GC_set_no_dls(1);
+    GC_exclude_static_roots(&etext, &end);
     GC_INIT();
     GC_set_warn_proc([](char* format, GC_word) {
       REQUIRE(std::strstr(format, "a cycle keeps") != nullptr);
@@ -129,7 +134,8 @@ class Model {
     if (action < 7) return Store(*object);
     switch (action) {
       case 7:
-        return SetRoot(choices_.Below(kRoots), Follow(*object));
+        Check(*object);
+        return SetRoot(root, object->targets[choices_.Below(kSlots)]);
       case 8:
         return Free(*object);
       case 9:
@@ -271,11 +277,6 @@ class Model {
     std::fill(object.address + kSlotBytes, object.address + object.bytes, fill);
     reachable_.push_back(&object);
     SetRoot(root, &object);
-  }
-
-  Object* Follow(const Object& object) {
-    Check(object);
-    return object.targets[choices_.Below(kSlots)];
   }
 
   void Store(Object& object) {
