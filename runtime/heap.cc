@@ -113,6 +113,7 @@ Heap::Heap(HeapOptions options, std::unique_ptr<VirtualMemory> lent_memory,
       profiler_(options_.profile, std::move(recorder)),
       log_(std::move(log)) {
   reservation_->budget().set_limit(options_.limit);
+  if (options_.purge_at_peak) reservation_->purger().KeepToPeak();
   if (options_.purge_delay.has_value()) {
     purge_chore_.emplace(std::max(*options_.purge_delay, kShortestPurgePeriod),
                          [this] {

@@ -42,6 +42,7 @@ struct HeapOptions {
   // Without one, pages go back only on demand.
   std::optional<std::chrono::nanoseconds> purge_delay = std::chrono::seconds(1);
   bool purge_thread = true;
+  bool purge_at_peak = false;
   HugePages huge_pages = HugePages::kAuto;
   ReleasedPages released = ReleasedPages::kKeep;
   // The mean between samples, or zero for none.

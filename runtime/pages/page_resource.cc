@@ -38,11 +38,13 @@ PageResource::~PageResource() {
 absl::Status PageResource::Open(Space* space, uint64_t id,
                                 std::optional<Chunks> extent) {
   needs_spots_ = habits_.bump || habits_.guard != Pages(0);
-  Shard* const shard = reservation_.LeaseFirstShard({.space = space,
-                                                     .id = id,
-                                                     .budget = &budget_,
-                                                     .exposed = habits_.exposed,
-                                                     .bump = habits_.bump});
+  Shard* const shard =
+      reservation_.LeaseFirstShard({.space = space,
+                                    .id = id,
+                                    .budget = &budget_,
+                                    .exposed = habits_.exposed,
+                                    .bump = habits_.bump,
+                                    .uses_reserve = habits_.uses_reserve});
   if (shard == nullptr) {
     return absl::ResourceExhaustedError(
         absl::StrCat("a heap holds at most ", kMaxSpaces, " spaces"));

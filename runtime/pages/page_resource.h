@@ -38,6 +38,7 @@ struct PageRequest {
 struct Habits {
   bool exposed = false;
   bool bump = false;
+  bool uses_reserve = false;
   Pages guard{};  // Whole OS pages, on each side of each block.
 };
 

@@ -13,6 +13,14 @@ namespace {
 // below it, so that the cost of looking is spread over many requests.
 Pages SlackOf(Pages limit) { return Pages(limit.value() / 32); }
 
+// The holes of a small heap are soon used again, so it gets 8 MiB.
+Pages PeakSlackOf(Pages peak) { return std::max(SlackOf(peak), Pages(2048)); }
+
+size_t CeilingOver(Pages bound, Pages resident, Pages slack) {
+  return bound == kNoLimit ? SIZE_MAX
+                           : (std::max(bound, resident) + slack).value();
+}
+
 }  // namespace
 
 absl::Status Purger::Purge(bool stale_only) {
@@ -36,27 +44,33 @@ void Purger::SetResidentLimit(Pages limit) {
   ResetCeiling();
 }
 
+void Purger::KeepToPeak() {
+  peak_ = Pages(0);
+  ResetCeiling();
+}
+
 // The highest chunks go first, since the lowest are assigned again soonest.
 void Purger::PurgeExcess() {
   const Pages limit = limit_;
+  const Pages target = std::min(limit - SlackOf(limit), peak_.load());
   for (const Scope scope : {Scope::kUnbreaking, Scope::kAll}) {
     for (Chunk chunk = reservation_.chunk_map().high_water();
-         chunk != Chunk(0) &&
-         reservation_.resident() > limit - SlackOf(limit);) {
+         chunk != Chunk(0) && reservation_.resident() > target;) {
       chunk = chunk - Chunks(1);
       PurgeChunk(ChunkLock(reservation_, chunk), chunk, scope).IgnoreError();
     }
   }
+  peak_ = std::max(peak_.load(), reservation_.resident());
   ResetCeiling();
 }
 
 // Pages that could not be purged are not looked at again at the next request.
 void Purger::ResetCeiling() {
   const Pages limit = limit_;
-  ceiling_ =
-      limit == kNoLimit
-          ? SIZE_MAX
-          : (std::max(limit, reservation_.resident()) + SlackOf(limit)).value();
+  const Pages peak = peak_;
+  const Pages resident = reservation_.resident();
+  ceiling_ = std::min(CeilingOver(limit, resident, SlackOf(limit)),
+                      CeilingOver(peak, resident, PeakSlackOf(peak)));
 }
 
 absl::Status Purger::PurgeChunk(const ChunkLock& locked, Chunk chunk,

@@ -30,6 +30,9 @@ class Purger {
   // From now on, free pages stay resident only as far as `limit` has room.
   void SetResidentLimit(Pages limit);
   Pages resident_limit() const { return limit_; }
+  // From now on, free pages go back before they would raise the peak of the
+  // resident pages.
+  void KeepToPeak();
   // Comes after pages are acquired, and before they are touched.
   void KeepToResidentLimit(Pages resident) {
     if (resident.value() > ceiling_.load(std::memory_order_relaxed))
@@ -55,6 +58,8 @@ class Purger {
   Reservation& reservation_;
   std::atomic<bool> has_aging_pages_{false};
   std::atomic<Pages> limit_{kNoLimit};
+  // The most resident pages that a purge has had to leave, after KeepToPeak.
+  std::atomic<Pages> peak_{kNoLimit};
   // The resident pages at which the excess is next purged.
   std::atomic<size_t> ceiling_{SIZE_MAX};
 };

@@ -152,6 +152,7 @@ void Shard::Trim() {
 }
 
 bool Shard::CouldCharge(Pages pages, bool from_reserve) const {
+  from_reserve |= space_info_.uses_reserve;
   return pages <= credit_ ||
          space_info_.budget->HasRoomFor(pages - credit_, from_reserve) ||
          BlameLimit(pages, from_reserve);
@@ -161,6 +162,7 @@ bool Shard::CouldCharge(Pages pages, bool from_reserve) const {
 // that the budget's peak is the true one.
 bool Shard::Charge(Pages pages, bool from_reserve) {
   if (pages <= credit_) return true;
+  from_reserve |= space_info_.uses_reserve;
   if (!space_info_.budget->TryCharge(pages - credit_, from_reserve)) {
     return BlameLimit(pages, from_reserve);
   }

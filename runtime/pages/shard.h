@@ -40,6 +40,8 @@ struct SpaceInfo {
   bool exposed = false;
   // Each block follows the last, and released pages wait for a Rewind.
   bool bump = false;
+  // Every charge counts as one `from_reserve`.
+  bool uses_reserve = false;
 };
 
 // A request for more than Shard::Acquire can do.

@@ -138,6 +138,51 @@ TEST(Purging, ATickThatIsNotDueDoesNothing) {
   EXPECT_EQ(CountsOf(*heap).resident, Pages(64));
 }
 
+TEST(Purging, AtThePeakKeepsHolesFromRaisingIt) {
+  for (const bool purge_at_peak : {false, true}) {
+    const auto heap =
+        *Heap::Create({.purge_thread = false, .purge_at_peak = purge_at_peak});
+    PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});
+    std::vector<void*> blocks(16);
+    for (void*& block : blocks) block = *space.Acquire({Pages(1024)});
+    for (size_t i = 0; i < blocks.size(); i += 2) {
+      ASSERT_EQ(space.Release(blocks[i]), Error::kOk);
+    }
+    ASSERT_TRUE(space.Acquire({Pages(8192)}).ok());
+    EXPECT_EQ(space.pages().reservation().resident(),
+              Pages(purge_at_peak ? 16384 : 24576));
+    EXPECT_TRUE(heap->Verify().ok());
+  }
+}
+
+TEST(Purging, AtThePeakSparesWhatFitsBelowIt) {
+  const auto heap =
+      *Heap::Create({.purge_thread = false, .purge_at_peak = true});
+  PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});
+  for (const size_t size : {20480, 1024, 20480, 10240}) {
+    ASSERT_EQ(space.Release(*space.Acquire({Pages(size)})), Error::kOk);
+    EXPECT_EQ(space.pages().reservation().resident(), Pages(20480));
+  }
+}
+
+TEST(Reserve, IsForEveryRequestOfASpaceThatUsesIt) {
+  const auto heap = *Heap::Create({.limit = Pages(256), .purge_thread = false});
+  ASSERT_EQ(heap->SetReserve(Pages(64)), Error::kOk);
+  PageSpace& ordinary = **heap->CreateSpace<PageSpace>("ordinary", {});
+  PageSpace& favoured = **heap->CreateSpace<PageSpace>(
+      "favoured", {}, PageSpaceOptions{.use_reserve = true});
+  ASSERT_TRUE(ordinary.Acquire({Pages(192)}).ok());
+  EXPECT_EQ(ordinary.Acquire({Pages(1)}).error(), Error::kOutOfMemory);
+
+  EXPECT_TRUE(favoured.Acquire({Pages(32)}).ok());
+  void* const block =
+      *favoured.Acquire({.size = Pages(64), .uncommitted = true});
+  EXPECT_EQ(favoured.Commit(block, Pages(64)).error, Error::kOutOfMemory);
+  EXPECT_TRUE(favoured.Commit(block, Pages(32)).ok());
+  EXPECT_EQ(favoured.Acquire({Pages(1)}).error(), Error::kOutOfMemory);
+  EXPECT_TRUE(heap->Verify().ok());
+}
+
 TEST(ThreadCache, GrowsForSizesThatComeBackButOnlyWithTheSpace) {
   const auto heap = *Heap::Create({.purge_thread = false});
   PageSpace& space = **heap->CreateSpace<PageSpace>("s", {});

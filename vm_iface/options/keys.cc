@@ -113,6 +113,7 @@ void AddKeys(OptionParser& parser, HeapOptions* out) {
                       absl::EqualsIgnoreCase(text, "never");
              });
   parser.AddFlag("purge_thread", &out->purge_thread);
+  parser.AddFlag("purge_at_peak", &out->purge_at_peak);
   parser.Add(
       "huge_pages", "auto, yes, no or system", [out](absl::string_view text) {
         if (const std::optional<bool> wanted = ParseFlag(text)) {
@@ -166,6 +167,7 @@ void AddKeys(OptionParser& parser, SpaceOptions* out) {
 void AddKeys(OptionParser& parser, PageSpaceOptions* out) {
   parser.AddFlag("bump", &out->bump);
   parser.AddFlag("code", &out->code);
+  parser.AddFlag("use_reserve", &out->use_reserve);
   parser.Add("guard", "a size up to 64G, such as 4K",
              [out](absl::string_view text) {
                const std::optional<Bytes> size = ParseSize(text);

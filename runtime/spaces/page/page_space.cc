@@ -19,6 +19,7 @@ PageSpace::PageSpace(SpaceContext context, const PageSpaceOptions& options)
   const PageRange guard{Page(0), PagesToHold(options.guard)};
   pages().set_habits({.exposed = true,
                       .bump = options.bump,
+                      .uses_reserve = options.use_reserve,
                       .guard = RoundOutward(guard, os_page_).size});
 }
 

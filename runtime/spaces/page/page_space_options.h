@@ -17,6 +17,8 @@ struct PageSpaceOptions {
   bool code = false;
   // Inaccessible, on each side of each block.
   Bytes guard{};
+  // All its requests and commits may use the heap's reserve.
+  bool use_reserve = false;
 };
 
 }  // namespace unitheap
