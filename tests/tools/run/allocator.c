@@ -1,5 +1,6 @@
 /* Another allocator, as a library or inside a program. It reuses nothing. */
 
+#include <stdatomic.h>
 #include <stddef.h>
 #include <string.h>
 
@@ -9,8 +10,7 @@ static _Alignas(kStep) char pool[64 << 20];
 static _Atomic size_t used;
 
 void* malloc(size_t bytes) {
-  const size_t size = (bytes / kStep + 1) * kStep;
-  return pool + (used += size) - size;
+  return pool + atomic_fetch_add(&used, (bytes / kStep + 1) * kStep);
 }
 
 void* calloc(size_t count, size_t bytes) { return malloc(count * bytes); }
