@@ -193,13 +193,15 @@ void* AllocateZeroed(size_t bytes, const void* caller) {
 }
 
 void* AllocateAligned(size_t bytes, size_t alignment, const void* caller) {
-  // A small block is as aligned as its size.
-  const size_t last_byte = std::max<size_t>(bytes, 1) - 1;
-  if (const size_t last = last_byte | (alignment - 1); last != SIZE_MAX) {
-    Arena* const arena = Arena::pinned;
-    void* const block = arena != nullptr ? arena->TryAllocateSmall(
-                                               Bytes(last + 1), Bytes(bytes))
-                                         : nullptr;
+  using malloc_heap::SmallBlocks;
+  Arena* const arena = Arena::pinned;
+  if (arena != nullptr && Bytes(bytes) <= SmallBlocks::kMaxPayload) {
+    // A small block is as aligned as its size, which includes any red zone.
+    const size_t last_byte =
+        std::max(Bytes(bytes) + SmallBlocks::kRedZone, Bytes(1)).value() - 1;
+    const Bytes size((last_byte | (alignment - 1)) + 1);
+    void* const block =
+        arena->TryAllocateSmall(size - SmallBlocks::kRedZone, Bytes(bytes));
     if (block != nullptr) return block;
   }
   if (Bytes(alignment) <= kDefaultAlignment) return Allocate(bytes, caller);
