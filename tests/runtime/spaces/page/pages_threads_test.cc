@@ -9,6 +9,7 @@
 #include <optional>
 #include <random>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include "tests/vm_iface/in_child.h"
@@ -319,6 +320,46 @@ TEST(Fork, ABlockThatIsBeingResizedStaysUsable) {
   for (int round = 0; round < 10; ++round) {
     ExpectInChild([&] { EXPECT_UH_OK(uh_pages_release(space, block)); });
   }
+}
+
+// One block's life, in which it must keep what was written to it.
+void AlterABlock(uh_space* space, std::mt19937_64& random) {
+  const size_t step = uh_os_page_bytes() / UH_PAGE_BYTES;
+  const size_t pages = step * (2 + random() % 40);
+  const unsigned flags = random() % 2 == 0 ? UH_UNCOMMITTED : UH_ZEROED;
+  void* block = nullptr;
+  ASSERT_UH_OK(uh_pages_acquire_aligned(space, pages, 0, flags, &block));
+  ASSERT_UH_OK(uh_pages_commit(space, block, step));
+  const Stamp stamp{space, pages, random()};
+  ASSERT_TRUE(std::exchange(StampAt(block, 0), stamp) == Stamp{});
+  ASSERT_UH_OK(uh_pages_protect(space, block, step, UH_READ));
+  ASSERT_UH_OK(uh_pages_decommit(space, &StampAt(block, step), step));
+  void* found = nullptr;
+  size_t size = 0;
+  ASSERT_UH_OK(uh_pages_find(space, &StampAt(block, pages - 1), &found, &size));
+  ASSERT_TRUE(found == block && size == pages && StampAt(block, 0) == stamp);
+  ASSERT_UH_OK(uh_pages_release(space, block));
+}
+
+TEST(Ranges, AreChangedBesidePlainBlocksPurgesAndStats) {
+  const TestHeap heap;
+  Exchange exchange(heap);
+  const std::array spaces = {heap.NewSpace(), heap.NewSpace("guard=4K")};
+  std::array<std::jthread, 4> workers;
+  for (size_t seed = 0; seed < workers.size(); ++seed) {
+    workers[seed] = std::jthread([&, seed] {
+      std::mt19937_64 random(seed);
+      for (int i = 0; i < 500; ++i) {
+        AlterABlock(spaces[random() % 2], random);
+        exchange.Step(random);
+        if (i % 50 != 0) continue;
+        EXPECT_UH_OK(uh_heap_purge(heap));
+        EXPECT_EQ(heap.Stats().pages().executable(), 0U);
+      }
+    });
+  }
+  for (std::jthread& worker : workers) worker.join();
+  EXPECT_EQ(heap.Stats().pages().uncommitted(), 0U);
 }
 
 TEST(Fork, AChildOfABusyParentCanAllocate) {
