@@ -168,6 +168,7 @@ bool AddressSpace::CommitChunks(PageRange pages, VirtualMemory& memory) {
     const MemoryRange range = addresses_.MemoryOf(PagesOf(first, end - first));
     if (!memory.Commit(range).ok()) return false;
     valgrind::MarkNoAccess(range.data(), range.size());
+    chunks_committed_ += (end - first).value();
     for (Chunk chunk = first; chunk < end; chunk += Chunks(1)) {
       SetAccess(chunk, ChunkAccess::kCommitted);
     }

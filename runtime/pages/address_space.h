@@ -115,6 +115,9 @@ class AddressSpace {
   // their owner. False if the OS refuses.
   [[nodiscard]] bool CommitChunks(PageRange pages, VirtualMemory& memory);
 
+  // At least as many as have ever held plain pages, and so used their entries.
+  Chunks chunks_committed() const { return Chunks(chunks_committed_.load()); }
+
   // Whether the host has locked all its memory, and so ours.
   bool IsLocked();
 
@@ -145,7 +148,8 @@ class AddressSpace {
   const AddressRange addresses_;
   const ChunkBytes access_;
 
-  alignas(64) Mutex mutex_;
+  alignas(64) std::atomic<size_t> chunks_committed_{0};
+  Mutex mutex_;
   Mapping memory_ ABSL_GUARDED_BY(mutex_);
   // The addresses that are left for tables to grow in.
   MemoryRange spare_ ABSL_GUARDED_BY(mutex_);

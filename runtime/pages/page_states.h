@@ -41,7 +41,8 @@ class PageStates {
  public:
   using RunVisitor = absl::FunctionRef<void(PageRange)>;
 
-  // The table starts with the state of each frame.
+  // The table starts with the state of each frame, the last one first, so that a
+  // small heap touches one page of it.
   static TableShape ShapeFor(Chunks chunks) {
     return {
         .per_chunk = Bytes(kChunkPages.value() / kGroupPages * sizeof(Group)),
@@ -54,7 +55,7 @@ class PageStates {
              std::atomic<size_t>& resident)
       : groups_(reinterpret_cast<Group*>(table.as<std::byte>() +
                                          ShapeFor(chunks).margin.value())),
-        frames_(table.as<FrameState>()),
+        frames_(reinterpret_cast<FrameState*>(groups_) - 1),
         resident_(&resident) {}
 
   // Returns how many of the pages became resident.
@@ -117,7 +118,7 @@ class PageStates {
   Pages CountPurgeable(PageRange range, bool stale_only) const;
 
   FrameState& FrameAt(Page page) const {
-    return frames_[page.value() / kFramePages.value()];
+    return *(frames_ - page.value() / kFramePages.value());
   }
 
   // The first ordinal of the space through which a VM has had the chunk's

@@ -125,14 +125,16 @@ absl::Status Reservation::Verify() const {
 
 Bytes Reservation::MetadataBytes() const {
   const size_t chunks = chunk_map_->high_water().value();
-  const Pages pages = PagesIn(Chunks(chunks));
+  // A chunk that was only ever addresses has touched no entries of its pages.
+  const Chunks used =
+      std::min(Chunks(chunks), address_space_->chunks_committed());
   const size_t shards = shards_made_.load();
   const TableShape states = PageStates::ShapeFor(Chunks(chunks));
   return Bytes(sizeof(*this) + shards * sizeof(Shard) +
                chunks * sizeof(Ordinal)) +
          GenericFreeList::StorageBytes(Units(chunks)) +
-         GenericFreeList::StorageBytes(ToUnits(pages), 1 + shards) +
-         (BlockTags::Shape().per_chunk + states.per_chunk) * chunks +
+         GenericFreeList::StorageBytes(ToUnits(PagesIn(used)), 1 + shards) +
+         (BlockTags::Shape().per_chunk + states.per_chunk) * used.value() +
          states.margin;
 }
 

@@ -83,7 +83,7 @@ class ABSL_LOCKABLE Reservation {
   void unlock() ABSL_UNLOCK_FUNCTION();
   absl::Status Verify() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(this);
 
-  // The most that the tables can have touched.
+  // About the most that the tables can have touched.
   Bytes MetadataBytes() const;
 
  private:

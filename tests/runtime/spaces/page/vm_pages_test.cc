@@ -134,6 +134,7 @@ TEST(Reserving, StacksAndAWasmMemoryFitUnderASmallLimit) {
   }
   ASSERT_UH_OK(uh_heap_purge(heap));
   EXPECT_LT(AnonymousBytes(), before + kMi);
+  EXPECT_LT(heap.Stats().metadata_bytes(), kMi);
 
   const size_t mappings = ReadMappings().size();
   const size_t stacks = 16 * kMi / kOsPage;
