@@ -308,7 +308,7 @@ template <typename Policy, typename Word>
 Result<Unit> BasicFreeList<Policy, Word>::AllocAligned(Units size,
                                                        Units alignment) {
   if (const Error error = CheckSize(size); error != Error::kOk) return error;
-  if (!std::has_single_bit(alignment.value()) || alignment > MaxUnits()) {
+  if (!internal::IsPowerOfTwo(alignment) || alignment > MaxUnits()) {
     return Error::kMisaligned;
   }
   const SlotRange lump = Find(size.value(), alignment.value());

@@ -64,6 +64,16 @@ class Index {
   size_t value_ = 0;
 };
 
+namespace internal {
+
+// For hot paths: GCC makes std::has_single_bit a call into its library.
+template <typename Tag>
+constexpr bool IsPowerOfTwo(Count<Tag> count) {
+  return count.value() != 0 && (count.value() & (count.value() - 1)) == 0;
+}
+
+}  // namespace internal
+
 using Bytes = Count<struct ByteTag>;
 using Units = Count<struct UnitTag>;
 using Unit = Index<struct UnitTag>;

@@ -196,9 +196,12 @@ Error Heap::SetReserve(Pages reserve) {
   Budget& budget = reservation_->budget();
   const Pages before = budget.reserve();
   budget.set_reserve(reserve);
-  if (reserve <= before || !budget.IsOverdrawn()) return Error::kOk;
+  const auto fits = [&] {
+    return budget.charged() + reserve <= budget.limit();
+  };
+  if (reserve <= before || fits()) return Error::kOk;
   ReclaimIdlePages();
-  if (!budget.IsOverdrawn()) return Error::kOk;
+  if (fits()) return Error::kOk;
   budget.set_reserve(before);
   last_shortage = {Bound::kHeapLimit, reserve - before, budget.charged(),
                    budget.limit(), before};

@@ -3,6 +3,7 @@
 #ifndef UNITHEAP_RUNTIME_PAGES_BUDGET_H_
 #define UNITHEAP_RUNTIME_PAGES_BUDGET_H_
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 
@@ -17,13 +18,19 @@ class alignas(64) Budget {
   explicit Budget(Budget* parent = nullptr) : parent_(parent) {}
 
   Pages limit() const { return Pages(limit_.load(std::memory_order_relaxed)); }
-  void set_limit(Pages limit) { limit_.store(limit.value()); }
+  void set_limit(Pages limit) {
+    limit_.store(limit.value());
+    UpdateOrdinary();
+  }
 
   // The part of the limit that only a charge `from_reserve` may use.
   Pages reserve() const {
     return Pages(reserve_.load(std::memory_order_relaxed));
   }
-  void set_reserve(Pages reserve) { reserve_.store(reserve.value()); }
+  void set_reserve(Pages reserve) {
+    reserve_.store(reserve.value());
+    UpdateOrdinary();
+  }
 
   Pages charged() const {
     return Pages(charged_.load(std::memory_order_relaxed));
@@ -79,14 +86,26 @@ class alignas(64) Budget {
 
  private:
   bool Allows(Pages total, bool from_reserve) const {
-    return total + (from_reserve ? Pages(0) : reserve()) <= limit();
+    return total.value() <=
+           (from_reserve ? limit_ : ordinary_).load(std::memory_order_relaxed);
+  }
+
+  // It looks again, since another thread may be setting the other figure.
+  void UpdateOrdinary() {
+    const auto wanted = [&] {
+      const size_t limit = limit_;
+      return limit - std::min(limit, reserve_.load());
+    };
+    while (ordinary_ != wanted()) ordinary_ = wanted();
   }
 
   Budget* const parent_;
   std::atomic<size_t> limit_{kNoLimit.value()};
-  std::atomic<size_t> reserve_{0};
   std::atomic<size_t> charged_{0};
   std::atomic<size_t> peak_{0};
+  std::atomic<size_t> reserve_{0};
+  // The limit less the reserve.
+  std::atomic<size_t> ordinary_{kNoLimit.value()};
 };
 
 }  // namespace unitheap

@@ -1,7 +1,6 @@
 #include "runtime/pages/page_resource.h"
 
 #include <algorithm>
-#include <bit>
 #include <mutex>
 
 #include "absl/strings/str_cat.h"
@@ -66,7 +65,8 @@ absl::Status PageResource::Open(Space* space, uint64_t id,
 }
 
 template <typename Attempt>
-Result<Acquired> PageResource::AcquireFromAnyShard(Attempt attempt) {
+[[gnu::noinline]] Result<Acquired> PageResource::AcquireFromAnyShard(
+    Attempt attempt) {
   Result<Acquired> first = Error::kNoFit;
   ForEachShard([&](Shard& shard) {
     if (first.ok()) return;
@@ -81,7 +81,7 @@ Result<Acquired> PageResource::AcquireFromAnyShard(Attempt attempt) {
 Result<void*> PageResource::Acquire(const PageRequest& request) {
   if (request.size == Pages(0)) return Error::kZeroSize;
   if (request.size > kMaxPages) return Error::kTooLarge;
-  if (!std::has_single_bit(request.alignment.value())) {
+  if (!internal::IsPowerOfTwo(request.alignment)) {
     return Error::kMisaligned;
   }
 
@@ -113,7 +113,8 @@ Result<void*> PageResource::Acquire(const PageRequest& request) {
   return reservation_.addresses().AddressOf(block.first);
 }
 
-Result<Acquired> PageResource::AcquireSpot(const PageRequest& request) {
+[[gnu::noinline]] Result<Acquired> PageResource::AcquireSpot(
+    const PageRequest& request) {
   Spot spot{.size = request.size,
             .alignment = PagesToHold(request.alignment),
             .at = std::nullopt,
@@ -211,14 +212,17 @@ Error PageResource::Release(void* first) {
 }
 
 void PageResource::ReleaseClaimed(Page first) {
-  if (is_guarded()) GuardReleased({first, SizeOfClaimed(first)});
+  const bool guarded = is_guarded();
+  if (guarded) [[unlikely]] {
+    GuardReleased({first, SizeOfClaimed(first)});
+  }
   Shard& shard = *reservation_.OwnerOf(ChunkOf(first));
   {
     const LockGuard guard(shard.lock());
     shard.Release(first);
     shard.CountRelease();
   }
-  if (is_guarded()) RelieveMappings();
+  if (guarded) RelieveMappings();
   reservation_.RequestPurge();
 }
 
@@ -346,7 +350,7 @@ Error PageResource::ResizeClaimed(Shard& shard, Page first, Pages size) {
   return error;
 }
 
-Pages PageResource::SizeOfClaimed(Page first) const {
+[[gnu::noinline]] Pages PageResource::SizeOfClaimed(Page first) const {
   const BlockTag block = reservation_.tags().Get(first);
   if (block.small()) return block.size();
   const Shard& shard = *reservation_.OwnerOf(ChunkOf(first));

@@ -183,10 +183,14 @@ void Shard::KeepCredit(Pages most) {
 }
 
 bool Shard::Open(PageRange range) {
-  const Chunk chunk = ChunkOf(range.first);
-  return (chunk == ChunkOf(range.end() - Pages(1)) &&
-          address_space_.AccessOf(chunk) == ChunkAccess::kCommitted) ||
-         OpenSlowly(range);
+  const Chunk last = ChunkOf(range.end() - Pages(1));
+  for (Chunk chunk = ChunkOf(range.first); chunk <= last; chunk += Chunks(1)) {
+    if (address_space_.AccessOf(chunk) != ChunkAccess::kCommitted)
+        [[unlikely]] {
+      return OpenSlowly(range);
+    }
+  }
+  return true;
 }
 
 bool Shard::FinishAcquiring(PageRange range) {

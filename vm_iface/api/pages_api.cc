@@ -24,8 +24,11 @@ static_assert(UH_PAGE_BYTES == kPageBytes);
   });
 }
 
-uh_status AcquireWithFlags(const char* call, uh_space* handle,
-                           PageRequest request, unsigned flags, void** out) {
+[[gnu::always_inline]] inline uh_status AcquireWithFlags(const char* call,
+                                                         uh_space* handle,
+                                                         PageRequest request,
+                                                         unsigned flags,
+                                                         void** out) {
   if ((flags & ~(UH_ZEROED | UH_UNCOMMITTED | UH_FROM_RESERVE)) != 0) {
     return Fail(call, UH_BAD_ARGUMENT,
                 "the flags are UH_ZEROED, UH_UNCOMMITTED and UH_FROM_RESERVE");

@@ -130,7 +130,7 @@ void MallocSpace::KeepFromFastPaths(void* tracked_block) const {
 // ---- Allocating -------------------------------------------------------------
 
 Result<void*> MallocSpace::Allocate(const MallocRequest& request) {
-  if (!std::has_single_bit(request.alignment.value())) {
+  if (!internal::IsPowerOfTwo(request.alignment)) {
     return Error::kMisaligned;
   }
   if (request.bytes > kMaxRequest) return Error::kTooLarge;

@@ -1,7 +1,6 @@
 #include "runtime/spaces/page/page_space.h"
 
 #include <algorithm>
-#include <bit>
 
 #include "runtime/base/biased_lock.h"
 #include "runtime/pages/clearing.h"
@@ -43,7 +42,7 @@ ThreadCache* PageSpace::MyCache() {
   return caches_.MakeMine(pages(), caches_made_);
 }
 
-Result<void*> PageSpace::Acquire(const PageRequest& request) {
+[[gnu::flatten]] Result<void*> PageSpace::Acquire(const PageRequest& request) {
   const Result<void*> block = AcquireUntracked(request);
   if (block.ok() && !request.uncommitted) {
     NoteAllocated({*block, BytesIn(request.size)});
@@ -52,9 +51,9 @@ Result<void*> PageSpace::Acquire(const PageRequest& request) {
 }
 
 // A block can then be protected as a whole. It leaves a bad request bad.
-PageRequest PageSpace::InWholeOsPages(PageRequest request) const {
-  if (request.size > kMaxPages ||
-      !std::has_single_bit(request.alignment.value())) {
+[[gnu::noinline]] PageRequest PageSpace::InWholeOsPages(
+    PageRequest request) const {
+  if (request.size > kMaxPages || !internal::IsPowerOfTwo(request.alignment)) {
     return request;
   }
   const Pages whole = RoundOutward({Page(0), request.size}, os_page_).size;
@@ -72,12 +71,12 @@ inline Result<void*> PageSpace::AcquireUncached(const PageRequest& request) {
     return request.uncommitted ? mappings_.AcquireUncommitted(request)
                                : pages().Acquire(request);
   };
-  const Result<void*> block = WithRetries(BytesIn(request.size), attempt);
-  if (block.error() != Error::kNoFit) [[likely]] {
-    return block;
+  if (request.at != nullptr) [[unlikely]] {
+    const Result<void*> block = attempt();
+    if (block.ok()) return block;
+    // The pages in the way may only be cached, or in an empty chunk.
+    if (block.error() == Error::kNoFit) host().ReclaimIdlePages();
   }
-  // The pages in the way may only be cached, or in an empty chunk.
-  host().ReclaimIdlePages();
   return WithRetries(BytesIn(request.size), attempt);
 }
 
@@ -88,8 +87,9 @@ inline Result<void*> PageSpace::AcquireUntracked(const PageRequest& request) {
       request.alignment == Bytes(kPageBytes)) {
     if (void* const block = AcquireCached(*cache, request)) return block;
   }
-  const Result<void*> block =
-      AcquireUncached(os_page_ == Pages(1) ? request : InWholeOsPages(request));
+  const Result<void*> block = os_page_ == Pages(1)
+                                  ? AcquireUncached(request)
+                                  : AcquireUncached(InWholeOsPages(request));
   if (block.ok() && cache != nullptr && cache->lock().TryEnter()) {
     tags_.Set(addresses_.PageOf(*block),
               BlockTag::Held(pages().tag(), request.size, cache->bias()));
@@ -131,7 +131,7 @@ void PageSpace::Unbias(const void* first) {
 
 // The visit waits out any claim that the cache's thread began with a plain
 // store.
-void PageSpace::DropBias(Bias bias) {
+[[gnu::noinline]] void PageSpace::DropBias(Bias bias) {
   const LockGuard guard(caches_);
   caches_.ForEach([&](ThreadCache& cache) {
     if (cache.bias() == bias) cache.DropBias();
@@ -156,7 +156,7 @@ Error PageSpace::ReleaseBatch(std::span<void* const> firsts) {
   });
 }
 
-Error PageSpace::Release(void* first) {
+[[gnu::flatten]] Error PageSpace::Release(void* first) {
   return Release(first, /*may_cache=*/true);
 }
 
