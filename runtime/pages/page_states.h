@@ -41,8 +41,8 @@ class PageStates {
  public:
   using RunVisitor = absl::FunctionRef<void(PageRange)>;
 
-  // The table starts with the state of each frame, the last one first, so that a
-  // small heap touches one page of it.
+  // The table starts with the state of each frame, the last one first, so that
+  // a small heap touches one page of it.
   static TableShape ShapeFor(Chunks chunks) {
     return {
         .per_chunk = Bytes(kChunkPages.value() / kGroupPages * sizeof(Group)),

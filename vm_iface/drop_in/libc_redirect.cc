@@ -1,8 +1,8 @@
 #include "vm_iface/drop_in/libc_redirect.h"
 
 #include <gnu/lib-names.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include <atomic>
 #include <cstdint>
@@ -47,7 +47,7 @@ constexpr std::string_view kNames[] = {"__libc_calloc",
 bool Protect(const SymbolTable& table, const SymbolTable::Segment& segment,
              ElfW(Word) flags) {
   const uintptr_t first = table.base() + segment.p_vaddr;
-  const uintptr_t padding = first % static_cast<uintptr_t>(getpagesize());
+  const uintptr_t padding = first % getauxval(AT_PAGESZ);
   const int access = PROT_READ | ((flags & PF_W) != 0 ? PROT_WRITE : 0) |
                      ((flags & PF_X) != 0 ? PROT_EXEC : 0);
   return mprotect(reinterpret_cast<void*>(first - padding),

@@ -25,8 +25,9 @@ PageSpace::PageSpace(SpaceContext context, const PageSpaceOptions& options)
 absl::Status PageSpace::Init() {
   if (!options_.code) return absl::OkStatus();
   auto views = CodeViews::Create(pages(), mappings_);
-  if (views.ok()) code_views_ = *std::move(views);
-  return views.status();
+  if (!views.ok()) return views.status();
+  code_views_ = *std::move(views);
+  return absl::OkStatus();
 }
 
 // No exiting thread uses the depot, so it may go before the caches.

@@ -4,6 +4,7 @@
 // kernel refuses, ends the process, so that ignoring the error cannot hide it.
 
 #define _GNU_SOURCE
+#include <dlfcn.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -65,7 +66,12 @@ int munmap(void* addr, size_t len) {
   return CallOnPages(SYS_munmap, addr, len, 0);
 }
 
+// The loader has mapped its libraries by the real page.
 int mprotect(void* addr, size_t len, int prot) {
+  Dl_info library;
+  if (len % PAGE_BYTES != 0 && dladdr(addr, &library) != 0) {
+    return (int)syscall(SYS_mprotect, addr, len, prot);
+  }
   return CallOnPages(SYS_mprotect, addr, len, prot);
 }
 
