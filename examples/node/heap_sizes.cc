@@ -25,6 +25,10 @@ size_t LimitOf(const uh_heap* heap, const uh_space* objects) {
 
 }  // namespace
 
+bool HasRoomToStart(const uh_heap* heap, const uh_space* objects) {
+  return LimitOf(heap, objects) >= 8 * kMib;
+}
+
 bool ReserveRoomToCollect(uh_heap* heap) {
   uh_figures figures{};
   uh_heap_figures(heap, &figures, sizeof figures);

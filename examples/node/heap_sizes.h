@@ -9,6 +9,9 @@
 
 namespace unitheap_v8 {
 
+// V8 can crash while it reports that its first pages were refused.
+bool HasRoomToStart(const uh_heap* heap, const uh_space* objects);
+
 // Holds part of the limit back for the spaces with `use_reserve=yes`, because
 // V8 needs fresh pages to collect after a buffer is refused.
 bool ReserveRoomToCollect(uh_heap* heap);

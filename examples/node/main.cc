@@ -153,6 +153,10 @@ int RunNode(const std::vector<std::string>& arguments) {
     return kFailure;
   }
 
+  if (!HasRoomToStart(memory.heap, memory.spaces.objects)) {
+    complain("V8 needs a limit of at least 8M");
+    return kFailure;
+  }
   FitYoungGenerations(memory.heap, memory.spaces.objects);
 
   namespace flags = node::ProcessInitializationFlags;

@@ -103,6 +103,12 @@ class SetUpTest(unittest.TestCase):
         self.assertEqual(result.returncode, 1)
         self.assertIn("limmit", result.stderr)
 
+    def test_a_limit_too_low_to_start_is_refused(self):
+        self.assertEqual(run(OURS, "--print", "6 * 7", options="limit=8M").stdout, "42\n")
+        result = run(OURS, "--print", "6 * 7", options="limit=1M")
+        self.assertEqual(result.returncode, 1)
+        self.assertIn("at least 8M", result.stderr)
+
     def test_an_unsupported_flag_is_refused(self):
         result = run(OURS, "--build-snapshot", HOLD)
         self.assertEqual(result.returncode, 9)
