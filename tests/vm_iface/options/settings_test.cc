@@ -177,7 +177,7 @@ TEST(ForASpace, ASlipIsRefusedAsSoonAsItIsKnown) {
   uh_space* space = nullptr;
   EXPECT_EQ(uh_space_create(heap, "java", nullptr, &space), UH_BAD_OPTION);
   EXPECT_THAT(uh_last_error(), AllOf(HasSubstr("\"java.markers\""),
-                                     HasSubstr("are extent, limit")));
+                                     HasSubstr("are bump, code, extent")));
   EXPECT_EQ(uh_space_create(heap, "x", "x.limit=1M", &space), UH_BAD_OPTION);
 }
 
