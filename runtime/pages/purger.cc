@@ -80,6 +80,16 @@ absl::Status Purger::PurgeChunk(const ChunkLock& locked, Chunk chunk,
        frame.first < PagesOf(chunk).end(); frame.first += kFramePages) {
     first_refusal.Update(PurgeFrame(locked, frame, scope));
   }
+  // What a VM did to a chunk can leave it mappings that the kernel never
+  // merges.
+  // With poison, a late write is to be reported, and not to fault.
+  if (locked.owner() == nullptr &&
+      !reservation_.release_guard().checks_contents() &&
+      reservation_.states().ExposedTo(chunk) != 0 &&
+      reservation_.address_space().AccessOf(chunk) != ChunkAccess::kReserved &&
+      reservation_.states().ResidentIn(chunk, Chunks(1)) == Pages(0)) {
+    RenewPages(reservation_, reservation_.os(), PagesOf(chunk));
+  }
   return first_refusal;
 }
 

@@ -148,6 +148,26 @@ TEST(Reserving, StacksAndAWasmMemoryFitUnderASmallLimit) {
   EXPECT_LE(ReadMappings().size(), mappings + 8);
 }
 
+TEST(Reserving, APurgeTakesBackTheMappingsThatBlocksLeft) {
+  const TestHeap heap;
+  uh_space* const space = heap.NewSpace();
+  const size_t before = ReadMappings().size();
+  std::vector<char*> stacks(400);
+  for (char*& stack : stacks) stack = Acquire(space, kMi, UH_UNCOMMITTED);
+  for (char* const stack : stacks) {
+    ASSERT_UH_OK(uh_pages_commit(space, stack, PagesIn(kOsPage)));
+    *stack = 1;
+  }
+  for (const size_t first : {0, 1}) {
+    for (size_t i = first; i < stacks.size(); i += 2) {
+      ASSERT_UH_OK(uh_pages_release(space, stacks[i]));
+    }
+  }
+  ASSERT_UH_OK(uh_heap_purge(heap));
+  EXPECT_EQ(FlagsAt(stacks[200]), "---p");
+  EXPECT_LT(ReadMappings().size(), before + 40);
+}
+
 TEST(Guards, TakeNoMappingsWhereTheKernelHasLightOnes) {
   const TestHeap heap;
   char* const trial = Acquire(heap.NewSpace(), kOsPage);
