@@ -61,8 +61,11 @@ void Expect(bool holds, const std::string& what) {
 class Model {
  public:
   Model(const std::string& options, Choices& choices) : choices_(choices) {
+    // The alignment makes a run depend on nothing but the choices.
     const std::string all =
-        "reservation=256M,limit=24M,purge_thread=no,purge_delay=0s," + options;
+        "reservation=256M,align=256M,limit=24M,purge_thread=no,purge_delay="
+        "0s," +
+        options;
     Expect(uh_heap_create(all.c_str(), &heap_) == UH_OK, "no heap");
     for (size_t kind = 0; kind < kKinds; ++kind) CreateSpace(kind);
     Expect(uh_side_table_create(heap_, 1024, 2, &table_) == UH_OK, "no table");
@@ -187,6 +190,11 @@ class Model {
     if (!Granted(status, committed ? bytes : 0,
                  (flags & UH_FROM_RESERVE) != 0 ? 0 : reserve_)) {
       return;
+    }
+    // Pages that were idle before the reserve was used may still serve others,
+    // at no cost to it. The model has none, so this empties the caches.
+    if ((flags & UH_FROM_RESERVE) != 0 && reserve_ != 0) {
+      uh_heap_set_limit(heap_, kLimit);
     }
     char* const start = static_cast<char*>(first);
     alignment = std::max(alignment, page_);
