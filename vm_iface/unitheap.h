@@ -89,7 +89,7 @@ uh_status uh_heap_set_limit_callback(uh_heap* heap, uh_limit_callback callback,
                                      void* context);
 
 /* Gives all free and cached pages back to the OS now. UH_OS_ERROR means that
- * the OS kept some, as it does locked memory; they count as resident. */
+ * the OS kept some, as it does after mlockall; they count as resident. */
 uh_status uh_heap_purge(uh_heap* heap);
 
 /* Gives back the pages that have been idle for `purge_delay`. With the option

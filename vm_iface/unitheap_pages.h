@@ -19,7 +19,8 @@ extern "C" {
 /* ---- Placement ---------------------------------------------------------- */
 
 /* The kernel's page, a multiple of UH_PAGE_BYTES. A block whose length is a
- * multiple of it also starts on one, unless it was split or resized. */
+ * multiple of it also starts on one, unless its space has split or resized
+ * blocks. */
 size_t uh_os_page_bytes(void);
 
 /* As uh_heap_create, but the heap lives in the aligned 4 MiB chunks that lie

@@ -21,7 +21,6 @@ class SharedMemory : public VirtualMemory {
 
   absl::Status Replace(MemoryRange range) override;
   absl::Status Commit(MemoryRange range) override;
-  Access UsualAccess() const override { return usual_; }
   bool IsShared() const override { return true; }
   absl::Status Discard(MemoryRange range) override;
   bool InstallGuards(MemoryRange /*range*/) override { return false; }

@@ -60,10 +60,9 @@ class VirtualMemory {
   // Puts reserved space in the place of whatever is mapped in a range of ours.
   virtual absl::Status Replace(MemoryRange range);
 
-  // Gives a range the usual access. Reserved space so becomes zeroed memory,
-  // resident once it is touched.
+  // Makes a range writable, or for code executable. Reserved space so becomes
+  // zeroed memory, resident once it is touched.
   virtual absl::Status Commit(MemoryRange range);
-  virtual Access UsualAccess() const { return Access::kReadWrite; }
   virtual bool IsShared() const { return false; }
 
   // InvalidArgument if the file ends before the range's last page.
